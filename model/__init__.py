@@ -1,0 +1,5 @@
+"""Equations as data: flows, maps and networks, and the readers of model files."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

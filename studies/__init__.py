@@ -1,0 +1,1 @@
+"""Published models of memory, each declared as claims and figures."""
