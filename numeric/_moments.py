@@ -1,0 +1,76 @@
+"""Running moments over paths, so that a cell's statistics never need all its samples at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Count, mean and sums of the 2nd to 4th powers of deviations, leaving out NaN.
+
+    Every member has one entry for each cell, followed by any further axes of the record.
+    """
+
+    count: np.ndarray
+    centre: np.ndarray
+    m2: np.ndarray
+    m3: np.ndarray
+    m4: np.ndarray
+
+    @classmethod
+    def of(cls, record: np.ndarray) -> "Moments":
+        """Reduce an array of shape (cells, paths, ...) over its paths."""
+        values = np.asarray(record, dtype=np.float64)
+        present = ~np.isnan(values)
+        count = present.sum(axis=1)
+        with np.errstate(all="ignore"):
+            # Measuring from one of the samples gives identical samples a spread of exactly zero.
+            origin = np.nan_to_num(np.take_along_axis(values, present.argmax(1)[:, None], 1))
+            shifted = np.where(present, values - origin, 0.0)
+            offset = shifted.sum(axis=1) / np.maximum(count, 1)
+            deviation = np.where(present, shifted - offset[:, None], 0.0)
+            square = deviation * deviation
+            sums = [power.sum(axis=1) for power in (square, square * deviation, square * square)]
+            return cls(count, origin[:, 0] + offset, *sums)
+
+    def __add__(self, other: "Moments") -> "Moments":
+        """The moments of both sets of paths together."""
+        count = self.count + other.count
+        with np.errstate(all="ignore"):
+            centre = self.centre + (other.centre - self.centre) * (
+                other.count / np.maximum(count, 1)
+            )
+            sums = [a + b for a, b in zip(self._about(centre), other._about(centre), strict=True)]
+        return Moments(count, centre, *sums)
+
+    def _about(self, centre: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        d, n = np.where(self.count > 0, self.centre - centre, 0.0), self.count
+        return (
+            self.m2 + n * d**2,
+            self.m3 + 3 * d * self.m2 + n * d**3,
+            self.m4 + 4 * d * self.m3 + 6 * d**2 * self.m2 + n * d**4,
+        )
+
+    @property
+    def mean(self) -> np.ndarray:
+        """The sample mean; NaN without a sample."""
+        return np.where(self.count > 0, self.centre, np.nan)
+
+    @property
+    def std(self) -> np.ndarray:
+        """The sample standard deviation; NaN with fewer than two samples."""
+        return np.sqrt(self.m2 / np.where(self.count > 1, self.count - 1, np.nan))
+
+    @property
+    def mean_error(self) -> np.ndarray:
+        """The standard error of the mean."""
+        return self.std / np.sqrt(np.maximum(self.count, 1))
+
+    @property
+    def std_error(self) -> np.ndarray:
+        """The standard error of the standard deviation, for any distribution (delta method)."""
+        n, std = np.where(self.count > 1, self.count, np.nan), self.std
+        with np.errstate(all="ignore"):
+            of_variance = np.sqrt(np.maximum(self.m4 / n - (n - 3) / (n - 1) * std**4, 0) / n)
+            return np.where(std == 0, 0.0, of_variance / (2 * std))

@@ -1,0 +1,20 @@
+"""JAX's settings for our own computations, which never leak into the user's."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import jax
+
+
+@contextmanager
+def float64() -> Iterator[None]:
+    """Compute in 64 bits within this block, in this thread only. Also works as a decorator."""
+    with (
+        jax.enable_x64(True),
+        jax.numpy_dtype_promotion("standard"),
+        jax.numpy_rank_promotion("allow"),
+        # A bad cell is reported through its status, so NaN must not raise.
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+    ):
+        yield
