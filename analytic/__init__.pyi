@@ -1,0 +1,2 @@
+from ._points import CriticalPoint as CriticalPoint
+from ._points import FixedPoint as FixedPoint
