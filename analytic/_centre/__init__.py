@@ -1,0 +1,1 @@
+"""Centre-manifold reduction, on numbers or on formulas."""
