@@ -24,9 +24,9 @@ if TYPE_CHECKING:
     from ...model._equations import Equations
 
 _DIGITS = 250
-# Where two steps disagree, the derivative is zero (both are tiny) or does not exist.
+# Where two steps disagree, the derivative is zero (it shrinks with the step) or does not exist.
 _STEPS = ("1e-40", "1e-36")
-_VANISHING = 1e-55
+_ROUNDING = 1e-90
 
 
 class NumericJet:
@@ -89,7 +89,8 @@ class NumericJet:
         with mpmath.workdps(_DIGITS):
             fine, coarse = (self._difference(directions, mpmath.mpf(step)) for step in _STEPS)
         agree = np.isclose(fine, coarse, rtol=1e-9, atol=0)
-        return np.where(agree, fine, np.where(np.abs(coarse) < _VANISHING, 0.0, np.nan))
+        vanishes = np.abs(fine) < np.maximum(np.abs(coarse) / 2, _ROUNDING)
+        return np.where(agree, fine, np.where(vanishes, 0.0, np.nan))
 
     def _difference(self, directions: Sequence[Sequence[float]], step: Any) -> np.ndarray:
         total = [mpmath.mpf(0)] * (len(self._origin) - 1)
