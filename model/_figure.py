@@ -1,0 +1,91 @@
+"""The one style of every figure. It applies while we draw, and matplotlib is imported only then."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from ._errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+SIMULATION, THEORY = PALETTE[:2]
+GUIDE = "#777777"
+MARKERS = "osD^vP<"
+
+_STYLE: dict[Any, Any] = {
+    "axes.formatter.limits": (-4, 5),
+    "axes.formatter.useoffset": False,
+    "axes.grid": False,
+    "axes.linewidth": 0.8,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": "medium",
+    "font.size": 10,
+    "image.cmap": "cividis",
+    "legend.fontsize": "small",
+    "legend.frameon": False,
+    "lines.linewidth": 1.5,
+    "lines.markersize": 4.5,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "nearcrit",
+    "text.usetex": False,
+}
+_GREEK = re.compile(
+    "alpha|beta|[Gg]amma|[Dd]elta|epsilon|zeta|eta|[Tt]heta|iota|kappa|[Ll]ambda|mu|nu|[Xx]i|[Pp]i"
+    "|rho|[Ss]igma|tau|[Pp]hi|chi|[Pp]si|[Oo]mega"
+)
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Scope the style. matplotlib's own settings are as before on leaving."""
+    import matplotlib as mpl
+    from matplotlib.rcsetup import cycler
+
+    # Reading the backend inside the scope would have its choice undone with the rest.
+    mpl.get_backend()
+    with mpl.rc_context({**_STYLE, "axes.prop_cycle": cycler(color=PALETTE)}):
+        yield
+
+
+@contextmanager
+def drawing(ax: Axes | None = None, size: tuple[float, float] = (5.2, 3.6)) -> Iterator[Axes]:
+    """The caller's axes, or those of a new figure, with the style in force."""
+    from matplotlib.axes import Axes
+
+    if ax is not None and not isinstance(ax, Axes):
+        raise InputError(f"ax= is one matplotlib Axes, not {type(ax).__name__}.")
+    with styled():
+        if ax is None:
+            from matplotlib import pyplot
+
+            ax = pyplot.figure(figsize=size, layout="constrained").add_subplot()
+        yield ax
+
+
+def plain(text: str) -> str:
+    """Any text, in the form in which matplotlib prints it as it stands."""
+    printable = "".join(c if c.isprintable() or c == "\n" else " " for c in str(text))
+    return printable.replace("$", r"\$")
+
+
+def label(name: str) -> str:
+    """The name of a state or parameter as a symbol: `omega_c` is an omega with a subscript."""
+    parts = re.fullmatch(r"([A-Za-z]+)(?:_([A-Za-z0-9]+)|([0-9]+))?", name)
+    if not parts or not (len(parts[1]) == 1 or _GREEK.fullmatch(parts[1])):
+        return plain(name)
+    below = parts[2] or parts[3]
+    return f"${_symbol(parts[1])}" + (f"_{{{_symbol(below)}}}$" if below else "$")
+
+
+def _symbol(word: str) -> str:
+    if _GREEK.fullmatch(word):
+        return "\\" + word
+    return word if len(word) == 1 else rf"\mathrm{{{word}}}"
