@@ -5,6 +5,7 @@ from . import studies as studies
 from . import validate as validate
 from .analytic import CriticalPoint as CriticalPoint
 from .analytic import FixedPoint as FixedPoint
+from .analytic import Law as Law
 from .model import DerivationError as DerivationError
 from .model import Error as Error
 from .model import InputError as InputError
@@ -12,6 +13,12 @@ from .model import Model as Model
 from .model import ModelError as ModelError
 from .model import NearcritWarning as NearcritWarning
 from .model import Network as Network
+from .model import example as example
 from .model import load as load
+from .numeric import Output as Output
+from .numeric import Simulator as Simulator
+from .numeric import open as open
+from .numeric import save as save
+from .numeric import sweep as sweep
 
 __version__: str
