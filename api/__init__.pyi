@@ -6,6 +6,9 @@ from . import validate as validate
 from .analytic import CriticalPoint as CriticalPoint
 from .analytic import FixedPoint as FixedPoint
 from .analytic import Law as Law
+from .analytic import amplitude as amplitude
+from .analytic import firing_rate as firing_rate
+from .analytic import frequency as frequency
 from .model import DerivationError as DerivationError
 from .model import Error as Error
 from .model import InputError as InputError
