@@ -11,7 +11,7 @@ cell's `index` and the path's number.
 
 import enum
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -20,6 +20,8 @@ import numpy as np
 from ._moments import Moments
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from ..model._model import Model
 
 Arrays = dict[str, np.ndarray]
@@ -127,6 +129,7 @@ class Kernel(ABC):
     # Further arrays to keep from `pilot`, `run` or `summarise`, each with the names of its axes
     # after cell and path. List a standard variable here only if it has such axes.
     variables: Mapping[str, tuple[str, ...]] = {}
+    untallied: Container[str] = ()  # records that are kept, but that `summarise` does not need
     coords: Mapping[str, Sequence[Any] | np.ndarray] = {}  # labels for those axes
     attrs: Mapping[str, Any] = {}  # JSON values: "solver", "tolerances", "t_max", ...
 
@@ -193,3 +196,12 @@ class Measure(ABC):
         Called once for each sweep and process. Compiled functions belong in a cache keyed on
         `model.equations`, so that the next sweep finds them.
         """
+
+    @property
+    def shared(self) -> "Measure":
+        """The measure to sweep in place of this one, if others can `select` from the same run."""
+        return self
+
+    def select(self, data: "xr.Dataset") -> "xr.Dataset":
+        """This measure's dataset, from a sweep of `shared`."""
+        return data

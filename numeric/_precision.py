@@ -5,11 +5,17 @@ from contextlib import contextmanager
 
 import jax
 
+from ._compile_cache import caching
+
 
 @contextmanager
 def float64() -> Iterator[None]:
-    """Compute in 64 bits within this block, in this thread only. Also works as a decorator."""
+    """Compute in 64 bits within this block and this thread, keeping compiled code on disk.
+
+    Also works as a decorator.
+    """
     with (
+        caching(),
         jax.enable_x64(True),
         jax.numpy_dtype_promotion("standard"),
         jax.numpy_rank_promotion("allow"),

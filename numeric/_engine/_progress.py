@@ -1,0 +1,52 @@
+"""The progress bar, on standard error."""
+
+import sys
+import time
+
+from tqdm import tqdm
+
+_PATIENCE = 2.0  # seconds before a sweep is long enough to be worth a bar
+
+
+class Progress:
+    """Shows a fraction that only rises. Only the thread that called `sweep` draws it."""
+
+    def __init__(self, label: str, shown: bool | None, already: float) -> None:
+        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        self._interval = 0.2 if watched else 10.0  # a log file wants few lines
+        self._next = time.monotonic() + (0 if shown else _PATIENCE)
+        self._label, self._already = label, already
+        self._hidden = shown is False or sys.stderr is None
+        self._bar: tqdm | None = None
+        self._began = time.time()
+        self.show(already)
+
+    def show(self, fraction: float) -> None:
+        if self._hidden:
+            return
+        if self._bar is not None:
+            self._bar.n = max(self._bar.n, min(fraction, 1.0))
+        if time.monotonic() >= self._next:
+            self._next = time.monotonic() + self._interval
+            if self._bar is None:
+                self._bar = self._new_bar()
+                self._bar.n = min(fraction, 1.0)
+            self._bar.refresh()
+
+    def _new_bar(self) -> tqdm:
+        layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}, {remaining} left"
+        bar = tqdm(
+            desc=self._label,
+            total=1.0,
+            initial=self._already,
+            file=sys.stderr,
+            bar_format=layout,
+            smoothing=0,
+            delay=1e-9,  # keeps the constructor from drawing before the clock is put back
+        )
+        bar.start_t = self._began
+        return bar
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
