@@ -1,6 +1,14 @@
+from ._critical_points import critical_points as critical_points
 from ._cycle import amplitude as amplitude
 from ._cycle import firing_rate as firing_rate
 from ._cycle import frequency as frequency
+from ._derive import derive as derive
+from ._fixed_points import fixed_points as fixed_points
+from ._fluctuations import autocorrelation_time as autocorrelation_time
+from ._fluctuations import variance as variance
 from ._law import Law as Law
 from ._points import CriticalPoint as CriticalPoint
 from ._points import FixedPoint as FixedPoint
+from ._ramp_delay import ramp_delay as ramp_delay
+from ._results import CriticalPoints as CriticalPoints
+from ._results import FixedPoints as FixedPoints

@@ -4,11 +4,19 @@ from . import numeric as numeric
 from . import studies as studies
 from . import validate as validate
 from .analytic import CriticalPoint as CriticalPoint
+from .analytic import CriticalPoints as CriticalPoints
 from .analytic import FixedPoint as FixedPoint
+from .analytic import FixedPoints as FixedPoints
 from .analytic import Law as Law
 from .analytic import amplitude as amplitude
+from .analytic import autocorrelation_time as autocorrelation_time
+from .analytic import critical_points as critical_points
+from .analytic import derive as derive
 from .analytic import firing_rate as firing_rate
+from .analytic import fixed_points as fixed_points
 from .analytic import frequency as frequency
+from .analytic import ramp_delay as ramp_delay
+from .analytic import variance as variance
 from .model import DerivationError as DerivationError
 from .model import Error as Error
 from .model import InputError as InputError
@@ -18,10 +26,19 @@ from .model import NearcritWarning as NearcritWarning
 from .model import Network as Network
 from .model import example as example
 from .model import load as load
+from .numeric import Amplitude as Amplitude
+from .numeric import FinalState as FinalState
+from .numeric import FiringRate as FiringRate
+from .numeric import FirstPassage as FirstPassage
+from .numeric import Frequency as Frequency
+from .numeric import Hysteresis as Hysteresis
 from .numeric import Output as Output
+from .numeric import RelaxationTime as RelaxationTime
 from .numeric import Simulator as Simulator
+from .numeric import ValueAtPassage as ValueAtPassage
 from .numeric import open as open
 from .numeric import save as save
+from .numeric import simulate as simulate
 from .numeric import sweep as sweep
 
 __version__: str

@@ -1,4 +1,13 @@
+from ._final_state import FinalState as FinalState
+from ._hysteresis import Hysteresis as Hysteresis
+from ._oscillation import Amplitude as Amplitude
+from ._oscillation import FiringRate as FiringRate
+from ._oscillation import Frequency as Frequency
 from ._output import Output as Output
+from ._passage import FirstPassage as FirstPassage
+from ._passage import ValueAtPassage as ValueAtPassage
+from ._relaxation import RelaxationTime as RelaxationTime
+from ._simulate import simulate as simulate
 from ._simulator import Simulator as Simulator
 from ._storage import open as open
 from ._storage import save as save
