@@ -16,9 +16,9 @@ UNFINISHED = "unfinished"  # the attribute that a store has until its last chunk
 
 def require_format(found: Any, known: int, path: Path) -> None:
     """Refuse a stored thing that a later release wrote, or whose version makes no sense."""
-    if not isinstance(found, numbers.Real) or not found >= 1:
+    if not isinstance(found, numbers.Real) or not float(found) >= 1:
         raise InputError(f"{path} is damaged: its format version is {found!r:.40}.")
-    if found > known:
+    if float(found) > known:
         raise InputError(
             f"{path} has format {found}, and this version of nearcrit reads up to {known}. "
             "Upgrade nearcrit to read it."

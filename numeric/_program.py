@@ -125,9 +125,8 @@ class _Variant:
 
     def _real(self, name: Any, output: Any) -> Any:
         is_array = isinstance(output, jax.Array | np.ndarray | np.generic | int | float)
-        real = is_array and jnp.isdtype(
-            jnp.asarray(output).dtype, ("bool", "integral", "real floating")
-        )
+        kinds = (np.bool_, np.integer, np.floating)
+        real = is_array and any(jnp.issubdtype(jnp.asarray(output).dtype, kind) for kind in kinds)
         if not (real and isinstance(name, str) and name.isidentifier()):
             raise InputError(
                 f"{self._program.name} must return a real number or array, or a dict of them with "

@@ -60,7 +60,7 @@ def open(path: str | os.PathLike[str], *, lazy: bool = False) -> xr.Dataset:
     It is read whole and the file is closed, unless `lazy` leaves a Zarr folder's arrays on disk.
     """
     source = as_path(path, "the path")
-    with _reading(source):
+    with reading(source):
         if source.is_dir():
             data = open_lazily(source)
             if not lazy:
@@ -178,7 +178,7 @@ def _read_netcdf(path: Path) -> xr.Dataset:
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[None]:
+def reading(path: Path) -> Iterator[None]:
     if not os.path.exists(path):
         _, folders, files = next(os.walk(path.parent), (None, [], []))
         raise InputError(f"there is no file {path}.{suggestion(path.name, folders + files)}")
@@ -228,7 +228,7 @@ def _encoded(data: xr.Dataset) -> xr.Dataset:
 
 
 def _decoded(data: xr.Dataset, path: Path) -> xr.Dataset:
-    stamp = {"format": FILE_FORMAT, "json": []}
+    stamp: dict[str, Any] = {"format": FILE_FORMAT, "json": []}
     if _STAMP in data.attrs:
         data.encoding[_STAMP] = stamp = json.loads(data.attrs.pop(_STAMP))
     require_format(stamp["format"], FILE_FORMAT, path)

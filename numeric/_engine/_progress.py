@@ -47,6 +47,12 @@ class Progress:
         bar.start_t = self._began
         return bar
 
+    def say(self, line: str) -> None:
+        """Write a line below the bar, even if the sweep was too short for one."""
+        self.close()
+        if not self._hidden:
+            print(f"{self._label}: {line}", file=sys.stderr)
+
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()

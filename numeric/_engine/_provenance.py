@@ -121,4 +121,6 @@ def _text(value: Any) -> str:
         return f"{value.size} values from {value.flat[0]} to {value.flat[-1]} (digest {digest})"
     if isinstance(value, np.ndarray | np.generic):
         return repr(value.tolist())
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return str(int(value))
     return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))

@@ -56,7 +56,9 @@ class InMemory:
             require_memory(size, what, USE_A_STORE)
             self._variables |= {s.name: (s.dims, np.zeros(s.shape, s.data.dtype)) for s in new}
         for slab in slabs:
-            self._variables[slab.name][1][(*slab.region, ...)] = slab.data
+            # The ellipsis keeps a zero-dimensional array of labels from nesting.
+            place: Any = (*slab.region, ...)
+            self._variables[slab.name][1][place] = slab.data
 
     def dataset(self) -> xr.Dataset:
         return in_order(xr.Dataset(self._variables, self._layout.coords, self._attrs))

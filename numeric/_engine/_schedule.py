@@ -1,14 +1,14 @@
 """Hands out a sweep's units a few at a time, and gathers them in a fixed order."""
 
 import queue
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from .._measure import Arrays, Cells, Tally
+from .._measure import Arrays, Cells, Status, Tally
 from ._job import Piece, merged
 from ._layout import Layout
 from ._progress import Progress
@@ -44,6 +44,7 @@ class Schedule:
         self._ready: deque[Iterator[Task]] = deque()
         self._running: set[Task] = set()
         self._returned: queue.SimpleQueue[tuple[Task, Any]] = queue.SimpleQueue()
+        self._failures: Counter[int] = Counter()
         self._done = results.resumed
 
     def run(self, progress: bool | None) -> None:
@@ -61,6 +62,10 @@ class Schedule:
                 running = self._workers.fractions.copy().items()
                 bar.show(self._done + sum(part * self._share(task) for task, part in running))
             bar.show(1.0)
+            for code, count in sorted(self._failures.items()):
+                status, bound = Status(code), "at least " if self._results.resumed else ""
+                cells = f"{bound}{count:,} of {self._layout.grid.size:,} cells"
+                bar.say(f'"{status.label}" in {cells}. {status.remedy}')
 
     def _submit(self) -> bool:
         """Keep every worker busy with one task in reserve; say whether any is outstanding."""
@@ -108,6 +113,8 @@ class Schedule:
     def _finish(self, block: int, results: Arrays) -> None:
         self._results.put(block, None, results)
         del self._open[block]
+        worst = results["status"].reshape(len(results["status"]), -1).max(axis=1)
+        self._failures.update(worst[worst != Status.OK].tolist())
 
     def _share(self, task: Task) -> float:
         return 0.0 if task.unit is None else self._layout.share(task.block, task.unit)

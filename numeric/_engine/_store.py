@@ -11,7 +11,7 @@ import shutil
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,7 @@ import zarr
 from ...model._errors import Error, InputError
 from .._formats import JOURNAL, STORE_FORMAT, UNFINISHED, require_format
 from .._measure import Arrays, Tally
-from .._storage import loaded, open_lazily, sibling
+from .._storage import loaded, open_lazily, reading, sibling
 from ._capacity import require_disk
 from ._journal import Entry, Journal, read_entries
 from ._layout import Layout, Slab, describe_size, least_size
@@ -61,14 +61,18 @@ class Store:
         require_disk(least_size(*sizes), self._path, describe_size(*sizes), _BIGGER_DISK)
         self._path.parent.mkdir(parents=True, exist_ok=True)
         with sibling(self._path) as draft:
-            empty = xr.Dataset(coords=self._layout.coords, attrs={UNFINISHED: 1})
-            plain = {name: {"_FillValue": None} for name in empty.coords}
-            empty.to_zarr(draft, zarr_format=2, consolidated=False, encoding=plain)
+            zarr.open_group(draft, mode="w", zarr_format=2, attributes={UNFINISHED: 1})
+            self._write_coordinates(draft)
             journal = zarr.open_group(draft / JOURNAL, mode="w", zarr_format=2, attributes=header)
             journal.create_array(_ENTRIES.parent.name, shape=(0,), dtype=np.uint8)
             if self._path.exists():
                 self._path.rmdir()
             draft.rename(self._path)
+
+    def _write_coordinates(self, folder: Path) -> None:
+        for name, (dim, labels) in self._layout.coords.items():
+            whole = Slab(name, (dim,), labels.shape, labels.shape, (slice(None),), labels)
+            _new_array(folder, whole)[:] = labels
 
     def _resume(self, header: dict[str, Any]) -> None:
         stored = self._stored_header()
@@ -168,29 +172,26 @@ class Store:
         size = sum(math.prod(slab.shape) * slab.data.itemsize for slab in slabs)
         what = describe_size(self._layout.grid.size, self._layout.job.paths)
         require_disk(size, self._path, what, _BIGGER_DISK)
-        for slab in slabs:
-            kind = slab.data.dtype.kind
-            shutil.rmtree(self._path / slab.name, ignore_errors=True)
-            self._arrays[slab.name] = self._group.create_array(
-                slab.name,
-                shape=slab.shape,
-                chunks=slab.chunks,
-                dtype=str if kind == "O" else slab.data.dtype,
-                fill_value=np.nan if kind == "f" else None,
-                compressors=numcodecs.Zstd(level=1, checksum=True),
-                attributes={"_ARRAY_DIMENSIONS": list(slab.dims)},
-            )
+        grid = self._layout.grid
+        listed = " ".join(grid.columns) if grid.listed else ""
+        self._arrays |= {slab.name: _new_array(self._path, slab, listed) for slab in slabs}
 
     def dataset(self) -> xr.Dataset:
+        if self._complete:
+            with suppress(InputError):  # Damage outside the results is mended below.
+                return self._opened()
         with self._writing():
-            if not self._complete:
-                for leftover in self._path.rglob("*.partial"):
-                    leftover.unlink()
-                self._group.attrs.put(self._attrs)
-            if not (self._path / ".zmetadata").exists():
-                zarr.consolidate_metadata(self._path, zarr_format=2)
-        data = in_order(open_lazily(self._path)).assign_coords(self._layout.coords)
-        return loaded(data) if data.nbytes <= _LOADED else data
+            for leftover in self._path.rglob("*.partial"):
+                leftover.unlink()
+            self._write_coordinates(self._path)
+            self._group.attrs.put(self._attrs)
+            zarr.consolidate_metadata(self._path, zarr_format=2)
+        return self._opened()
+
+    def _opened(self) -> xr.Dataset:
+        with reading(self._path):
+            data = in_order(open_lazily(self._path))
+            return loaded(data) if data.nbytes <= _LOADED else data
 
     def close(self) -> None:
         if self._journal is not None:
@@ -200,14 +201,34 @@ class Store:
     def _writing(self) -> Iterator[None]:
         try:
             yield
-        except OSError as error:
-            self.close()
+        except BaseException as error:
+            self.close()  # A notebook keeps the traceback, and with it the lock.
+            if not isinstance(error, OSError):
+                raise
             full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
             raise Error(
                 f"could not write to the store {self._path}: {error.strerror or error}. Finished "
                 f"work is kept. {'Make room' if full else 'Put that right'}, and repeat the same "
                 "call to resume."
             ) from error
+
+
+def _new_array(folder: Path, slab: Slab, coordinates: str = "") -> zarr.Array:
+    """An empty array for a slab's variable, with the attributes that xarray looks for."""
+    kind = slab.data.dtype.kind
+    shutil.rmtree(folder / slab.name, ignore_errors=True)
+    return zarr.create_array(
+        folder / slab.name,
+        shape=slab.shape,
+        chunks=slab.chunks,
+        dtype=str if kind == "O" else slab.data.dtype,
+        fill_value=np.nan if kind == "f" else None,
+        compressors=numcodecs.Zstd(level=1, checksum=True),
+        zarr_format=2,
+        attributes={"_ARRAY_DIMENSIONS": list(slab.dims)}
+        | ({"coordinates": coordinates} if coordinates else {}),
+        config={"write_empty_chunks": True},
+    )
 
 
 def _checksum(data: np.ndarray) -> int:

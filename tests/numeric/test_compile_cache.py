@@ -1,0 +1,66 @@
+import jax
+import jax.numpy as jnp
+import pytest
+from jax.experimental.compilation_cache.compilation_cache import reset_cache
+
+import nearcrit as nc
+from nearcrit.numeric import _compile_cache
+
+FOLDER = "jax_compilation_cache_dir"
+
+
+@pytest.fixture
+def entries(tmp_path, monkeypatch):
+    """Lists our cache, for a user who has not set up JAX's."""
+    monkeypatch.setenv("NEARCRIT_CACHE", str(tmp_path / "ours"))
+    monkeypatch.setattr(_compile_cache, "_WORTH_KEEPING", 0.0)
+    before = getattr(jax.config, FOLDER)
+    jax.config.update(FOLDER, None)
+    reset_cache()
+    yield lambda: sorted((tmp_path / "ours").rglob("*-cache"))
+    jax.config.update(FOLDER, before)
+    reset_cache()
+
+
+def sweep(factor=3):
+    """A new function each time, which nothing in memory has compiled."""
+    return nc.sweep(nc.Simulator(lambda key, a=2.0: factor * a), nc.Output())["value"].item()
+
+
+def test_a_second_run_reads_the_first_runs_code_and_changed_code_does_not(entries):
+    hits = []
+
+    def listen(event, **details):
+        hits.extend([event] * event.endswith("/cache_hits"))
+
+    jax.monitoring.register_event_listener(listen)
+    try:
+        assert (sweep(), len(hits)) == (6, 0)
+        assert (sweep(), len(hits)) == (6, 1)
+        assert (sweep(4), len(hits)) == (8, 1)
+    finally:
+        jax.monitoring.unregister_event_listener(listen)
+
+
+def test_the_users_own_code_and_settings_are_left_alone(entries):
+    settings = dict(jax.config.values)
+    sweep()
+    ours = entries()
+    jax.jit(lambda x: jnp.sin(x) * 7)(1.0)
+    assert ours and entries() == ours and jax.config.values == settings
+
+
+def test_the_users_own_folder_wins(entries, tmp_path):
+    jax.config.update(FOLDER, str(tmp_path / "theirs"))
+    sweep()
+    assert not entries() and getattr(jax.config, FOLDER) == str(tmp_path / "theirs")
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_entry_cut_short_is_replaced_by_the_next_process(entries):
+    sweep()
+    for entry in entries():
+        entry.write_bytes(entry.read_bytes()[:100])
+    _compile_cache._tidy.cache_clear()
+    assert sweep() == 6
+    assert all(entry.stat().st_size > 100 for entry in entries())
