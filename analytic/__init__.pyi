@@ -1,3 +1,6 @@
+from ._critical_curve import CriticalCurve as CriticalCurve
+from ._critical_curve import CurvePoint as CurvePoint
+from ._critical_curve import critical_curve as critical_curve
 from ._critical_points import critical_points as critical_points
 from ._cycle import amplitude as amplitude
 from ._cycle import firing_rate as firing_rate

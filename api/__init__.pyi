@@ -3,13 +3,16 @@ from . import model as model
 from . import numeric as numeric
 from . import studies as studies
 from . import validate as validate
+from .analytic import CriticalCurve as CriticalCurve
 from .analytic import CriticalPoint as CriticalPoint
 from .analytic import CriticalPoints as CriticalPoints
+from .analytic import CurvePoint as CurvePoint
 from .analytic import FixedPoint as FixedPoint
 from .analytic import FixedPoints as FixedPoints
 from .analytic import Law as Law
 from .analytic import amplitude as amplitude
 from .analytic import autocorrelation_time as autocorrelation_time
+from .analytic import critical_curve as critical_curve
 from .analytic import critical_points as critical_points
 from .analytic import derive as derive
 from .analytic import firing_rate as firing_rate
