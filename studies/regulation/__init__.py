@@ -1,0 +1,1 @@
+"""Memory maintenance by neuronal regulation: Horn, Levy and Ruppin (1998)."""
