@@ -127,6 +127,10 @@ def _as_mpmath(value: Any) -> Any:
     return mpmath.mpmathify(value._to_mpmath(mpmath.mp.prec, allow_ints=False))
 
 
+def _as_sympy(value: Any) -> sp.Expr:
+    return sp.Expr._from_mpmath(mpmath.mpmathify(value), mpmath.mp.prec)
+
+
 def _real_part(value: Any) -> Any:
     if not isinstance(value, mpmath.mpc):
         return value
@@ -196,8 +200,13 @@ class _Program:
         *inner, (index, low, high) = expr.limits
         term = sp.Sum(expr.function, *inner) if inner else expr.function
         if "Sum" not in self._functions:
-            terms = [term.xreplace({index: sp.Integer(k)}) for k in range(int(low), int(high) + 1)]
-            return self._slot(sp.Add(*terms))
+            free = sorted(term.free_symbols - {index}, key=sp.default_sort_key)
+            one = mpmath_function(term, [index, *free])
+
+            def total(first: Any, last: Any, *values: Any) -> Any:
+                return mpmath.fsum(one(k, *values) for k in range(int(first), int(last) + 1))
+
+            return self._step(total, *map(self._slot, (low, high, *free)))
         # Sums over the same range share an index, and so their common subexpressions.
         key = (low, high, sp.Integer(self._depth))
         if key not in self.indices:
@@ -212,9 +221,9 @@ class _Program:
         """A function outside the model language, such as Airy's in a law, through SymPy."""
         if not isinstance(expr, sp.Function) or isinstance(expr, sp.core.function.AppliedUndef):
             raise DerivationError(f"A formula with {type(expr).__name__} cannot be evaluated.")
-        arguments = [sp.Dummy() for _ in expr.args]
         if self._functions is MPMATH:
-            return sp.lambdify(arguments, expr.func(*arguments), "mpmath")
+            return lambda *values: _as_mpmath(expr.func(*map(_as_sympy, values)))
+        arguments = [sp.Dummy() for _ in expr.args]
         function = sp.lambdify(arguments, expr.func(*arguments), ["scipy", "numpy"])
 
         def real_valued(*values: Any) -> Any:

@@ -8,7 +8,11 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import sympy as sp
 
+from ._point_display import point_latex, point_markdown, point_text
+
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from ..model._model import Model
 
 __all__ = ["CriticalPoint", "FixedPoint"]
@@ -18,8 +22,19 @@ Kind = Literal[
 ]
 
 
+class _Displayed:
+    def __repr__(self) -> str:
+        return point_text(self)
+
+    def _repr_latex_(self) -> str:
+        return point_latex(self)
+
+    def _repr_markdown_(self) -> str:
+        return point_markdown(self)
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class FixedPoint:
+class FixedPoint(_Displayed):
     """A state at which the noise-free model stays.
 
     Attributes:
@@ -46,9 +61,15 @@ class FixedPoint:
     note: str = ""
     nodes: dict[str, np.ndarray] | None = None
 
+    def plot(self, ax: Axes | None = None, *, states: tuple[str, str] | None = None) -> Axes:
+        """Draw the phase line or plane around this point."""
+        from ._phase_portrait import draw_phase_portrait
+
+        return draw_phase_portrait(self.model, [self], self.model.box, ax, states)
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CriticalPoint:
+class CriticalPoint(_Displayed):
     """A value of one parameter at which fixed points appear, meet or change their stability.
 
     Attributes:
@@ -92,3 +113,9 @@ class CriticalPoint:
     assumptions: tuple[str, ...] = ()
     note: str = ""
     nodes: dict[str, np.ndarray] | None = None
+
+    def plot(self, ax: Axes | None = None, *, state: str | None = None) -> Axes:
+        """Draw the bifurcation diagram on which this point lies. It is searched for anew."""
+        from ._critical_points import critical_points
+
+        return critical_points(self.model, self.parameter, self.range).plot(ax, state=state)

@@ -1,0 +1,1 @@
+"""Formulas for points that were first found as numbers."""

@@ -1,0 +1,147 @@
+"""Every critical point of a model in a range of one parameter."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..model._errors import DerivationError
+from ..model._model import Model
+from ..model._network import Network
+from ._classify import Classifier
+from ._network_points import network_critical_points, widened
+from ._point_display import place
+from ._points import CriticalPoint
+from ._results import Branch, CriticalPoints, Findings, bounded
+from ._search._borders import borders
+from ._search._events import Survey
+from ._search._problem import Problem, checked_model, checked_range
+from ._search._seeds import find_seeds
+from ._search._spectrum import eigenvalues, growth
+
+__all__ = ["critical_points"]
+
+
+def critical_points(model: Model, parameter: str, range: tuple[float, float]) -> CriticalPoints:
+    """The critical points of the noise-free model as a parameter varies, sorted by its value.
+
+    All branches of fixed points that the search finds in the box are followed, disconnected ones
+    too. The result says what was searched, and warns of anything that it could not settle. For a
+    network, only the continuations of its mean field's critical points are found.
+
+    >>> import nearcrit as nc
+    >>> [fold] = nc.critical_points(nc.Model("x' = a - x*exp(-x); a = 1/4"), "a", (0.1, 1))
+    >>> fold.kind, round(fold.value, 6), fold.formula
+    ('fold', 0.367879, {'a': exp(-1), 'x': 1})
+    """
+    limits = checked_range(checked_model(model), parameter, range)
+    if isinstance(model, Network):
+
+        def from_mean_field() -> CriticalPoints:
+            seeds = _search(model.mean_field(), parameter, widened(limits), formulas=False)
+            return network_critical_points(model, seeds, limits)
+
+        return bounded(from_mean_field)
+    return bounded(lambda: _search(model, parameter, limits, formulas=True))
+
+
+def _search(
+    model: Model, parameter: str, limits: tuple[float, float], formulas: bool
+) -> CriticalPoints:
+    problem = Problem(model, {parameter: limits})
+    seeds = find_seeds(problem)
+    survey = Survey(problem.field, seeds)
+    findings = Findings(problem, seeds)
+    _report_gaps(problem, survey, findings)
+    points = list(_points(problem, survey, findings, formulas))
+    points.sort(key=lambda p: [float(f"{x:.11e}") for x in (p.value, *p.state.values())])
+    branches = list(_branches(problem, survey, findings))
+    search = findings.search("Continuation of every branch found by Newton's method")
+    return CriticalPoints(points, model, search, parameter, limits, branches)
+
+
+def _points(
+    problem: Problem, survey: Survey, findings: Findings, formulas: bool
+) -> Iterator[CriticalPoint]:
+    region = survey.region
+    classifier = Classifier(problem, region, formulas)
+    on_borders = [b for b in borders(survey.atlas) if region.contains(b.z) and problem.admits(b.z)]
+    for event in survey.events:
+        z = event.point.z
+        if not region.contains(z) or not problem.admits(z):
+            continue
+        if any(region.distance(z, border.z) < 1e-7 for border in on_borders):
+            continue
+        point = classifier.event(event, on_line=survey.on_vertical_arc(z))
+        if point.kind == "degenerate" and point.value == 0 and 0 in point.range:
+            findings.note(
+                f"At the end of the range, {point.parameter} = 0, the model is degenerate."
+            )
+        else:
+            yield point
+    yield from map(classifier.border, on_borders)
+
+
+def _report_gaps(problem: Problem, survey: Survey, findings: Findings) -> None:
+    """Say where the search may have missed something, and why."""
+    region, atlas = survey.region, survey.atlas
+    [parameter] = problem.ranges
+
+    def where(z: np.ndarray) -> str:
+        return place({parameter: z[-1]} | problem.state_at(z))
+
+    def explained(z: np.ndarray) -> bool:
+        return any(region.distance(z, event.point.z) < 1e-3 for event in survey.events)
+
+    loose = [z for z in atlas.left_over() if region.contains(z) and not explained(z)]
+    if len({float(f"{z[-1] / region.floor[-1]:.3f}") for z in loose}) > 3:
+        cause = (
+            f"Fixed points such as {where(loose[len(loose) // 2])} have a zero eigenvalue for a "
+            f"whole range of {parameter}: they form a line or surface, as a conserved quantity "
+            "makes them, or they are multiple roots."
+        )
+        if not atlas.arcs:
+            raise DerivationError(
+                f"{cause} No value of {parameter} is critical for all of them. Make the state that "
+                "runs along the line a parameter, or add the slow process that selects its value."
+            )
+        findings.warn(f"{cause} They were not followed.")
+    if atlas.exhausted or not survey.settled:
+        findings.warn(
+            f"The search stopped after {len(atlas.arcs)} branches, while it was still finding new "
+            "ones: there are probably more critical points. Narrow the box or the range."
+        )
+    for z in survey.unresolved:
+        if region.contains(z) and not explained(z):
+            findings.warn(
+                f"Stability changes near {where(z)}, at no point that could be pinned down."
+            )
+    for piece, z in survey.stalls:
+        if not region.contains(z, slack=-1e-6) and not region.part(slice(-1, None)).contains(
+            z[-1:], slack=-1e-6
+        ):
+            continue
+        steps = 1e-5 * np.diag(region.weights(z))
+        if np.isfinite(piece.evaluate(np.concatenate([z + steps, z - steps]))[0]).all():
+            findings.warn(f"A branch could not be followed beyond {where(z)}.")
+        else:
+            findings.note(f"A branch ends at {where(z)}, where the equations stop being defined.")
+    if not atlas.arcs:
+        findings.note("No fixed point was found in the box, at any value in the range.")
+    if not any(rate.has(*problem.varied) for rate in problem.field.residuals):
+        findings.note(f"The noise-free equations do not depend on {parameter}.")
+
+
+def _branches(problem: Problem, survey: Survey, findings: Findings) -> Iterator[Branch]:
+    for piece, arc in survey.atlas.arcs:
+        points, slopes = arc.points, np.array([sample.slopes for sample in arc.samples])
+        rates = growth(eigenvalues(slopes, piece.is_map), piece.is_map)
+        vertical = survey.is_vertical(arc)
+        if not vertical and (rates == 0).any(axis=1).mean() > 0.1:
+            findings.note(
+                "Some fixed points are centres for a whole range of the parameter, as in a "
+                "conservative model. That is not a Hopf point."
+            )
+        states = dict(zip(problem.model.states, problem.lifted(points).T, strict=True))
+        yield Branch(points[:, -1], states, (rates[:, 0] < 0) & (not vertical))

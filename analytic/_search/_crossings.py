@@ -1,0 +1,130 @@
+"""Find where eigenvalues become critical along an arc, however close together that happens."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._field import Piece, Smooth
+from ._region import Region
+from ._spectrum import eigenvalues, tests
+from ._tracing import Arc, Sample, between, locate
+
+_FINEST = 3e-7
+_MOST_SAMPLES = 6000
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """A point near which ``eigenvalue`` is critical. If it only ``touches``, it turns back."""
+
+    z: np.ndarray
+    eigenvalue: complex
+    touches: bool = False
+
+
+def crossings(piece: Piece, region: Region, arc: Arc) -> Iterator[Crossing]:
+    """The zeros of the tests along an arc. The arc gains the samples that resolving them takes."""
+
+    def measure(samples: list[Sample]) -> np.ndarray:
+        slopes = np.array([sample.slopes for sample in samples])
+        return tests(eigenvalues(slopes, piece.is_map), piece.is_map)
+
+    values = resolve(piece, region, arc, measure)
+    lengths, seen = _lengths(region, arc.points), list[Crossing]()
+    for column, series in enumerate(values.T):
+        found = [(s, False) for s in zeros(piece, region, arc, series, _column(measure, column))]
+        found += [(arc.samples[i], True) for i in _touches(series, lengths)]
+        for sample, touches in found:
+            spectrum = eigenvalues(sample.slopes, piece.is_map)
+            if column < piece.size:
+                value = complex(spectrum[column].real, abs(spectrum[column].imag))
+            else:
+                value = complex((1 if column == piece.size else -1) * piece.is_map)
+            if not any(
+                region.distance(other.z, sample.z) < 1e-9
+                and abs(other.eigenvalue - value) <= 1e-6 * abs(value)
+                for other in seen
+            ):
+                seen.append(Crossing(sample.z, value, touches))
+                yield seen[-1]
+
+
+def resolve(
+    piece: Smooth, region: Region, arc: Arc, measure: Callable[[list[Sample]], np.ndarray]
+) -> np.ndarray:
+    """Halve each step in which a test may do more than its ends show, and return the tests."""
+    values, stuck = measure(arc.samples), np.zeros(len(arc.samples) - 1, dtype=bool)
+    while len(arc.samples) < _MOST_SAMPLES:
+        lengths = _lengths(region, arc.points)
+        added = {}
+        for i in np.flatnonzero(_doubtful(values, lengths) & (lengths > _FINEST) & ~stuck):
+            middle = between(piece, region, arc.samples[i], arc.samples[i + 1], 0.47)
+            if middle is None:
+                stuck[i] = True
+            else:
+                added[i + 1] = middle
+        if not added:
+            break
+        values = np.insert(values, list(added), measure(list(added.values())), axis=0)
+        stuck = np.insert(stuck, list(added), False)
+        for position in reversed(added):
+            arc.samples.insert(position, added[position])
+    return values
+
+
+def zeros(
+    piece: Smooth, region: Region, arc: Arc, series: np.ndarray, test: Callable[[Sample], float]
+) -> Iterator[Sample]:
+    """Where a test, whose values at the samples are ``series``, changes sign through zero."""
+    [signed] = np.nonzero(np.isfinite(series) & (series != 0))
+    for k in np.flatnonzero(np.diff(np.sign(series[signed]))):
+        i, j = signed[k], signed[k + 1]
+        if j == i + 1:
+            sample = locate(piece, region, arc.samples[i], arc.samples[j], test)
+            # A pole changes the sign too, but there the test is larger than further away.
+            around = np.abs(series[max(i - 3, 0) : j + 4])
+            if abs(test(sample)) <= min(np.nanmin(around), 0.5 * np.nanmax(around)):
+                yield sample
+        elif _lengths(region, arc.points[i + 1 : j]).sum() < 1e-3:
+            yield arc.samples[(i + j) // 2]
+
+
+def _column(
+    measure: Callable[[list[Sample]], np.ndarray], column: int
+) -> Callable[[Sample], float]:
+    return lambda sample: float(measure([sample])[0, column])
+
+
+def _lengths(region: Region, points: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(np.diff(points, axis=0) / region.weights(points[:-1]), axis=1)
+
+
+def _doubtful(values: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The steps in which a test bends enough to hide a pair of zeros."""
+    if len(lengths) < 4:
+        return np.ones(len(lengths), dtype=bool)
+    steps = np.maximum(lengths, 1e-300)[:, None]
+    rises = np.diff(values, axis=0)
+    bends = np.abs(np.diff(rises / steps, axis=0)) / (steps[:-1] + steps[1:])
+    bends = np.concatenate([bends[:1], bends, bends[-1:]])
+    sag = np.maximum(bends[:-1], bends[1:]) * steps**2 / 4
+    left, right = values[:-1], values[1:]
+    one_sided = np.sign(left) * np.sign(right) > 0
+    allowed = np.where(one_sided, np.minimum(np.abs(left), np.abs(right)), np.abs(rises) / 3)
+    return ((4 * sag > allowed) & ((left != 0) | (right != 0))).any(axis=1)
+
+
+def _touches(series: np.ndarray, lengths: np.ndarray) -> Iterator[int]:
+    """The samples at which a test comes down to zero, as far as can be told, and turns back."""
+    size, along = np.abs(series), np.concatenate([[0], np.cumsum(lengths)])
+    lowest = (size[1:-1] <= size[:-2]) & (size[1:-1] < size[2:])
+    fine = np.minimum(lengths[:-1], lengths[1:]) < 1e-3
+    for i in 1 + np.flatnonzero(lowest & fine):
+        first, last = np.clip(np.searchsorted(along, along[i] + [-3e-3, 3e-3]), 1, len(size) - 1)
+        window = series[first - 1 : last + 1]
+        same_sign = (window >= 0).all() or (window <= 0).all()
+        if same_sign and size[i] < 1e-6 * min(size[first - 1], size[last]):
+            yield int(i)

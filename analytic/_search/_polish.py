@@ -1,0 +1,203 @@
+"""Refine a point on the equations that define it, with residuals in 40 digits.
+
+The corrections come from double precision, but the residuals do not, so cancellation in the
+model's equations costs no digits of the result.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import mpmath
+import numpy as np
+
+from ._region import Region
+
+_DIGITS = 40
+_EPS = float(np.finfo(float).eps)
+
+Linearisation = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+class Precise(Protocol):
+    size: int
+    is_map: bool
+    multiprecision: bool
+
+    def evaluate(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
+
+    def precisely(self, z: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]: ...
+
+
+@dataclass(frozen=True)
+class Polished:
+    """A refined point with its relative error. It is ``regular`` if Newton converged fast."""
+
+    z: np.ndarray
+    precision: float
+    regular: bool
+    angle: float = 0.0
+
+
+def polish_root(
+    piece: Precise, region: Region, z: np.ndarray, reach: float = 1e-2
+) -> Polished | None:
+    """A fixed point; None if there is none at ``z`` after all."""
+    weights = region.weights(z)
+
+    def linearise(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values, slopes = piece.precisely(u)
+        matrix = slopes * weights
+        # Here and not in floats, where both may have underflowed.
+        rows = np.array(
+            [
+                max(abs(value), *map(abs, row)) or 1
+                for value, row in zip(values, matrix, strict=True)
+            ]
+        )
+        return values / rows, matrix / rows[:, None]
+
+    return _refined(piece, linearise, z, weights, len(z), reach, iterations=150)[0]
+
+
+def polish_mode(
+    piece: Precise,
+    region: Region,
+    z: np.ndarray,
+    eigenvalue: complex,
+    rows: np.ndarray,
+    reach: float,
+) -> Polished | None:
+    """The point at which an eigenvalue is exactly critical: G = 0 and J v = λ v.
+
+    λ is 0 for a fold (counted from 1 for a map, like all of J here) and -2 for a flip. If it is
+    complex it is iω, or exp(iθ) - 1 for a map, and that angle is a further unknown.
+    """
+    n, weights = piece.size, region.weights(z)
+    rotates = eigenvalue.imag != 0
+    angle = float(np.angle(eigenvalue)) if piece.is_map else eigenvalue.imag
+
+    def critical(theta: Any) -> tuple[Any, Any]:
+        if not rotates:
+            return eigenvalue.real - piece.is_map, 0.0
+        trig = mpmath if isinstance(theta, mpmath.mpf) else np
+        return (trig.cos(theta) - 1, trig.sin(theta)) if piece.is_map else (0.0, theta)
+
+    def shifted(slopes: np.ndarray, theta: Any) -> np.ndarray:
+        """J - λ, on the real and the imaginary part of a vector."""
+        real, imaginary = critical(theta)
+        block = slopes[:, :n] - np.eye(n) * real
+        cross = np.eye(n) * imaginary
+        return np.block([[block, cross], [-cross, block]]) if rotates else block
+
+    copies = 1 + rotates
+    units, scales = np.tile(weights[:n], copies), np.tile(rows, copies)
+    start = np.linalg.svd(shifted(piece.evaluate(z)[1], angle) * units / scales[:, None])[2][-1]
+    gauge = np.array([start, np.concatenate([-start[n:], start[:n]])][:copies]) / units
+
+    def linearise(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        point, theta, vector = u[: n + 1], u[n + 1], u[n + 2 :]
+        values, slopes = piece.precisely(point)
+        matrix = shifted(slopes, theta)
+        residual = np.concatenate([values / rows, matrix @ vector / scales, gauge @ vector])
+        residual[-copies] -= 1
+        here, v, t = point.astype(float), vector.astype(float), float(theta)
+        # Mixed derivatives commute, so the derivative of J v by z is that of G's slopes along v.
+        bends = [bend(piece, here, np.append(part, 0), weights) for part in v.reshape(copies, n)]
+        flat = np.zeros((n, n))
+        turning = (shifted(flat, t + 1e-6) - shifted(flat, t - 1e-6)) @ v / 2e-6
+        jacobian = np.zeros((len(residual), len(u)))
+        jacobian[:n, : n + 1] = slopes / rows[:, None]
+        jacobian[n:-copies] = np.column_stack([np.vstack(bends), turning, matrix]) / scales[:, None]
+        jacobian[-copies:, n + 2 :] = gauge
+        return residual, jacobian * scale
+
+    scale = np.concatenate([weights, [angle or 1.0], units])
+    guess = np.concatenate([z, [angle], start * units])
+    found, u = _refined(piece, linearise, guess, scale, n + 1, reach)
+    return found and Polished(found.z, found.precision, found.regular, abs(u[n + 1]) * rotates)
+
+
+def polish_junction(
+    piece: Precise, region: Region, z: np.ndarray, rows: np.ndarray, reach: float
+) -> Polished | None:
+    """The point at which branches cross; None if they only come close.
+
+    Moore's system, G + μψ = 0 and ψ·G' = 0, is regular at transcritical and pitchfork points
+    alike. μ measures by how much the branches miss each other.
+    """
+    n, weights = piece.size, region.weights(z)
+    start = np.linalg.svd(piece.evaluate(z)[1] * weights / rows[:, None])[0][:, -1]
+
+    def linearise(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        point, miss, left = u[: n + 1], u[n + 1], u[n + 2 :]
+        values, slopes = piece.precisely(point)
+        matrix = slopes * weights / rows[:, None]
+        residual = np.concatenate([values / rows + start * miss, left @ matrix, [left @ start - 1]])
+        here, psi = point.astype(float), left.astype(float) / rows
+        hessian = [psi @ bend(piece, here, axis, weights) * weights for axis in np.diag(weights)]
+        jacobian = np.zeros((len(u), len(u)))
+        jacobian[:n, : n + 2] = np.column_stack([matrix, start])
+        jacobian[n:-1, : n + 1], jacobian[n:-1, n + 2 :] = hessian, matrix.T
+        jacobian[-1, n + 2 :] = start
+        return residual, jacobian
+
+    scale = np.concatenate([weights, np.ones(n + 1)])
+    found, u = _refined(piece, linearise, np.concatenate([z, [0], start]), scale, n + 1, reach)
+    return found if found and abs(u[n + 1]) < 1e-13 else None
+
+
+def bend(piece: Precise, z: np.ndarray, direction: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The derivative of G's slopes along a direction, by a central difference."""
+    size = np.abs(direction / weights).max()
+    step = 1e-6 / size if size else 1.0
+    return (piece.evaluate(z + step * direction)[1] - piece.evaluate(z - step * direction)[1]) / (
+        2 * step
+    )
+
+
+def _refined(
+    piece: Precise,
+    linearise: Linearisation,
+    guess: np.ndarray,
+    scale: np.ndarray,
+    count: int,
+    reach: float,
+    iterations: int = 50,
+) -> tuple[Polished | None, np.ndarray]:
+    """Gauss-Newton steps in units of ``scale``. The first ``count`` unknowns are the point."""
+    sizes, misfit = [], np.inf
+    iterations = iterations if piece.multiprecision else 10
+    with mpmath.workdps(_DIGITS):
+        u = np.array([mpmath.mpf(entry) for entry in guess]) if piece.multiprecision else guess
+        while len(sizes) < iterations:
+            residual, jacobian = (part.astype(float) for part in linearise(u))
+            if not np.isfinite(jacobian).all() or not np.isfinite(residual).all():
+                return None, guess
+            rows = np.maximum(np.abs(jacobian).max(axis=1), 1e-6)
+            step = np.linalg.lstsq(jacobian / rows[:, None], residual / rows, rcond=1e-15)[0]
+            u = u - step * scale
+            sizes.append(np.abs(step[:count]).max())
+            misfit = np.abs(residual).max()
+            if np.abs((u.astype(float) - guess) / scale)[:count].max() > reach:
+                return None, guess
+            # In plain floats, as for a network, the steps end in rounding noise.
+            noise = not piece.multiprecision and max(sizes[-2:]) < 1e-11
+            if (sizes[-1] < 1e-19 and misfit < 1e-15) or noise:
+                break
+        small = (np.abs(u / scale) < 1e-9) & (u != 0) & (np.arange(len(u)) < count)
+        if piece.multiprecision and small.any():
+            zeroed = np.where(small, mpmath.mpf(0), u)
+            if np.abs(linearise(zeroed)[0].astype(float)).max() <= misfit:
+                u = zeroed
+    found = u.astype(float)
+    if misfit > 1e-9:
+        return None, found
+    regular = len(sizes) < min(iterations, 13)
+    error = max(sizes[-2:]) * 10 if not regular else sizes[-1]
+    z = found[:count]
+    z[np.abs(z / scale[:count]) <= max(1e-25, error)] = 0.0
+    relative = error * scale[:count] / np.where(z == 0, scale[:count], np.abs(z))
+    return Polished(z, float(max(relative.max(), _EPS)), regular), found

@@ -1,0 +1,199 @@
+"""A model, made ready for the search: checked, and reduced by what it conserves."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ...model._equations import Equations, symbol
+from ...model._errors import DerivationError, InputError, suggestion
+from ...model._model import Model
+from ...model._printer import to_text
+from .._evaluate import numpy_function
+from .._timelimit import attempt
+from ._field import Field
+
+
+class Problem:
+    """The fixed points of ``model`` while the parameters in ``ranges`` vary.
+
+    Attributes:
+        equations: In the states that remain free. Parameters that are zero are left out, so that
+            a forcing or a coupling that is switched off does not count.
+        general: The same with those parameters kept, where that is possible.
+        full_state: Each of the model's states, in terms of the free ones.
+        conserved: A sentence on each conserved quantity.
+        notes: What else a reader of the results has to know.
+    """
+
+    def __init__(self, model: Model, ranges: dict[str, tuple[float, float]] | None = None) -> None:
+        self.model = model
+        self.ranges = ranges or {}
+        self.varied = tuple(map(symbol, self.ranges))
+        self.exact = {symbol(name): value for name, value in model.exact.items()}
+        self.zeros = frozenset(p for p, v in self.exact.items() if v == 0 and p not in self.varied)
+        self.conserved: list[str] = []
+        self.notes: list[str] = []
+        self.equations = _without(model.equations, self.zeros)
+        self.general = self.equations if _timed(model.equations) else model.equations
+        self.full_state: tuple[sp.Expr, ...] = model.equations.states
+        if _timed(self.equations):
+            raise DerivationError(
+                f"The equations of {model.name} depend on time ({model.equations.time}), so they "
+                "have no fixed points. Set the amplitude of the forcing to 0, or replace the part "
+                "that changes in time by a parameter and vary that."
+            )
+        self._reduce()
+        self.field = Field(self._walled(), self.varied, self.exact)
+        self._lift = numpy_function(self.full_state, (*self.field.unknowns, *self.field.exact))
+
+    @property
+    def states(self) -> list[str]:
+        """The names of the free states."""
+        return [state.name for state in self.equations.states]
+
+    def lifted(self, z: np.ndarray) -> np.ndarray:
+        """All of the model's states at ``z``."""
+        return self._lift(*z.T, *map(float, self.field.exact.values())).T
+
+    def state_at(self, z: np.ndarray) -> dict[str, float]:
+        return dict(zip(self.model.states, (self.lifted(z) + 0.0).tolist(), strict=True))
+
+    def admits(self, z: np.ndarray) -> bool:
+        """Whether the states that were eliminated lie in their boxes."""
+        if self.full_state == self.equations.states:
+            return True
+        state = self.state_at(z)
+        return all(
+            low - 1e-11 * (high - low) <= state[name] <= high + 1e-11 * (high - low)
+            for name, (low, high) in self.model.box.items()
+        )
+
+    def _reduce(self) -> None:
+        """Eliminate one state for each linear combination of states that never changes."""
+        field, states = Field(self.equations, self.varied, self.exact), self.equations.states
+        if self.equations.resets or not _may_conserve(field):
+            return
+        laws = attempt(_conservation_laws, field.residuals, states, seconds=5.0)
+        if not laws or len(laws) == len(states):
+            return
+        start = dict(zip(states, self.model.initial_expressions.values(), strict=True))
+        solved = {}
+        for state, quantity in laws.items():
+            total = quantity.xreplace(start)
+            solved[state] = state + total - quantity
+            self.conserved.append(
+                f"{to_text(quantity)} is conserved. It is held at its initial value, "
+                f"{to_text(total)}, and the neutral direction is left out of the eigenvalues."
+            )
+        free = [i for i, state in enumerate(states) if state not in solved]
+        self.full_state = tuple(state.xreplace(solved) for state in states)
+        self.general = self.equations = replace(
+            self.equations,
+            states=tuple(states[i] for i in free),
+            drift=tuple(self.equations.drift[i].xreplace(solved) for i in free),
+            diffusion=tuple(() for _ in free),
+            noises=(),
+        )
+
+    def _walled(self) -> Equations:
+        """The equations, undefined beyond any threshold from which a reset sends states back."""
+        drift = self.equations.drift
+        for reset in self.equations.resets:
+            timed = reset.condition.has(self.equations.time)
+            if not timed and any(reset.condition.has(state) for state, _ in reset.assignments):
+                drift = (sp.Piecewise((sp.nan, reset.condition), (drift[0], True)), *drift[1:])
+                self.notes.append(
+                    f"States with {to_text(reset.condition)} are reset: not searched."
+                )
+        return replace(self.equations, drift=drift)
+
+
+def checked_range(model: Model, parameter: Any, limits: Any) -> tuple[float, float]:
+    """The range of a parameter as two floats, or an error that says what is wrong with it."""
+    if not isinstance(parameter, str) or parameter not in model.parameters:
+        known = ", ".join(model.parameters) or "none"
+        if parameter in model.states or str(parameter) in model.definitions:
+            hint = " Only a parameter, a name that is given a plain number, can be varied."
+        else:
+            hint = suggestion(str(parameter), model.parameters)
+        raise InputError(f"{model.name} has no parameter {parameter!r} (it has {known}).{hint}")
+    try:
+        low, high = (float(limit) for limit in ([] if isinstance(limits, str) else limits))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"The range of {parameter} must be two numbers, (low, high), not {limits!r}."
+        ) from None
+    if not (np.isfinite(high - low) and low < high):
+        raise InputError(
+            f"The range of {parameter} must be finite, with the lower end first: ({low}, {high})."
+        )
+    return low, high
+
+
+def checked_model(model: Any) -> Model:
+    if not isinstance(model, Model):
+        raise InputError(
+            f"Expected a model, not {type(model).__name__}. Make one with nc.Model or nc.load."
+        )
+    return model
+
+
+def _timed(equations: Equations) -> bool:
+    return any(rate.has(equations.time) for rate in equations.drift)
+
+
+@functools.lru_cache(maxsize=64)
+def _without(equations: Equations, zeros: frozenset[sp.Symbol]) -> Equations:
+    try:
+        drift = tuple(rate.xreplace(dict.fromkeys(zeros, sp.S.Zero)) for rate in equations.drift)
+    except (TypeError, ValueError, ZeroDivisionError):  # A condition divides by one of them.
+        return equations
+    broken = any(rate.has(sp.zoo, sp.nan) for rate in drift)
+    return equations if broken else replace(equations, drift=drift)
+
+
+def _may_conserve(field: Field) -> bool:
+    """A cheap necessary test: the rates at scattered points are linearly dependent."""
+    random = np.random.default_rng(0)
+    rates = field.as_written(random.uniform(0.1, 1.0, (3 * field.size, len(field.unknowns))))
+    rates = rates[np.isfinite(rates).all(axis=1)]
+    if field.size == 1 or len(rates) < field.size:
+        return field.size > 1
+    rates = rates / np.maximum(np.abs(rates).max(axis=0), 1e-300)
+    return bool(np.linalg.svd(rates, compute_uv=False)[-1] < 1e-10)
+
+
+@functools.lru_cache(maxsize=64)
+def _conservation_laws(
+    residuals: Sequence[sp.Expr], states: Sequence[sp.Symbol]
+) -> dict[sp.Symbol, sp.Expr]:
+    """Conserved sums of states, each keyed by a state that it alone holds, with coefficient 1."""
+    coefficients: dict[sp.Expr, list[sp.Expr]] = {}
+    for i, residual in enumerate(residuals):
+        for coefficient, term in _terms(residual, states):
+            coefficients.setdefault(term, [sp.S.Zero] * len(states))[i] += coefficient
+    laws = {}
+    for vector in sp.Matrix(list(coefficients.values())).nullspace(simplify=True):
+        last = max(i for i, entry in enumerate(vector) if entry != 0)
+        laws[states[last]] = vector.dot(sp.Matrix(states))
+    return laws
+
+
+def _terms(expr: sp.Expr, states: Sequence[sp.Symbol]) -> list[tuple[sp.Expr, sp.Expr]]:
+    """Multiply out, leaving denominators and arguments whole: (constant, function of states)."""
+    if not expr.has(*states):
+        return [(expr, sp.S.One)]
+    if isinstance(expr, sp.Add):
+        return [pair for arg in expr.args for pair in _terms(arg, states)]
+    if not isinstance(expr, sp.Mul):
+        return [(sp.S.One, expr)]
+    pairs = [(sp.S.One, sp.S.One)]
+    for factor in expr.args:
+        pairs = [(a * b, f * g) for a, f in pairs for b, g in _terms(factor, states)]
+    return pairs

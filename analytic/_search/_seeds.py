@@ -1,0 +1,148 @@
+"""Find fixed points from scattered starts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import mpmath
+import numpy as np
+
+from ._box import fitted_region, on_every_scale, plausible_sizes, survey_region
+from ._field import Field
+from ._newton import newton, relaxed
+from ._problem import Problem
+from ._region import Region, distinct
+
+_SLICES = 17
+
+
+@dataclass(frozen=True)
+class Seeds:
+    """Fixed points in a region, and the number of starts that were tried."""
+
+    region: Region
+    points: np.ndarray
+    starts: int
+    notes: list[str]
+
+
+def find_seeds(problem: Problem) -> Seeds:
+    """Search once on every scale, to learn the sizes of the states, and again on those."""
+    field, random = problem.field, np.random.default_rng(0)
+    count = int(np.clip(1.5e6 / field.cost, 250, 1500)) // (1 if problem.varied else 2)
+    scales = plausible_sizes(problem)
+    survey, open_ended, notes = survey_region(problem, scales)
+    starts = _scatter(survey, field.size, count, random)
+    initial = np.array([problem.model.initial[name] for name in problem.states])
+    if open_ended.any():
+        guesses = on_every_scale(initial, scales, count, random)
+        starts[:, : field.size] = np.where(
+            open_ended[: field.size], guesses, starts[:, : field.size]
+        )
+    starts[: 2 * _SLICES, : field.size] = initial
+    first = _roots(field, survey, starts, random)
+    region = fitted_region(problem, survey, open_ended, first)
+    second = _roots(field, region, _scatter(region, field.size, count, random), random)
+    points = np.concatenate([first, second, _bracketed(field, region)])
+    points = points[region.contains(points, slack=1e-3)]
+    far = (np.abs(points) > 0.6 * region.high).any(axis=0) & open_ended
+    notes += [
+        f"Fixed points reach the edge of the box chosen for {name}, and may go on beyond it."
+        for name, reached in zip(problem.states, far, strict=False)
+        if reached
+    ]
+    return Seeds(region, distinct(points, region), 2 * count, notes)
+
+
+def more_seeds(field: Field, region: Region, known: np.ndarray, round_: int) -> np.ndarray:
+    """Fixed points from fresh starts, half of them between known ones, where saddles lie."""
+    random = np.random.default_rng(round_)
+    count = int(np.clip(1e6 / field.cost, 150, 800))
+    starts = _scatter(region, field.size, count, random)
+    if len(known):
+        a, b = (known[random.integers(len(known), size=count // 2)] for _ in range(2))
+        mixed = np.where(random.random(a.shape) < 0.5, a, b)
+        between = a + random.random((len(a), 1)) * (b - a)
+        near = np.where(random.random((len(a), 1)) < 0.7, between, mixed)
+        jitter = 10 ** random.uniform(-5, -0.5, (len(a), 1)) * random.normal(size=a.shape)
+        starts[-len(a) :, : field.size] = (near + jitter * region.weights(near))[:, : field.size]
+    points = _roots(field, region, starts, random)
+    return distinct(points[region.contains(points, slack=1e-3)], region)
+
+
+def _roots(
+    field: Field, region: Region, starts: np.ndarray, random: np.random.Generator
+) -> np.ndarray:
+    """Newton's method at fixed parameters; where they vary, also with them left free."""
+    size, unknowns = field.size, starts.shape[1]
+    if size > 1:
+        starts[::8] = relaxed(field.evaluate, region, starts[::8], size)
+    if unknowns == size:
+        found = newton(field.evaluate, region, starts, size)
+    else:
+        fixed = starts[: 2 * len(starts) // 3].copy()
+        fixed[:, size:] = np.resize(_slices(region, size), (len(fixed), unknowns - size))
+        free = starts[len(fixed) :].copy()
+        free[:, size:] = _scatter(region.part(slice(size, None)), 0, len(free), random)
+        found = np.concatenate(
+            [
+                newton(field.evaluate, region, fixed, size),
+                newton(field.evaluate, region, free, unknowns),
+            ]
+        )
+    return _without_underflow(field, region, found[np.isfinite(found).all(axis=1)])
+
+
+def _without_underflow(field: Field, region: Region, points: np.ndarray) -> np.ndarray:
+    """Drop the points at which an equation holds only because its terms underflow."""
+    if not len(points):
+        return points
+    flat = (np.abs(field.evaluate(points)[1]).max(axis=2) < 1e-280).any(axis=1)
+    with mpmath.workdps(400):
+        for i in np.flatnonzero(flat):
+            values, slopes = field.piece_at(points[i]).precisely(points[i])
+            reach = np.abs(slopes * region.weights(points[i])).max(axis=1)
+            flat[i] = not all(
+                abs(v) <= 1e-7 * r or v == 0 for v, r in zip(values, reach, strict=True)
+            )
+    return points[~flat]
+
+
+def _slices(region: Region, size: int) -> np.ndarray:
+    """Parameter values that include the ends, and avoid round numbers, where points are special."""
+    fractions = np.linspace(0, 1, _SLICES)[:, None]
+    fractions[1:-1] += 0.0113
+    parameters = region.part(slice(size, None))
+    return np.concatenate([parameters.across(fractions, by) for by in (False, True)])
+
+
+def _scatter(region: Region, size: int, count: int, random: np.random.Generator) -> np.ndarray:
+    """Random points; some on the diagonal or with states at zero, where models keep branches."""
+    fractions = random.random((count, len(region.low)))
+    style = random.random((count, 1))
+    fractions[:, :size] = np.where(style < 0.1, fractions[:, :1], fractions[:, :size])
+    points = region.across(fractions, random.random((count, 1)) < 0.35)
+    zeroed = (style > 0.8) & (random.random(points.shape) < random.random((count, 1)))
+    zeroed &= (region.low <= 0) & (region.high >= 0) & (np.arange(len(region.low)) < size)
+    return np.where(zeroed, 0.0, points)
+
+
+def _bracketed(field: Field, region: Region) -> np.ndarray:
+    """In one dimension, the zeros at changes of sign on a grid, which no steepness can hide."""
+    if field.size > 1:
+        return np.empty((0, len(region.low)))
+    varies = len(region.low) > 1
+    count = int(np.clip(1e6 / field.cost, 32, 256) if varies else 1e8 // max(field.cost, 5e4))
+    fractions = np.linspace(0, 1, max(count, 32))[:, None]
+    grid = np.unique([region.part(slice(1)).across(fractions, by) for by in (False, True)])
+    slices = _slices(region, 1) if varies else np.empty((1, 0))
+    z = np.column_stack([np.tile(grid, len(slices)), np.repeat(slices, len(grid), axis=0)])
+    signs = np.sign(field.as_written(z)[:, 0])
+    [changes] = np.nonzero((signs[:-1] * signs[1:] < 0) & (np.diff(z[:, 0]) > 0))
+    left, right = z[changes], z[changes + 1]
+    for _ in range(16):  # Not to the end: Newton's method then runs away from a pole.
+        middle = (left + right) / 2
+        same = (np.sign(field.as_written(middle)[:, 0]) == signs[changes])[:, None]
+        left, right = np.where(same, middle, left), np.where(same, right, middle)
+    found = newton(field.evaluate, region, left, 1)
+    return found[np.isfinite(found).all(axis=1)]
