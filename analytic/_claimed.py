@@ -18,7 +18,7 @@ from ._derivation import Step
 from ._evaluate import mpmath_function
 from ._formula import Formula
 from ._limit import Limit, Side, direction
-from ._points import CriticalPoint
+from ._points import CriticalPoint, FixedPoint
 from ._timelimit import attempt
 
 # Baseline, exponent and prefactor.
@@ -53,7 +53,7 @@ def claimed(text: str, near: Any, model: Any, limit: Any, remainder: Any) -> dic
         "remainder": None if remainder is None else float(remainder),
         **dict(zip(("baseline", "exponent", "prefactor"), leading, strict=True)),
         "precision": near.precision if numeric else 1e-14,
-        "frozen": _moving(near) if numeric else (),
+        "frozen": _moving(near) if numeric else held_at_zero(near) if formula.where else (),
         "derivation": [Step("This law was stated, not derived.")],
     }
 
@@ -78,6 +78,11 @@ def _moving(near: CriticalPoint) -> tuple[str, ...]:
     equations = near.model.equations
     parts = sp.Tuple(*equations.drift, *(coupling.term for coupling in equations.couplings))
     return tuple(p.name for p in equations.parameters if parts.has(p) and p.name != near.parameter)
+
+
+def held_at_zero(point: CriticalPoint | FixedPoint) -> tuple[str, ...]:
+    """The parameters that a point's formula leaves out, because the model has them at 0."""
+    return tuple(name for name in point.model.parameters if f"{name} = 0" in point.assumptions)
 
 
 def _centre(near: CriticalPoint) -> sp.Expr:
@@ -118,7 +123,7 @@ def _behaviour(
     sides: list[Side] = [limit.side] if limit.side else ["above", "below"]
     if near is not None and near.ghost_side == "below":
         sides.reverse()
-    found = {side: attempt(_leading, expr, model, limit, centre, side) for side in sides}
+    found = {side: attempt(leading_behaviour, expr, model, limit, centre, side) for side in sides}
     real = [(side, leading) for side, leading in found.items() if leading is not None]
     if not real:
         raise InputError(
@@ -130,7 +135,7 @@ def _behaviour(
     return replace(limit, side=real[0][0] if len(real) == 1 else None), real[0][1]
 
 
-def _leading(
+def leading_behaviour(
     expr: sp.Expr, model: Model, limit: Limit, centre: sp.Expr, side: Side
 ) -> Leading | None:
     """From the values at three tiny distances; no exponent unless they lie on a power law."""

@@ -21,12 +21,14 @@ class Formula:
         where: Definitions, each of which may use the earlier ones.
         domain: Outside it the value is NaN.
         vanishes: Where this holds the value is 0, whatever the body and the domain say.
+        elsewhere: A slower way to the same value, which evaluation tries where the body is NaN.
     """
 
     body: sp.Expr
     where: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
     domain: Boolean = sp.true
     vanishes: Boolean = sp.false
+    elsewhere: sp.Expr | None = None
 
     def written_out(self, expr: sp.Basic) -> sp.Basic:
         """An expression with the definitions put in."""
@@ -53,9 +55,9 @@ class Formula:
                 used = used - {name} | value.free_symbols
         return used
 
-    def pruned(self, needed_by: sp.Basic | None = None) -> Formula:
-        """Without the definitions that the value, or the given expression, does not need."""
-        used, kept = (self.guarded if needed_by is None else needed_by).free_symbols, []
+    def pruned(self) -> Formula:
+        """Without the definitions that the value does not need."""
+        used, kept = self.guarded.free_symbols, []
         for name, value in reversed(self.where):
             if name in used:
                 used |= value.free_symbols
@@ -71,8 +73,11 @@ class Formula:
         """In LaTeX: ``left`` and the body, then each definition that they need."""
         printer = Printer(states)
         lines = [f"{left} {printer.doprint(self.body)}"]
-        for name, value in reversed(self.pruned(self.body).where):
-            lines.append(f"{printer.doprint(name)} = {printer.doprint(value)}")
+        undefined, shown = dict(self.where), [self.body]
+        for expr in shown:
+            for name in sorted(expr.free_symbols & undefined.keys(), key=lambda s: s.name):
+                shown.append(undefined.pop(name))
+                lines.append(f"{printer.doprint(name)} = {printer.doprint(shown[-1])}")
         return (*lines, *printer.lines)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Collection
@@ -65,6 +66,8 @@ def text_latex(text: str) -> str:
 def _word(word: str) -> str:
     if word in _GREEK:
         return "\\" + word
+    if len(word) == 2 and word[0] == "Δ":
+        return rf"\Delta {_letter(word[1])}"
     letters = "".join(map(_letter, word)).strip()
     return letters if len(word) == 1 or word.isdigit() else rf"\mathrm{{{letters}}}"
 
@@ -95,9 +98,12 @@ class Printer(LatexPrinter):
         """``f(x)``, with the definition of ``f`` set aside for a line of its own."""
         variable = self._print(function.variables[0])
         if function not in self._named:
-            taken = {*self._named.values(), *(s.name for s in function.atoms(sp.Symbol))}
-            while letter in taken:
-                letter = rf"\tilde{{{letter}}}"
+            taken = {
+                *self._named.values(),
+                *(name_latex(s.name) for s in function.atoms(sp.Symbol)),
+            }
+            numbered = (f"{letter}_{{{k}}}" for k in itertools.count(1))
+            letter = next(name for name in itertools.chain([letter], numbered) if name not in taken)
             self._named[function] = letter
             body = function.expr
             if len(body.atoms(sp.Piecewise)) == 1:

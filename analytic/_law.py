@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+import warnings
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -12,7 +13,7 @@ import numpy as np
 import sympy as sp
 
 from ..model._equations import symbol as model_symbol
-from ..model._errors import InputError, suggestion
+from ..model._errors import InputError, NearcritWarning, suggestion
 from ..model._model import Model
 from ._claimed import claimed
 from ._derivation import Derivation, Step, stacked
@@ -121,10 +122,22 @@ class Law:
 
         The others keep the model's values. The result is NaN where the law does not apply.
         """
-        return self._evaluated(self._written_out, values)
+        result = self._evaluated(self._written_out, values)
+        if self._formula.elsewhere is not None and np.any(missing := np.isnan(result)):
+            cells = {n: np.broadcast_to(v, missing.shape)[missing] for n, v in values.items()}
+            result = np.array(result)
+            result[missing] = self._evaluated(self._formula.elsewhere, cells)
+        if np.any(huge := np.isposinf(result)) and np.any(huge & np.isfinite(self.log10(**values))):
+            message = (
+                f"The {self.quantity} is finite but above 1e308. law.log10() has its logarithm."
+            )
+            warnings.warn(message, NearcritWarning, stacklevel=2)
+        return result if np.ndim(result) else float(result)
 
     def log10(self, /, **values: Any) -> Any:
         """The law's logarithm, which stays finite where the law itself would overflow."""
+        if self._formula.elsewhere is not None:
+            return np.log10(self(**values))
         return self._evaluated(logarithm(self._written_out), values) / math.log(10)
 
     def __float__(self) -> float:
@@ -206,7 +219,8 @@ class Law:
             if self.limit is None
             else f"as {self.limit.parameter} -> {self.limit.value:.6g}"
         )
-        body = str(self._formula.body)
+        dummies = self._formula.body.atoms(sp.Dummy)
+        body = str(self._formula.body.xreplace({d: sp.Symbol(d.name) for d in dummies}))
         shown = f": {body}" if len(body) < 120 and self.method != "stated" else ""
         return f"<Law {self.name!r} ({self.method}, {scope}){shown}>"
 

@@ -68,7 +68,7 @@ def _refined(
 def _operate(operator: Operator, values: Values) -> np.ndarray:
     """A kernel's result, for a bounded number of cells at a time."""
     if isinstance(operator, FinitePart):
-        return evaluate(operator.args[-1], values)
+        return evaluate(operator.parts[-1], values)
     given = {s: np.asarray(values[s], dtype=float) for s in _free_symbols(operator)}
     shape = np.broadcast_shapes(*(array.shape for array in given.values()))
     given = {s: np.broadcast_to(a, shape).ravel() if a.ndim else a for s, a in given.items()}
@@ -85,11 +85,13 @@ def _free_symbols(expr: sp.Basic) -> frozenset[sp.Symbol]:
 
 
 def _run(operator: Operator, values: Values) -> np.ndarray:
-    arguments = [_argument(argument, values) for argument in operator.args]
+    arguments = [_argument(argument, values) for argument in operator.parts]
     if isinstance(operator, Transit):
-        arguments[0] = functools.partial(_beside_edges, operator.args[0], values)
+        arguments[0] = functools.partial(_beside_edges, operator.parts[0], values)
     result = _KERNELS[operator.kernel](*arguments)
-    return _polished(operator.args[0], values, result) if isinstance(operator, NextZero) else result
+    return (
+        _polished(operator.parts[0], values, result) if isinstance(operator, NextZero) else result
+    )
 
 
 def _argument(argument: sp.Basic, values: Values) -> Any:

@@ -7,6 +7,7 @@ lies at the end of a piece.
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,6 +18,29 @@ from ._differentiate import differentiate
 from ._latex import Printer
 
 
+class _Cases(sp.Expr):
+    """A `Piecewise` within an operator. SymPy would hoist a true one out of its `Lambda`."""
+
+    is_commutative = True
+
+
+@functools.lru_cache(maxsize=4096)
+def _sealed(expr: sp.Basic) -> sp.Basic:
+    if not expr.has(sp.Piecewise):
+        return expr
+    if isinstance(expr, sp.Piecewise):
+        return _Cases(*(sp.Tuple(*map(_sealed, case.args)) for case in expr.args))
+    return expr.func(*map(_sealed, expr.args))
+
+
+@functools.lru_cache(maxsize=4096)
+def _opened(expr: sp.Basic) -> sp.Basic:
+    if isinstance(expr, Operator) or not expr.has(_Cases):
+        return expr
+    parts = map(_opened, expr.args)
+    return sp.Piecewise(*parts) if isinstance(expr, _Cases) else expr.func(*parts)
+
+
 class Operator(sp.Expr):
     """A real number that a kernel computes from functions of one variable, and numbers."""
 
@@ -24,7 +48,14 @@ class Operator(sp.Expr):
     is_commutative = True
 
     def __new__(cls, *args: Any) -> Any:
-        return sp.Expr.__new__(cls, *(sp.Integer(a) if isinstance(a, int) else a for a in args))
+        return sp.Expr.__new__(
+            cls, *(sp.Integer(a) if isinstance(a, int) else _sealed(a) for a in args)
+        )
+
+    @property
+    def parts(self) -> tuple[Any, ...]:
+        """The arguments as they were given."""
+        return tuple(map(_opened, self.args))
 
     @property
     def is_number(self) -> bool:
@@ -36,7 +67,7 @@ class Operator(sp.Expr):
         return None if self.free_symbols else sp.Float(float(evaluate(self, {})))
 
     def _sympystr(self, printer: Any) -> str:
-        shown = (printer._print(arg) for arg in self.args if not isinstance(arg, sp.Tuple))
+        shown = (printer._print(arg) for arg in self.parts if not isinstance(arg, sp.Tuple))
         return f"{type(self).__name__}({', '.join(shown)})"
 
     def _latex(self, printer: Any) -> str:
@@ -57,11 +88,11 @@ class Quadrature(Operator):
     kernel = "quadrature"
 
     def standard(self) -> sp.Expr:
-        g, _, a, b = self.args
+        g, _, a, b = self.parts
         return sp.Integral(g.expr, (g.variables[0], a, b))
 
     def written(self, printer: Printer) -> str:
-        g, _, a, b = self.args
+        g, _, a, b = self.parts
         x = printer._print(g.variables[0])
         return rf"{_integral_sign(printer, a, b)} {printer.named('h', g)} \, d{{{x}}}"
 
@@ -72,11 +103,11 @@ class Transit(Operator):
     kernel = "transit"
 
     def standard(self) -> sp.Expr:
-        f, _, a, b = self.args
+        f, _, a, b = self.parts
         return sp.Integral(1 / f.expr, (f.variables[0], a, b))
 
     def written(self, printer: Printer) -> str:
-        f, _, a, b = self.args
+        f, _, a, b = self.parts
         x = printer._print(f.variables[0])
         return rf"{_integral_sign(printer, a, b)} \frac{{d{{{x}}}}}{{{printer.named('f', f)}}}"
 
@@ -87,10 +118,10 @@ class FinitePart(Operator):
     kernel = ""
 
     def _sympystr(self, printer: Any) -> str:
-        return f"FinitePart({', '.join(map(printer._print, self.args[:3]))})"
+        return f"FinitePart({', '.join(map(printer._print, self.parts[:3]))})"
 
     def written(self, printer: Printer) -> str:
-        g, a, b, _ = self.args
+        g, a, b, _ = self.parts
         x = printer._print(g.variables[0])
         sign = _integral_sign(printer, a, b)
         return rf"\operatorname{{f.p.}}{sign} {printer.named('g', g)} \, d{{{x}}}"
@@ -108,7 +139,7 @@ class NextZero(Operator):
     kernel = "next_zero"
 
     def written(self, printer: Printer) -> str:
-        f, _, start, _ = self.args
+        f, _, start, _ = self.parts
         after = rf"\text{{ after }} {printer._print(start)}"
         return rf"\left[\text{{first zero of }} {printer.named('f', f)} {after}\right]"
 
@@ -119,7 +150,7 @@ class FallingZero(Operator):
     kernel = "falling_zero"
 
     def written(self, printer: Printer) -> str:
-        return rf"\left[\text{{the zero of }} {printer.named('h', self.args[0])}\right]"
+        return rf"\left[\text{{the zero of }} {printer.named('h', self.parts[0])}\right]"
 
 
 class LogMoment(Operator):
@@ -136,7 +167,7 @@ class LogMoment(Operator):
 
     def moment(self, printer: Printer) -> str:
         """The mean or the variance itself, in LaTeX."""
-        f, diffusion, _, start, target, far, absorbing, variance = self.args
+        f, diffusion, _, start, target, far, absorbing, variance = self.parts
         x = printer._print(f.variables[0])
         y, z = f"{{{x}}}'", f"{{{x}}}''"
         ratio = rf"\frac{{{printer.named('f', f, y)}}}{{{printer.named('D', diffusion, y)}}}"

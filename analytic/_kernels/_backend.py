@@ -18,7 +18,7 @@ def _room(count: Any) -> int:
     return min(int(np.max(count, initial=0)), 64)
 
 
-def _implicit(f: Any, x: Any) -> Any:
+def _implicit(f: Any, x: Any, found: Any = True) -> Any:
     """A zero x of f. (JAX gives it a derivative here.)"""
     return x
 

@@ -49,7 +49,7 @@ def _brackets(f: Any, x: Any, sign: Any, most: Any) -> Any:
     first = np.argsort(~flat[0], axis=0, stable=True)[: most(flat[0].sum(axis=0))]
     found, low, high, positive = (np.take_along_axis(v, first, axis=0) for v in flat)
     zeros = _bisect(lambda z: (sign * f(z) > 0) == positive, np.where(found, low, high), high)
-    return _implicit(f, zeros), found
+    return _implicit(f, np.where(found, zeros, x[-1, x.shape[1] // 2]), found), found
 
 
 def _merged(edges: Any, points: Any, wanted: Any) -> Any:

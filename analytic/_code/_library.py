@@ -1,0 +1,47 @@
+"""Supporting functions by name, from which generated code takes those that it calls."""
+
+from __future__ import annotations
+
+import ast
+import functools
+import re
+from collections.abc import Mapping
+from importlib import resources
+
+_WORD = re.compile(r"[A-Za-z_]\w*")
+
+
+def needed(library: Mapping[str, str], source: str) -> dict[str, str]:
+    """The entries that the source uses, directly or not, in the library's order."""
+    found: set[str] = set()
+    pending = [source]
+    while pending:
+        for word in set(_WORD.findall(pending.pop())) & library.keys() - found:
+            found.add(word)
+            pending.append(library[word])
+    return {name: text for name, text in library.items() if name in found}
+
+
+def paragraphs(text: str, name: str) -> dict[str, str]:
+    """A library written as one text, two blank lines apart; ``name`` matches each one's name."""
+    entries = (entry.strip("\n") for entry in text.split("\n\n\n"))
+    return {re.findall(name, entry)[0]: entry for entry in entries}
+
+
+@functools.cache
+def python_library(*files: str) -> dict[str, str]:
+    """The private functions and constants of our own modules, read without importing them."""
+    library: dict[str, str] = {}
+    for file in files:
+        text = (resources.files(__name__.rsplit(".", 2)[0]) / file).read_text(encoding="utf-8")
+        lines, own = text.splitlines(), {}
+        for node in ast.parse(text).body:
+            if isinstance(node, ast.FunctionDef):
+                first = min(part.lineno for part in [node, *node.decorator_list])
+                own[node.name] = "\n".join(lines[first - 1 : node.end_lineno])
+            elif isinstance(node, ast.Assign):
+                names = _WORD.findall(ast.unparse(node.targets[0]))
+                statement = "\n".join(lines[node.lineno - 1 : node.end_lineno])
+                own[names[0]] = f"{own.get(names[0], '')}\n{statement}".strip()
+        library |= {name: source for name, source in own.items() if name.startswith("_")}
+    return library

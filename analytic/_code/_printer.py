@@ -1,0 +1,187 @@
+"""What the printers of all programming languages share."""
+
+from __future__ import annotations
+
+import functools
+import math
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import sympy as sp
+from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.str import StrPrinter
+
+from ...model._equations import unused_name
+from ...model._errors import DerivationError
+from .._operators import FinitePart, Operator
+from ._special import REPLACEMENTS
+
+ELEMENTARY = ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "floor")
+INVERSES = ("asin", "acos", "atan", "asinh", "acosh", "atanh", "atan2")
+
+
+@dataclass(frozen=True)
+class Program:
+    """A function to be written: inputs with their defaults, assignments, and the result."""
+
+    name: str
+    comments: tuple[str, ...]
+    inputs: Mapping[sp.Symbol, float]
+    assignments: tuple[tuple[sp.Symbol, sp.Expr], ...]
+    result: sp.Expr
+
+
+class CodePrinter(StrPrinter):
+    """Prints real arithmetic. No name reaches the source except through `identifier`."""
+
+    printmethod = "_no_method_of_the_expression"
+    functions: ClassVar[Mapping[str, str]]
+    reserved: ClassVar[frozenset[str]]
+    constants: ClassVar[Mapping[str, str]]  # pi, inf, nan, true, false
+    connectives: ClassVar[tuple[str, str]] = ("&&", "||")
+    power_sign: ClassVar[str | None] = None
+    greek: ClassVar[bool] = True
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._names: dict[sp.Symbol, str] = {}
+        self._taken = {*self.reserved, *self.functions.values()}
+
+    def source(self, program: Program) -> str:
+        """The whole file."""
+        raise NotImplementedError
+
+    def function(self, function: sp.Lambda) -> str:
+        """A function of one variable, as the argument of a kernel."""
+        raise NotImplementedError
+
+    def kernel(self, name: str, arguments: tuple[sp.Basic, ...]) -> str:
+        """The call of a kernel."""
+        return f"_{name}({', '.join(map(self._print, arguments))})"
+
+    def choice(self, test: sp.Basic, value: sp.Expr, otherwise: sp.Expr) -> str:
+        """One value or the other."""
+        return f"({self._print(test)} ? {self._print(value)} : {self._print(otherwise)})"
+
+    def identifier(self, wanted: str) -> str:
+        """A new, legal name, as close to the wanted one as the language allows."""
+        name = "".join(map(self._character, unicodedata.normalize("NFKC", wanted)))
+        name = name if name[:1].isalpha() else "v" + name
+        name = unused_name(name + "_" * self.may_clash(name), self._taken)
+        self._taken.add(name)
+        return name
+
+    def may_clash(self, name: str) -> bool:
+        """Whether a name that is not on the reserved list may be taken all the same."""
+        return False
+
+    def name(self, symbol: sp.Symbol) -> str:
+        """The symbol's name throughout this file."""
+        if symbol not in self._names:
+            self._names[symbol] = self.identifier(symbol.name)
+        return self._names[symbol]
+
+    def _character(self, character: str) -> str:
+        if character.isascii():
+            return character if character.isalnum() else "_"
+        if "α" <= character.lower() <= "ω":
+            spelled = unicodedata.name(character).split()[-1].lower().replace("lamda", "lambda")
+            return character if self.greek else spelled if character.islower() else spelled.title()
+        return f"u{ord(character):04x}"
+
+    def _print(self, expr: Any, **settings: Any) -> str:
+        if isinstance(expr, FinitePart):
+            return f"({self._print(expr.parts[-1])})"
+        if isinstance(expr, Operator):
+            return self.kernel(expr.kernel, expr.parts)
+        if isinstance(expr, sp.Symbol):
+            return self.variable(expr)
+        if expr is sp.true or expr is sp.false:
+            return self.constants[str(expr).lower()]
+        if isinstance(expr, sp.Expr) and expr.is_Atom:
+            return self._number(expr)
+        if isinstance(expr, sp.Function | sp.Min | sp.Max) and not isinstance(expr, sp.Piecewise):
+            return self._call(expr)
+        return str(super()._print(expr, **settings))
+
+    def variable(self, symbol: sp.Symbol) -> str:
+        """A symbol within an expression."""
+        return self.name(symbol)
+
+    def _number(self, number: sp.Expr) -> str:
+        if number is sp.pi:
+            return self.constants["pi"]
+        if number.is_Rational and 1 < number.q < 10**15 and abs(number.p) < 10**15:
+            return f"{float(number.p)!r}/{float(number.q)!r}"
+        value = float(number) if number.is_extended_real else math.nan
+        if math.isfinite(value):
+            return repr(value)
+        return "-" * (value < 0) + self.constants["nan" if math.isnan(value) else "inf"]
+
+    def _call(self, call: sp.Expr) -> str:
+        name, arguments = type(call).__name__, list(call.args)
+        if name not in self.functions:
+            if name not in REPLACEMENTS:
+                raise DerivationError(f"There is no generated code for the function {name}.")
+            return f"({self._print(REPLACEMENTS[name](*arguments))})"
+        printed = [self._print(argument) for argument in arguments]
+        if name == "LambertW":
+            printed[1:] = [str(int(arguments[1])) if printed[1:] else "0"]
+        if name == "polygamma":
+            printed[0] = str(int(arguments[0]))
+        template = (
+            self.functions[name] if "{" in self.functions[name] else self.functions[name] + "({})"
+        )
+        if name in ("Min", "Max"):
+            return functools.reduce(lambda a, b: template.format(f"{a}, {b}"), printed)
+        return template.format(", ".join(printed))
+
+    def _print_Pow(self, expr: sp.Pow, rational: bool = False) -> str:
+        base, power = expr.args
+        if power == sp.S.Half:
+            return f"{self.functions['sqrt']}({self._print(base)})"
+        if power.is_Rational and power.is_negative:
+            below = base if power == -1 else sp.Pow(base, -power, evaluate=False)
+            return f"(1.0/{self.parenthesize(below, PRECEDENCE['Mul'])})"
+        if self.power_sign and power.is_Integer:
+            return f"{self.parenthesize(base, PRECEDENCE['Pow'])}{self.power_sign}{power}"
+        return f"{self.functions['Pow']}({self._print(base)}, {self._print(power)})"
+
+    def _print_Piecewise(self, expr: sp.Piecewise) -> str:
+        (value, test), *others = expr.args
+        if test == sp.true:
+            return f"({self._print(value)})"
+        if not others:
+            return self.choice(test, value, sp.nan)
+        last = others[0][1] == sp.true
+        return self.choice(
+            test, value, others[0][0] if last else sp.Piecewise(*others, evaluate=False)
+        )
+
+    def _print_Relational(self, expr: Any) -> str:
+        return f"({self._print(expr.lhs)} {expr.rel_op} {self._print(expr.rhs)})"
+
+    def _print_And(self, expr: sp.And) -> str:
+        return f"({f' {self.connectives[0]} '.join(map(self._print, expr.args))})"
+
+    def _print_Or(self, expr: sp.Or) -> str:
+        return f"({f' {self.connectives[1]} '.join(map(self._print, expr.args))})"
+
+    def _print_Not(self, expr: sp.Not) -> str:
+        return f"{self.functions['Not']}({self._print(expr.args[0])})"
+
+    def _print_ITE(self, expr: sp.ITE) -> str:
+        return self.choice(*expr.args)
+
+    def _print_Lambda(self, expr: sp.Lambda) -> str:
+        return self.function(expr)
+
+    def _print_Tuple(self, expr: sp.Tuple) -> str:
+        return f"[{', '.join(map(self._print, expr))}]"
+
+    def _print_Sum(self, expr: sp.Sum) -> str:
+        *inner, (index, low, high) = expr.limits
+        term = sp.Sum(expr.function, *inner) if inner else expr.function
+        return self.kernel("sum", (sp.Lambda(index, term), low, high))

@@ -1,0 +1,218 @@
+"""The passage time past a fold, expanded in the distance d from it.
+
+Deform the path of the integral of 1/f around the complex fixed point nearest to it. The residue
+there gives the half-integer powers of d, from the same series as the relaxation time. What is
+left is analytic in d, and its coefficients are finite parts. A path that starts or ends at the
+fold's own place picks up half of the residue, and logarithms.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import sympy as sp
+
+from ...model._errors import DerivationError
+from ...model._pieces import switches
+from .._differentiate import differentiate
+from .._operators import Operator
+from ._branch_series import BranchSeries
+from ._finite_part import Pole, finite_part
+from ._flow import positive
+from ._jet import Jet
+from ._series import Term
+
+
+class Bottleneck:
+    """The expansion for a path from a to b; without them, for one that only has to pass by.
+
+    ``frozen`` collects the inputs whose values the expansion comes to rely on.
+    """
+
+    def __init__(self, jet: Jet, a: sp.Expr | None = None, b: sp.Expr | None = None) -> None:
+        self.jet, self.line = jet, jet.line
+        self.way = jet.sign(jet.a(2, 0))
+        self.frozen: list[str] = []
+        self.passes = [(BranchSeries(jet), (True, True))]
+        self.domain = sp.true
+        if a is not None and b is not None:
+            self.path = a, b
+            self.ends = jet.at_point(a), jet.at_point(b)
+            self._find_passes()
+
+    def terms(self) -> Iterator[Term]:
+        """All terms in ascending order, zeros included."""
+        for k in itertools.count():
+            yield Term(sp.Rational(2 * k - 1, 2), self._residue_term(k))
+            one_sided = [(s, sides[1] - sides[0]) for s, sides in self.passes if not all(sides)]
+            logarithm = sp.Add(*(-sign * s.rho(2 * k + 1) * s.K**k for s, sign in one_sided))
+            if one_sided:
+                yield Term(sp.Integer(k), self.jet.tidy(logarithm), logarithm=True)
+            rest = sp.Add(
+                *(
+                    -sign * s.K**k * (s.rho(2 * k + 1) * sp.log(-s.K) + 2 * s.rho_log(2 * k + 1))
+                    for s, sign in one_sided
+                )
+            )
+            yield Term(sp.Integer(k), self._outer_term(k, rest))
+
+    def _residue_term(self, k: int) -> sp.Expr:
+        parts = (
+            self.jet.tidy(self.way * sum(sides) * s.rho(2 * k) * s.K**k)
+            / self.line.signed(sp.sqrt, -s.K)
+            for s, sides in self.passes
+        )
+        total = sp.pi * sp.Add(*parts)
+        return total if self.jet.symbolic else total.evalf(30)
+
+    def _outer_term(self, k: int, rest: sp.Expr) -> sp.Expr:
+        jet, line = self.jet, self.line
+
+        def taylor(f: sp.Expr) -> sp.Expr:
+            return (
+                jet.at_point(differentiate(1 / f, *[jet.p] * k)) * jet.unit**k / math.factorial(k)
+            )
+
+        poles = [
+            Pole(
+                s.jet.x_c,
+                taylor(s.jet.smooth),
+                self._reach(s.jet),
+                sides,
+                2 * s.rho(2 * k + 1) * s.K**k,
+            )
+            for s, sides in self.passes
+        ]
+        value, noise = finite_part(line, taylor(line.f), *self.ends, poles, 2 * k + 2, self.way)
+        value += rest + self._moving_edges(k)
+        if not math.isfinite(line.number(value)):
+            raise DerivationError("Away from the bottleneck the integral diverges. End it sooner.")
+        if abs(line.number(value)) > noise:
+            return value
+        # A term that vanishes only at the model's values can be left out only at those.
+        for s in sorted(value.free_symbols, key=str):
+            moved = line.at({s: line.reference[s] * 1.01 or 0.01, **self._held_state(s)})
+            self.frozen += [s.name] * (not abs(moved.number(value)) <= 10 * noise)
+        return sp.S.Zero
+
+    def _held_state(self, s: sp.Symbol) -> dict[sp.Symbol, float]:
+        return (
+            {} if s == self.line.state else {self.line.state: self.line.reference[self.line.state]}
+        )
+
+    def _moving_edges(self, k: int) -> sp.Expr:
+        """What the ends and kinks add at order k if they move with the parameter (Leibniz)."""
+        jet, line, x, p = self.jet, self.line, self.line.x, self.jet.p
+        edges = [(self.path[0], -1, 1), (self.path[1], 1, -1)]
+        if k and any(s.has(p) for s in switches(line.f)):
+            edges += [(kink, sign, -sign) for kink in self._kinks(moving=True) for sign in (1, -1)]
+        total = sp.S.Zero
+        for edge, sign, inward in edges:
+            if k and edge.has(p):
+                if edge.has(Operator):
+                    raise DerivationError("An end that moves with the parameter needs a formula.")
+                place = line.number(edge)
+                g = 1 / line.piece(line.f, place + inward * self.way * 1e-9 * (abs(place) or 1.0))
+                for j in range(k):
+                    flux = differentiate(g, *[p] * j).xreplace({x: edge}) * differentiate(edge, p)
+                    total += sign * differentiate(flux, *[p] * (k - 1 - j))
+        return jet.at_point(total) * jet.unit**k / math.factorial(k)
+
+    def _kinks(self, moving: bool = False) -> list[sp.Expr]:
+        """The kinks that have a formula; if ``moving``, those within the path that move."""
+        line = self.line
+        if not moving:
+            return [root for s in switches(line.f) for root in line.solutions(s)]
+        low, high = sorted(map(line.number, self.ends))
+        found = []
+        for switch in (s for s in switches(line.f) if s.has(self.jet.p) and s.has(line.x)):
+            if not (roots := line.solutions(switch)):
+                raise DerivationError("A kink that moves with the parameter needs a formula.")
+            found += [root for root in roots if low < line.number(root) < high]
+        return list(dict.fromkeys(found))
+
+    def _reach(self, jet: Jet) -> sp.Expr:
+        """The distance from a pole to the nearest end, kink or other pole, or on which f bends."""
+        others = [
+            *self.ends,
+            *map(jet.at_point, self._kinks()),
+            *(s.jet.x_c for s, _ in self.passes),
+        ]
+        lengths = [abs(place - jet.x_c) for place in others if not place.is_infinite]
+        lengths += [
+            abs(jet.a(2, 0) / jet.a(n, 0)) ** sp.Rational(1, n - 2)
+            for n in (3, 4)
+            if jet.a(n, 0) != 0
+        ]
+        usable = dict.fromkeys(v for v in lengths if self.line.number(v) > self._tolerance)
+        return sp.Min(*usable, evaluate=False) if usable else sp.S.One
+
+    def _find_passes(self) -> None:
+        jet, line, way = self.jet, self.line, self.way
+        a, b = map(line.number, self.ends)
+        x_c = line.number(jet.x_c)
+        self._tolerance = 1e-10 * max(abs(v) for v in (a, b, x_c, 1e-290) if math.isfinite(v))
+        self.passes = []
+        for place in self._stops(a, b) if way * (b - a) > 0 else []:
+            own = (
+                jet
+                if abs(place - x_c) <= 1e3 * self._tolerance
+                else jet.shifted(self._shift(place, x_c))
+            )
+            sides = tuple(abs(line.number(own.x_c) - end) > self._tolerance for end in (a, b))
+            self.passes.append((BranchSeries(own), (sides[0], sides[1])))
+        if not self.passes:
+            raise DerivationError(
+                f"From {a:.6g} to {b:.6g}, {line.state} does not pass the bottleneck at {x_c:.6g}, "
+                f"where it {'rises' if way > 0 else 'falls'}. Change start= or until=."
+            )
+        for i, (series, sides) in ((0, self.passes[0]), (1, self.passes[-1])):
+            gap = (2 * i - 1) * way * (self.ends[i] - series.jet.x_c)
+            if sides[i]:
+                self.domain &= sp.true if gap.has(sp.oo, -sp.oo) else positive(gap)
+            elif self.path[i].has(jet.p):
+                raise DerivationError("An end that moves within the bottleneck has no such series.")
+            else:
+                self.frozen += [s.name for s in sorted(gap.free_symbols, key=str)]
+        self._bar_other_passes()
+
+    def _bar_other_passes(self) -> None:
+        """Another start or end could add a bottleneck: keep each end short of the next one."""
+        outermost = (self.passes[0][0].jet.x_c, self.passes[-1][0].jet.x_c)
+        for end, x_c, way in zip(self.ends, outermost, (-self.way, self.way), strict=True):
+            here = self.line.number(x_c) + way * 1e4 * self._tolerance
+            beyond = next(self._stops(here, way * math.inf, 8, strict=False), None)
+            if beyond is not None and not end.is_infinite:
+                shift = self._shift(beyond, self.line.number(self.jet.x_c))
+                self.domain &= positive(way * (self.jet.x_c + shift - end))
+
+    def _stops(self, a: float, b: float, most: int = 128, strict: bool = True) -> Iterator[float]:
+        """The turning points from a to b, ends included, at which f vanishes at the fold."""
+        line = self.line
+        slope, way = differentiate(line.f, line.x), 1 if b > a else -1
+        level = abs(line.number(self.jet.a(0, 1)))
+        here, stop = a - way * 10 * self._tolerance, b + way * 10 * self._tolerance
+        for _ in range(most):
+            here = line.number(line.zero(slope, sp.Float(here), sp.S(stop)))
+            if not way * (stop - here) >= 0:
+                return
+            speed = self.way * line.number(line.f, here)
+            if abs(speed) <= 1e-10 * level:
+                yield here
+            elif speed < 0 and strict:
+                raise DerivationError(f"The flow stops at a fixed point before {here:.6g}.")
+            if line.number(slope, here + way * 1e4 * self._tolerance) == 0:
+                return
+            here += way * 1e4 * self._tolerance
+
+    def _shift(self, place: float, x_c: float) -> sp.Expr:
+        """The exact offset of a second bottleneck, which a period or a symmetry puts there."""
+        if abs(place + x_c) <= 1e3 * self._tolerance:
+            return -2 * self.jet.x_c
+        for unit in (sp.pi, sp.S.One):
+            ratio = sp.Rational((place - x_c) / float(unit)).limit_denominator(1000)
+            if abs(float(ratio * unit) - (place - x_c)) <= 10 * self._tolerance:
+                return ratio * unit
+        return sp.Float(place - x_c)

@@ -1,0 +1,152 @@
+"""A flow in one variable, and the parameter values at which its layout is read off."""
+
+from __future__ import annotations
+
+import copy
+import functools
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.logic.boolalg import Boolean
+
+from ...model._equations import symbol, unused_name
+from ...model._errors import DerivationError, InputError
+from ...model._model import Model
+from ...model._pieces import piece_at, switches
+from .._derivation import Step
+from .._differentiate import differentiate
+from .._latex import Printer
+from .._law_values import evaluate
+from .._operators import NextZero, guides
+from .._timelimit import attempt
+
+
+def is_line(model: Model, verb: str) -> bool:
+    """Whether the model is a flow in one variable."""
+    if not isinstance(model, Model):
+        raise InputError(f"The {verb} needs a Model first, not {type(model).__name__}.")
+    return model.kind == "flow" and len(model.states) == 1 and not model.equations.couplings
+
+
+class Line:
+    """x' = f(x) + sqrt(2 D(x)) xi.
+
+    ``x`` is the variable of integration, and ``state`` stands for the initial value. Questions of
+    layout, such as which way a passage runs, are settled at the ``reference`` values.
+    """
+
+    def __init__(self, model: Model, verb: str) -> None:
+        if not is_line(model, verb):
+            remedy = "Use network.mean_field()." if model.equations.couplings else "Use nc.sweep."
+            raise DerivationError(f"The {verb} is derived for flows in one variable only. {remedy}")
+        equations = model.equations
+        if not equations.autonomous:
+            raise DerivationError(f"The {verb} is derived only for equations without time in them.")
+        self.model, [self.state] = model, equations.states
+        self.x = _variable(self.state.name)
+        self.f = self.along(equations.drift[0])
+        self.ito_drift = self.along(equations.drift_as("ito")[0])
+        self.diffusion = self.along(sp.Add(*(g**2 for g in equations.diffusion[0])) / 2)
+        self.reference = {symbol(n): v for n, v in (model.parameters | model.initial).items()}
+
+    def along(self, expr: Any) -> Any:
+        """An expression of the model, as a function of ``x``."""
+        return expr.xreplace({self.state: self.x})
+
+    def at(self, values: Mapping[sp.Symbol, float]) -> Line:
+        """The same flow with other reference values, which the initial state follows."""
+        line = copy.copy(self)
+        line.reference = {**self.reference, **values}
+        if self.state not in values:
+            start = self.model.initial_expressions[self.state.name]
+            line.reference[self.state] = line.number(start)
+        return line
+
+    def number(self, expr: sp.Basic, place: Any = None) -> Any:
+        """The value at the reference, with ``x`` at the given place or array of places."""
+        value = evaluate(expr, {**self.reference, self.x: place})
+        return float(value) if np.ndim(place) == 0 else value + np.zeros(np.shape(place))
+
+    def piece(self, expr: sp.Expr, place: float) -> sp.Expr:
+        """The smooth expression in force at a place."""
+        return piece_at(expr, {**self.reference, self.x: place})
+
+    def same_piece(self, expr: sp.Expr, place: float, *ends: sp.Expr) -> Boolean:
+        """That the ends lie on the side of every kink on which the place lies."""
+        signed = ((s, 1 if self.number(s, place) >= 0 else -1) for s in switches(expr))
+        return sp.And(
+            *(at_least(sign * s.xreplace({self.x: e})) for s, sign in signed for e in ends)
+        )
+
+    def zero(self, expr: sp.Expr, start: sp.Expr, stop: sp.Expr) -> sp.Expr:
+        """The first zero of an expression on the way from start to stop."""
+        return NextZero(sp.Lambda(self.x, expr), guides(self.x, expr), start, stop)
+
+    def settled(self, start: sp.Expr) -> sp.Expr:
+        """The fixed point that a start leads to."""
+        rising = at_least(self.f.xreplace({self.x: start}))
+        return self.zero(self.f, start, sp.Piecewise((sp.oo, rising), (-sp.oo, True)))
+
+    def solutions(self, expr: sp.Expr) -> list[sp.Expr]:
+        """The zeros of an expression that have a formula, and are real at the reference."""
+        found = attempt(sp.solve, expr, self.x, seconds=1.0) if expr.has(self.x) else []
+        values = ((root, attempt(self.number, root)) for root in found or [])
+        return [root for root, value in values if value is not None and np.isfinite(value)]
+
+    def matching(self, candidates: Iterable[sp.Expr], value: float) -> sp.Expr | None:
+        """The candidate that has a given value at the reference."""
+        close = (c for c in candidates if np.isclose(self.number(c), value, rtol=1e-9, atol=1e-18))
+        return next(close, None)
+
+    def signed(self, step: Callable[[Any], Any], expr: sp.Basic) -> Any:
+        """A symbolic step, taken with each parameter assumed to keep its sign."""
+        signs = {
+            s: _signed(s, bool(v > 0)) for s, v in self.reference.items() if v and s != self.state
+        }
+        return step(expr.xreplace(signs)).xreplace({v: s for s, v in signs.items()})
+
+    def signs(self, expr: sp.Basic) -> list[Boolean]:
+        """What `signed` assumes about the parameters in an expression."""
+        held = (s for s in self.model.equations.parameters if expr.has(s) and self.reference[s])
+        return [s > 0 if self.reference[s] > 0 else s < 0 for s in held]
+
+    def auxiliary(self, *names: str, kind: type[sp.Dummy] = sp.Dummy) -> sp.Dummy:
+        """A new symbol, with the first of the names that the model does not use."""
+        model = self.model
+        taken = {*model.parameters, *model.states, *model.definitions}
+        name = next((n for n in names if n not in taken), unused_name(names[0], taken))
+        return kind(name, real=True)
+
+    def equation(self) -> Step:
+        """The step that states the noise-free flow."""
+        printer = Printer()
+        printer.named("f", sp.Lambda(self.x, self.f))
+        rate = rf"\frac{{d{{{printer.doprint(self.x)}}}}}{{dt}}"
+        return Step("Without noise, the flow is", f"{rate} = {printer.lines[0]}")
+
+
+def at_least(expr: sp.Expr) -> Boolean:
+    """``expr >= 0``, without the attempt to prove it."""
+    return sp.Ge(expr, 0, evaluate=bool(expr.is_Number))
+
+
+def positive(expr: sp.Expr) -> Boolean:
+    """``expr > 0``, without the attempt to prove it."""
+    return sp.Gt(expr, 0, evaluate=bool(expr.is_Number))
+
+
+def slope_at(line: Line, f: sp.Expr, place: sp.Expr) -> sp.Expr:
+    """df/dx at a place."""
+    return differentiate(f, line.x).xreplace({line.x: place})
+
+
+@functools.cache
+def _variable(name: str) -> sp.Dummy:
+    return sp.Dummy(name, real=True)
+
+
+@functools.cache
+def _signed(parameter: sp.Symbol, is_positive: bool) -> sp.Dummy:
+    return sp.Dummy(parameter.name, **{"positive" if is_positive else "negative": True})
