@@ -3,7 +3,8 @@
 import os
 from pathlib import Path
 
-from ._encoding import read_text
+from . import _limits
+from ._encoding import decode, read_bytes
 from ._model import Model
 
 __all__ = ["load"]
@@ -11,4 +12,5 @@ __all__ = ["load"]
 
 def load(path: str | os.PathLike[str]) -> Model:
     """Read a model file."""
-    return Model(read_text(path), name=Path(path).name)
+    content, name = read_bytes(path, 4 * _limits.CHARACTERS), Path(path).name
+    return Model(decode(content, name).text, name=name)
