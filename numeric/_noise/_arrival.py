@@ -1,0 +1,183 @@
+"""The task of noticing when a path first meets a condition, also between two steps.
+
+Distances are margins in units of the noise across the boundary. A path that is `a` and then `b`
+short of it has touched it in between with probability exp(-2 a b / h), as a Brownian bridge does.
+One uniform number for each clause decides when the chances have added up to a touch.
+"""
+
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import sympy as sp
+from jax import Array, lax
+
+from ._boundary import Boundary
+from ._brownian import interleaved
+from ._fusion import apart
+from ._lanes import Block, Table
+from ._random import Stream, uniform
+from ._solvers import is_additive
+from ._stepper import LANES, OVERSHOOT, Point, State, Stepper
+
+_NO_NOISE = 1e-100  # stands in for zero, which keeps distances finite and in proportion
+_MET = np.float32(2)
+_ON_EDGE = 1e-90  # stands in for a margin of zero: far from the edge only where there is no noise
+
+
+class View(NamedTuple):
+    """A point as seen from each side of the boundary."""
+
+    distance: tuple[Array, ...]  # positive inside
+    value: tuple[Array, ...]  # the observable, if any, where the noise would reach that side
+
+
+class Memory(NamedTuple):
+    # For each clause, a uniform number over the chance of having survived: above 1, it is met.
+    hazard: tuple[Array, ...]
+    step: Array  # the one that decided, or else the last; the next two are its ends
+    before: View
+    after: View
+
+
+@dataclass(frozen=True)
+class Arrival:
+    boundary: Boundary
+    observable: sp.Expr | None = None
+
+    def begin(self, stepper: Stepper, start: Point, keys: Array) -> Memory:
+        view = jax.vmap(lambda p: self._view(stepper, p, None)[0], (LANES,))(start)
+        met = self.boundary.met(view.distance)
+        draws = [uniform(keys, Stream.CLOCKS, k).astype(jnp.float32) for k in range(len(met))]
+        hazard = tuple(jnp.where(now, _MET, draw) for now, draw in zip(met, draws, strict=True))
+        return Memory(hazard, jnp.zeros(keys.shape), view, view)
+
+    def advance(
+        self, stepper: Stepper, block: Block, memory: Memory, table: Table
+    ) -> tuple[State, Memory, Array]:
+        bridged = has_bridge(stepper)
+        height = block.height if bridged else None
+        # The noise across a plane is the same everywhere, so it is taken out of the loop.
+        known = self._known_spreads(stepper, block.start)
+
+        def watch(end: Point, after: Point, h: Array, spreads: Any, lift: Any) -> Any:
+            view, normals = self._view(stepper, end, spreads)
+            if not bridged:
+                return self._without_bridge(stepper, view, normals, after, h), None
+            return view, None if lift is None else [(n * lift).sum() for n in normals]
+
+        y, (views, lifts) = stepper.march(
+            block.start, block.clock, block.noise, watch, known, height
+        )
+        h, first = block.h, block.first
+        if height is not None:
+            views = _with_midpoints(memory.after, views, [jnp.sqrt(h) * lift for lift in lifts])
+            h, first = h / 2, 2 * first
+        return y, *self._decided(memory, views, h if bridged else None, first)
+
+    def _known_spreads(self, stepper: Stepper, start: Point) -> Any:
+        equations = stepper.equations
+        moving = {*equations.states, equations.time}
+        slopes = (m.diff(state) for m in self.boundary.margins for state in equations.states)
+        if not (stepper.steady and is_additive(equations)) or any(
+            s.free_symbols & moving for s in slopes
+        ):
+            return None
+        return jax.vmap(lambda p: self._spreads(stepper, p), (LANES,), -1)(start)
+
+    def _spreads(self, stepper: Stepper, point: Point) -> list[tuple[Array, Array]]:
+        """For each side, the reciprocal of the noise across it, and that noise's direction."""
+        spreads = [jnp.nan_to_num(stepper.spread(m, point)) for m in self.boundary.margins]
+        scales = [1 / jnp.maximum(jnp.sqrt((s * s).sum()), _NO_NOISE) for s in spreads]
+        return [(scale, scale * spread) for scale, spread in zip(scales, spreads, strict=True)]
+
+    def _view(self, stepper: Stepper, point: Point, spreads: Any) -> tuple[View, list[Array]]:
+        spreads = spreads or self._spreads(stepper, point)
+        margins = stepper.observe(self.boundary.margins, point)
+        distances = tuple(
+            scale * jnp.where(margin == 0, -_ON_EDGE if side.strict else _ON_EDGE, margin)
+            for side, margin, (scale, _) in zip(self.boundary.sides, margins, spreads, strict=True)
+        )
+        normals = [normal for _, normal in spreads]
+        if self.observable is None:
+            return View(distances, ()), normals
+        [value] = stepper.observe([self.observable], point)
+        along = stepper.spread(self.observable, point) * (stepper.solver is not None)
+        values = (value - d * (along * n).sum() for d, n in zip(distances, normals, strict=True))
+        return View(distances, tuple(values)), normals
+
+    def _without_bridge(
+        self, stepper: Stepper, view: View, normals: list[Array], after: Point, h: Array
+    ) -> View:
+        """Resets see the boundary moved inwards, so a passage at a reset must see it there too."""
+        distances = view.distance
+        if stepper.solver is not None:
+            shifts = [OVERSHOOT * jnp.sqrt(h * (normal**2).sum()) for normal in normals]
+            distances = tuple(map(jnp.add, distances, shifts))
+        if stepper.equations.resets:
+            later = self._view(stepper, after, None)[0].distance
+            distances = tuple(map(jnp.maximum, distances, later))
+        return view._replace(distance=distances)
+
+    def _decided(
+        self, memory: Memory, views: View, h: Array | None, first: Array
+    ) -> tuple[Memory, Array]:
+        ends = jax.tree.map(lambda a, rest: jnp.concatenate([a[None], rest]), memory.after, views)
+        logs = [_log_touch(d[:-1], d[1:], h) for d in ends.distance]
+        logs = apart(lambda: [sum(logs[k] for k in c) for c in self.boundary.clauses], first)
+        tallies = apart(lambda: list(map(_survival, logs, memory.hazard)), first)
+        survived, rows = reduce(jnp.minimum, [tally.imag for tally in tallies]), len(logs[0])
+        row = jnp.minimum(survived, rows - 1).astype(jnp.int32)[None]
+
+        def at(array: Array, offset: int = 0) -> Array:
+            return jnp.take_along_axis(array, row + offset, 0, mode="clip")[0]
+
+        ended, hazards = survived < rows, []
+        for hazard, tally, log in zip(memory.hazard, tallies, logs, strict=True):
+            verdict = jnp.where(jnp.isnan(at(log)) & (hazard <= 1), jnp.nan, _MET)
+            hazards.append(
+                jnp.where(ended, (tally.imag == survived) * verdict, hazard / tally.real)
+            )
+        before, after = jax.tree.map(at, ends), jax.tree.map(lambda a: at(a, 1), ends)
+        return Memory(tuple(hazards), first + row[0], before, after), ended
+
+
+def has_bridge(stepper: Stepper) -> bool:
+    """Whether paths are continuous between steps."""
+    return stepper.solver is not None and not stepper.equations.resets
+
+
+def _log_touch(before: Array, after: Array, h: Array | None) -> Array:
+    """The logarithm of the probability of having been inside at some time in a step."""
+    if h is None:
+        log = jnp.where(jnp.isnan(after), jnp.nan, jnp.where(after > 0, 0.0, -jnp.inf))
+    else:
+        log = jnp.where((before > 0) | (after > 0), 0.0, before * after * (-2 / h))
+    return log.astype(jnp.float32)
+
+
+def _survival(log_touch: Array, hazard: Array) -> Array:
+    """The probability of getting through all the steps, plus i times how many this path does.
+
+    One complex result keeps the two in one loop. A NaN ends the path.
+    """
+    survival, count = jnp.ones_like(hazard), jnp.zeros_like(hazard)
+    for miss in 1 - jnp.exp(log_touch):
+        survival *= miss
+        count += survival >= hazard
+    return lax.complex(survival, count)
+
+
+def _with_midpoints(previous: View, views: View, lifts: list[Array]) -> View:
+    """The coarse path's bridges, each cut in two at the height that the fine path has there.
+
+    That leaves the coarse path's law as it was, and makes it touch when the fine one does.
+    """
+    middle = jax.tree.map(
+        lambda a, b: (jnp.concatenate([a[None], b[:-1]]) + b) / 2, previous, views
+    )
+    middle = middle._replace(distance=tuple(map(jnp.add, middle.distance, lifts)))
+    return jax.tree.map(interleaved, middle, views)

@@ -1,0 +1,20 @@
+"""A way to keep XLA from merging two loops that are faster apart."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+
+def apart(compute: Callable[[], Any], counts: Array) -> Any:
+    """What `compute` returns, from loops of its own. `counts` is any array that is never negative.
+
+    On a CPU, XLA copies a cheap computation into each of its readers, and a loop that mixes widths
+    of number, or that gathers, loses most of its vectors. It removes optimisation barriers first,
+    but it respects a branch, even one that is always taken.
+    """
+    return lax.cond(
+        counts[0] >= 0, compute, lambda: jax.tree.map(jnp.zeros_like, jax.eval_shape(compute))
+    )

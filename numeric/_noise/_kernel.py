@@ -1,0 +1,177 @@
+"""What all noisy measures share: pilots, the refined run, and cells whose noise is zero."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import diffrax
+import numpy as np
+
+from ...model._model import Model
+from .._measure import DEFAULT_PATHS, Arrays, Cells, Kernel, Measure, Settings, Status, Tally, Tick
+from .._moments import Moments
+from .._start import Start, StartOption
+from ._lanes import MOST_CELLS, MOST_PATHS, Table, Task
+from ._random import path_keys
+from ._simulation import Scout, Simulation
+
+# Halving the step removes half of a first-order error, and more of any higher one.
+EXTRAPOLATION = 2
+MOST_STEPS = 2**31  # of one path
+
+
+class NoisyKernel(Kernel):
+    """Runs a task on lanes. Subclasses plan each cell and read the task's memory.
+
+    A refined path adds, for each of its records, "shift of NAME": the change from the step to half
+    of it, on the same Brownian path.
+    """
+
+    task: Task
+    plan_entries: tuple[str, ...] = ()  # what `plan` returns besides "dt", "steps" and "stiff"
+    refined_records: tuple[str, ...] = ("samples",)
+
+    def __init__(
+        self, model: Model, settings: Settings, start: StartOption, noise_free: Measure | None
+    ) -> None:
+        self.model, self.settings, self.noise_free = model, settings, noise_free
+        self.simulation, self.start = Simulation(model, settings), Start(model, settings, start)
+        self.attrs, self.variables = self.simulation.attrs, {"dt": ()}
+        self.paths = paths = settings.paths or DEFAULT_PATHS
+        # The last paths of a unit leave lanes idle, so units are as large as still feeds 8 threads.
+        unit = np.clip(paths * settings.cells // 8, 32 * self.simulation.width, MOST_PATHS)
+        self.paths_per_unit = -(-paths // -(-paths // int(unit)))
+        self.cells_per_unit = int(np.clip(min(unit // paths, settings.cells // 2), 1, MOST_CELLS))
+        self.refined_paths = self._refined_paths(paths)
+
+    def _refined_paths(self, paths: int) -> int:
+        """Enough that the shift's own error stays well below the sampling error."""
+        solver = self.simulation.stepper.solver
+        if solver is None or not self.settings.refine:
+            return 0
+        close = isinstance(solver, diffrax.AbstractSRK) and not self.model.equations.resets
+        return min(max(paths // (8 if close else 2), 256), paths)
+
+    @abstractmethod
+    def plan(self, scout: Scout) -> dict[str, Any]:
+        """One cell's "dt", "steps", `plan_entries` and, where they apply, "stiff" and "status"."""
+
+    @abstractmethod
+    def read(self, memory: Any, plan: Arrays, keys: np.ndarray, halvings: int) -> Arrays:
+        """Each path's records. `memory` counts steps of the plan's length over 2**halvings."""
+
+    def options(self, plan: Arrays) -> Any:
+        """The task's part of the table."""
+        return ()
+
+    @cached_property
+    def _noise_free_kernel(self) -> Kernel:
+        assert self.noise_free is not None
+        exact = replace(self.settings, noisy=False, paths=None, dt=None, solver=None)
+        return self.noise_free.kernel(self.model, exact)
+
+    def pilot(self, cells: Cells, tick: Tick) -> Arrays:
+        y, status = self.start(cells, tick)
+        plan = {name: np.full(len(cells), np.nan) for name in ("dt", "steps", *self.plan_entries)}
+        plan |= {"y": y, "status": status, "stiff": np.zeros(len(cells), bool)}
+        quiet = plan["quiet"] = self.simulation.is_quiet(cells.parameters) & bool(self.noise_free)
+        for row in np.flatnonzero((status == Status.OK) & ~quiet):
+            scout = Scout(self.simulation, y[row], cells.parameters[row], tick)
+            for name, value in self.plan(scout).items():
+                plan[name][row] = value
+        status[(status == Status.OK) & (plan["steps"] > MOST_STEPS)] = Status.TOO_MANY_STEPS
+        if quiet.any():
+            for name, column in self._noise_free_kernel.run(
+                cells.take(quiet), range(1), tick
+            ).items():
+                plan[f"quiet {name}"] = np.zeros((len(cells), *column.shape[1:]), column.dtype)
+                plan[f"quiet {name}"][quiet] = column
+            status[quiet] = plan["quiet status"][quiet]
+        return plan
+
+    def blank(self, shape: tuple[int, ...]) -> Arrays:
+        """Every record but the status, for paths that were not run."""
+        return {name: np.full(shape, np.nan) for name in self.refined_records}
+
+    def quiet_records(self, plan: Arrays) -> Arrays:
+        """What each path of a cell without noise records."""
+        return {"samples": plan["quiet value"]}
+
+    def run(self, cells: Cells, paths: range, tick: Tick) -> Arrays:
+        plan, shape = cells.pilot, (len(cells), len(paths))
+        records = self.blank(shape) | {"status": np.repeat(plan["status"][:, None], len(paths), 1)}
+        if self.refined_paths:
+            blank = self.blank(shape)
+            records |= {f"shift of {name}": blank[name] for name in self.refined_records}
+        if (quiet := plan["quiet"]).any():
+            for name, column in self.quiet_records(plan).items():
+                records[name][quiet] = column[quiet, None]
+        for stiff in (False, True):
+            rows = np.flatnonzero((plan["status"] == Status.OK) & ~quiet & (plan["stiff"] == stiff))
+            if len(rows):
+                for name, values in self._simulated(cells.take(rows), paths, tick).items():
+                    records[name][rows, : values.shape[1]] = values
+        return records
+
+    @np.errstate(all="ignore")
+    def _simulated(self, cells: Cells, paths: range, tick: Tick) -> Arrays:
+        refined = paths[: max(self.refined_paths - paths.start, 0)]
+        share = len(paths) / (len(paths) + 4 * len(refined))
+        [records] = self._tracks(cells, paths, False, _part(tick, 0, share))
+        if refined:
+            coarse, fine = self._tracks(cells, refined, True, _part(tick, share, 1))
+            both = (coarse["status"] == Status.OK) & (fine["status"] == Status.OK)
+            for name in self.refined_records:
+                shift = (fine[name] - coarse[name]).T
+                records[f"shift of {name}"] = np.where(both.T, shift, np.nan).T
+        return records
+
+    def table(self, cells: Cells) -> Table:
+        plan = cells.pilot
+        options = self.options(plan)
+        return self.simulation.table(
+            plan["y"], cells.parameters, plan["dt"], plan["steps"], options
+        )
+
+    def _tracks(self, cells: Cells, paths: range, paired: bool, tick: Tick) -> list[Arrays]:
+        rows = np.repeat(np.arange(len(cells)), len(paths))
+        keys = path_keys(self.settings.seed, cells.index[:, None], paths).ravel()
+        driver = self.simulation.driver(self.task, bool(cells.pilot["stiff"][0]), paired)
+        memories = self.simulation.results(driver, self.table(cells), rows, keys, tick)
+        plan = {name: column[rows] for name, column in cells.pilot.items() if name != "y"}
+        tracks = [
+            self.read(memory, plan, keys, self.halvings(paired, track))
+            for track, memory in enumerate(memories)
+        ]
+        shape = (len(cells), len(paths))
+        return [{n: a.reshape(shape + a.shape[1:]) for n, a in track.items()} for track in tracks]
+
+    def halvings(self, paired: bool, track: int) -> int:
+        return track
+
+    def summarise(self, tally: Tally, cells: Cells) -> Arrays:
+        summary = self.statistics(tally, cells.pilot)
+        if self.settings.refine:
+            error = summary.get("numerical_error", np.zeros(len(cells)))  # A map has none.
+            exact = cells.pilot.get("quiet numerical_error", 0.0)
+            summary["numerical_error"] = np.where(cells.pilot["quiet"], exact, error)
+        return summary
+
+    def statistics(self, tally: Tally, plan: Arrays) -> Arrays:
+        samples = tally.moments["samples"]
+        summary = {"value": samples.mean, "sampling_error": samples.mean_error}
+        if shift := tally.moments.get("shift of samples"):
+            summary["numerical_error"] = step_error(shift)
+        return summary
+
+
+def step_error(shift: Moments) -> np.ndarray:
+    """A bound on the bias of a mean, from its shifts and their own sampling error."""
+    return EXTRAPOLATION * (np.abs(shift.mean) + np.nan_to_num(shift.mean_error))
+
+
+def _part(tick: Tick, start: float, end: float) -> Callable[..., None]:
+    """The tick for one stretch of a unit's work."""
+    return lambda done=None: tick(None if done is None else start + done * (end - start))
