@@ -37,18 +37,22 @@ from .model import Network as Network
 from .model import example as example
 from .model import load as load
 from .numeric import Amplitude as Amplitude
+from .numeric import AutocorrelationTime as AutocorrelationTime
 from .numeric import FinalState as FinalState
 from .numeric import FiringRate as FiringRate
 from .numeric import FirstPassage as FirstPassage
 from .numeric import Frequency as Frequency
 from .numeric import Hysteresis as Hysteresis
 from .numeric import Output as Output
+from .numeric import Race as Race
 from .numeric import RelaxationTime as RelaxationTime
 from .numeric import Simulator as Simulator
 from .numeric import ValueAtPassage as ValueAtPassage
+from .numeric import Variance as Variance
 from .numeric import open as open
 from .numeric import save as save
 from .numeric import simulate as simulate
 from .numeric import sweep as sweep
+from .validate import check_model as check_model
 
 __version__: str

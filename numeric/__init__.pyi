@@ -1,4 +1,6 @@
 from ._final_state import FinalState as FinalState
+from ._fluctuations import AutocorrelationTime as AutocorrelationTime
+from ._fluctuations import Variance as Variance
 from ._hysteresis import Hysteresis as Hysteresis
 from ._oscillation import Amplitude as Amplitude
 from ._oscillation import FiringRate as FiringRate
@@ -6,6 +8,7 @@ from ._oscillation import Frequency as Frequency
 from ._output import Output as Output
 from ._passage import FirstPassage as FirstPassage
 from ._passage import ValueAtPassage as ValueAtPassage
+from ._race import Race as Race
 from ._relaxation import RelaxationTime as RelaxationTime
 from ._simulate import simulate as simulate
 from ._simulator import Simulator as Simulator
