@@ -43,6 +43,8 @@ class NumericJet:
         others = [symbol for symbol in equations.parameters if symbol != parameter]
         self._drift = mpmath_function(equations.drift, [*equations.states, parameter, *others])
         self._origin = [*map(float, state), float(values[parameter])]
+        variables = (*equations.states, parameter)
+        self.place = dict(zip(variables, map(sp.Float, self._origin), strict=True))
         self._others = [float(values[symbol]) for symbol in others]
         self._known: dict[tuple[tuple[float, ...], ...], np.ndarray] = {}
         self.is_map = equations.kind == "map"
@@ -68,7 +70,7 @@ class NumericJet:
             critical = [first, int(np.argmin(np.abs(values - values[first].conjugate())))]
             self.eigenvalue = complex(values[first])
             self.residual = miss[first] * size[first]
-        self.pivot = _largest(np.abs(left[:, critical[0]] * right[:, critical[0]]))
+        self.pivot = _first_large(np.abs(left[:, critical[0]] * right[:, critical[0]]))
         self.spectrum = np.delete(values, critical)
 
     def form(self, *directions: np.ndarray) -> np.ndarray:
@@ -122,6 +124,6 @@ class NumericJet:
         return float(np.imag(value))
 
 
-def _largest(shares: np.ndarray) -> int:
-    """The first of the largest, so that rounding does not choose between equals."""
-    return int(np.argmax(shares >= (1 - 1e-6) * shares.max()))
+def _first_large(shares: np.ndarray) -> int:
+    """The first that is not far below the largest: models tend to list their main state first."""
+    return int(np.argmax(shares >= 0.3 * shares.max()))

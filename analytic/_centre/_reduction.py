@@ -17,6 +17,7 @@ from functools import cached_property
 from typing import Any, Literal, Protocol
 
 import numpy as np
+import sympy as sp
 
 Crossing = Literal["zero", "hopf", "flip", "torus"]
 
@@ -26,9 +27,10 @@ class Jet(Protocol):
 
     is_map: bool
     crossing: Crossing
+    place: dict[sp.Symbol, sp.Expr]  # the states and the parameter at the point
     jacobian: np.ndarray
     eigenvalue: Any  # the critical one; of a pair, that in the upper half plane
-    pivot: int  # the state that takes the largest part in the critical mode
+    pivot: int  # a state that takes a large part in the critical mode
 
     def form(self, *directions: np.ndarray) -> np.ndarray:
         """The mixed derivative along directions that hold the states and then the parameter."""

@@ -1,0 +1,221 @@
+"""The numbers around a critical point: its manifold, its branches, and how far it rules."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from ...model._errors import DerivationError
+from .._differentiate import differentiate
+from .._evaluate import numpy_function
+from .._limit import Side, direction
+from . import _coefficients as coefficients
+from ._centre import Centre
+
+# Within the reach, what the normal form leaves out is at most this share of what it keeps.
+TOLERANCE = 0.15
+
+
+@functools.lru_cache(maxsize=32)
+def neighbourhood_of(centre: Centre) -> Neighbourhood:
+    return Neighbourhood(centre)
+
+
+class Neighbourhood:
+    """``offset`` is p - p_c, a distance is its size, and ``u`` is as in `Reduction`."""
+
+    def __init__(self, centre: Centre) -> None:
+        self.centre, self.kind = centre, centre.point.kind
+        self._r = r = centre.reduction
+        equations = centre.model.equations
+        self.is_map = equations.kind == "map"
+        self._symbols = [*equations.states, *centre.values]
+        jacobian = [differentiate(f, x) for f in equations.drift for x in equations.states]
+        self._drift = numpy_function(equations.drift, self._symbols)
+        self._jacobian = numpy_function(jacobian, self._symbols)
+        self._resets = numpy_function([x.condition for x in equations.resets], self._symbols)
+        rates = self.rates(np.asarray(r.jet.spectrum))
+        self.turning = turning = abs(self.rates(np.array([r.jet.eigenvalue]))[0].imag)
+        # The slowest and the fastest of the rates that stay finite at the point.
+        others = [*np.abs(rates.real), *([turning] if turning else []), *[1.0] * self.is_map]
+        self.gap = min(others, default=math.inf)
+        self.fastest = 1.0 if self.is_map else float(np.abs([*rates, turning]).max())
+
+    def rates(self, eigenvalues: np.ndarray) -> np.ndarray:
+        """Growth rates for unit time: a map's are the logarithms of its multipliers."""
+        return np.log(eigenvalues.astype(complex) + 1e-300) if self.is_map else eigenvalues
+
+    def arguments(self, state: np.ndarray, offset: float) -> list[float]:
+        centre = self.centre
+        values = centre.values | {centre.parameter: centre.point.value + offset}
+        return [*map(float, state), *values.values()]
+
+    def drift(self, state: np.ndarray, offset: float) -> np.ndarray:
+        return self._drift(*self.arguments(state, offset))
+
+    def jacobian(self, state: np.ndarray, offset: float) -> np.ndarray:
+        return self._jacobian(*self.arguments(state, offset)).reshape(len(state), -1)
+
+    def state(self, u: complex, offset: float = 0.0) -> np.ndarray:
+        """The point of the centre manifold, to second order."""
+        r = self._r
+        if r.rotates:
+            moved = (2 * r.right * u + r.harmonic * u * u + r.bend * abs(u) ** 2).real
+        else:
+            moved = r.right * u.real + np.nan_to_num(r.bend) * u.real**2 / 2
+        return self.centre.origin + moved + r.slope.real * offset
+
+    def width(self, distance: float) -> float:
+        """The size of ``u`` at which the nonlinear term matches the linear one."""
+        r = self._r
+        if self.kind == "fold":
+            return math.sqrt(abs(r.unfolding / r.quadratic) * distance)
+        if self.kind == "transcritical":
+            return self.rate(distance) / abs(r.quadratic)
+        if self.centre.form.supercritical is None:
+            size = abs(self.centre.origin[r.jet.pivot]) or 1.0
+            return (
+                1e-2 * size * math.sqrt(self.rate(distance) / min(self.gap, self.rate(self.span)))
+            )
+        return math.sqrt(self.rate(distance) / abs(r.cubic.real))
+
+    def rate(self, distance: float) -> float:
+        """The critical mode's rate of decay or growth on the branch through the point."""
+        r = self._r
+        if self.kind == "fold":
+            return 2 * math.sqrt(abs(r.unfolding * r.quadratic) * distance)
+        if self.kind == "transcritical":
+            return self.centre.number(coefficients.exchange) * distance
+        return abs(r.growth.real) * distance
+
+    def distance_for(self, rate: float) -> float:
+        return (rate / self.rate(1.0)) ** (2 if self.kind == "fold" else 1)
+
+    def stable(self, offset: float) -> tuple[float, float] | None:
+        """``u`` and the decay rate of the fixed point that the normal form makes stable."""
+        r, rate = self._r, self.rate(abs(offset))
+        if self.kind == "fold":
+            exists = r.unfolding * r.quadratic * offset < 0
+            return (-rate / (2 * r.quadratic), rate) if exists else None
+        if self.kind == "transcritical":
+            return (-rate - r.growth * offset) / (2 * r.quadratic), rate
+        shift = -r.bias / r.growth * offset if self.kind == "pitchfork" else 0.0
+        if r.growth.real * offset < 0:
+            return shift, rate
+        if self.kind == "pitchfork" and self.centre.form.supercritical:
+            return shift + self.width(abs(offset)), 2 * rate
+        return None
+
+    @cached_property
+    def stable_sides(self) -> list[Side]:
+        """The sides with a stable fixed point, that of the branch through the point first."""
+        sides: list[Side] = ["below", "above"]
+        if self.kind not in ("fold", "transcritical") and self._r.growth.real < 0:
+            sides.reverse()
+        return [side for side in sides if self.stable(direction(side)) is not None]
+
+    def rest(self, offset: float) -> np.ndarray:
+        """The stable fixed point itself, by Newton's method; NaN if that fails."""
+        found = self.stable(offset)
+        assert found is not None
+        state = self.state(found[0], offset)
+        for _ in range(12):
+            residual = self.drift(state, offset) - self.is_map * state
+            matrix = self.jacobian(state, offset) - self.is_map * np.eye(len(state))
+            state = state - self._r.jet.solve(matrix, residual)
+        return state
+
+    @cached_property
+    def span(self) -> float:
+        """The parameter's own scale."""
+        point = self.centre.point
+        return max(abs(point.range[1] - point.range[0]), abs(point.value)) / 2
+
+    @cached_property
+    def nearest(self) -> float:
+        """The least distance at which rounding leaves a measurement several digits."""
+        point, pivot = self.centre.point, self._r.jet.pivot
+        distance = (
+            max(1e-10, 1e3 * min(point.precision, 1e-9)) * abs(point.value) + 1e-30 * self.span
+        )
+        while self.width(distance) < 1e-6 * abs(self.centre.origin[pivot]):
+            distance *= 2
+        return distance
+
+    @cached_property
+    def linear_reach(self) -> float:
+        """The distance up to which the normal form gives the stable state and its decay."""
+        limit = min(self.span, self.distance_for(TOLERANCE * self.gap))
+        signs = [direction(side) for side in self.stable_sides]
+        return self.farthest(
+            lambda d: all(self._rest_error(s * d) < TOLERANCE for s in signs), limit
+        )
+
+    @cached_property
+    def reach(self) -> float:
+        """The distance up to which it also gives the motion at the size of `width`."""
+        return self.farthest(
+            lambda d: all(self._field_error(s * d) < TOLERANCE for s in (1, -1)), self.linear_reach
+        )
+
+    def farthest(self, test: Callable[[float], bool], limit: float) -> float:
+        """The largest distance that passes a test, together with the next three halvings."""
+        passed, distance = 0, limit
+        with np.errstate(all="ignore"):
+            while distance > self.nearest:
+                passed = passed + 1 if test(distance) else 0
+                if passed == 4:
+                    return 8 * distance
+                distance /= 2
+        raise DerivationError(
+            "the leading term takes over only at distances that double precision cannot resolve"
+        )
+
+    def _rest_error(self, offset: float) -> float:
+        u, rate = self.stable(offset) or (0.0, 0.0)
+        state, pivot = self.rest(offset), self._r.jet.pivot
+        jacobian = self.jacobian(state, offset)
+        if not np.isfinite(jacobian).all():
+            return math.inf
+        slowest = self.rates(np.linalg.eigvals(jacobian)).real.max()
+        moved = abs(state[pivot] - self.state(u, offset)[pivot]) / self.width(abs(offset))
+        return max(abs(slowest / rate + 1), moved if self._r.jet.crossing == "zero" else 0.0)
+
+    def _field_error(self, offset: float) -> float:
+        """The true rate of ``u`` against the normal form's, where sweeps will take it."""
+        r, distance = self._r, abs(offset)
+        width = self.width(distance)
+        phases = np.exp(2j * np.pi * np.arange(8) / 8) if r.rotates else np.array([1.0, -1.0])
+        centred = (self.stable(offset) or [0.0])[0] if self.kind == "transcritical" else 0.0
+        errors = []
+        for u in centred + 1.3 * width * phases:
+            state = self.state(u, offset)
+            arguments = self.arguments(state, offset)
+            if self._resets(*arguments).any():
+                return math.inf
+            errors.append(
+                self._projected(self._drift(*arguments), state, u) - self._form(u, offset)
+            )
+        steady = r.jet.crossing == "zero"
+        # A flip or a rotation averages out everything but the resonant part.
+        error = np.abs(errors).max() if steady else abs(np.mean(errors / phases).real)
+        return float(error / (2 * self.rate(distance) * width))
+
+    def _projected(self, drift: np.ndarray, state: np.ndarray, u: complex) -> complex:
+        r, origin = self._r, self.centre.origin
+        if self.is_map:
+            return r.left @ (drift - origin) / r.jet.eigenvalue - r.left @ (state - origin)
+        return r.left @ drift - r.jet.eigenvalue * u
+
+    def _form(self, u: complex, offset: float) -> complex:
+        r = self._r
+        if self.kind == "fold":
+            return r.unfolding * offset + r.quadratic * u * u
+        linear = r.growth * offset * u + (r.bias * offset**2 if r.jet.crossing == "zero" else 0)
+        if self.kind == "transcritical":
+            return linear + r.quadratic * u * u
+        return linear + np.nan_to_num(r.cubic) * u * abs(u) ** 2
