@@ -71,8 +71,10 @@ def _points(
         z = event.point.z
         if not region.contains(z) or not problem.admits(z):
             continue
-        if any(region.distance(z, border.z) < 1e-7 for border in on_borders):
+        apart = [border for border in on_borders if region.distance(z, border.z) > 1e-7]
+        if len(apart) < len(on_borders) and not event.junction:
             continue
+        on_borders = apart
         point = classifier.event(event, on_line=survey.on_vertical_arc(z))
         if point.kind == "degenerate" and point.value == 0 and 0 in point.range:
             findings.note(
@@ -117,10 +119,13 @@ def _report_gaps(problem: Problem, survey: Survey, findings: Findings) -> None:
             findings.warn(
                 f"Stability changes near {where(z)}, at no point that could be pinned down."
             )
+    parameters = region.part(slice(-1, None))
+    blurred = [event.point.z[-1:] for event in survey.events if not event.point.regular]
     for piece, z in survey.stalls:
-        if not region.contains(z, slack=-1e-6) and not region.part(slice(-1, None)).contains(
-            z[-1:], slack=-1e-6
-        ):
+        if not parameters.contains(z[-1:], slack=-1e-6):
+            continue
+        if any(parameters.distance(z[-1:], value) < 1e-3 for value in blurred):
+            findings.note("Close to a degenerate point, some branches are too flat to be followed.")
             continue
         steps = 1e-5 * np.diag(region.weights(z))
         if np.isfinite(piece.evaluate(np.concatenate([z + steps, z - steps]))[0]).all():
@@ -136,9 +141,10 @@ def _report_gaps(problem: Problem, survey: Survey, findings: Findings) -> None:
 def _branches(problem: Problem, survey: Survey, findings: Findings) -> Iterator[Branch]:
     for piece, arc in survey.atlas.arcs:
         points, slopes = arc.points, np.array([sample.slopes for sample in arc.samples])
-        rates = growth(eigenvalues(slopes, piece.is_map), piece.is_map)
+        values = eigenvalues(slopes, piece.is_map)
+        rates = growth(values, piece.is_map)
         vertical = survey.is_vertical(arc)
-        if not vertical and (rates == 0).any(axis=1).mean() > 0.1:
+        if not vertical and ((rates == 0) & (values.imag != 0)).any(axis=1).mean() > 0.1:
             findings.note(
                 "Some fixed points are centres for a whole range of the parameter, as in a "
                 "conservative model. That is not a Hopf point."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ Point = TypeVar("Point", FixedPoint, CriticalPoint)
 Result = TypeVar("Result")
 
 _SECONDS = 120.0
+_SEARCHING = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -135,10 +137,10 @@ class Findings:
     def search(self, method: str) -> Search:
         problem, region = self._problem, self._seeds.region
         limits = zip(region.low.tolist(), region.high.tolist(), strict=True)
-        box = dict(zip(problem.states, limits, strict=False)) | problem.model.box
+        box = dict(zip(problem.states, limits, strict=False)) | problem.box
         spans = [
             f"{name} in [{low:.6g}, {high:.6g}]"
-            + ("" if name in problem.model.box or name in problem.ranges else " (chosen)")
+            + ("" if name in problem.box or name in problem.ranges else " (chosen)")
             for name, (low, high) in (problem.ranges | box).items()
         ]
         text = (
@@ -149,11 +151,16 @@ class Findings:
         return Search(text, box, notes, doubts)
 
 
+def exclusively(search: Callable[[], Result], seconds: float) -> Result:
+    """Run a search under a limit of time, and alone: mpmath's precision is one for all threads."""
+    with _SEARCHING, np.errstate(all="ignore"):
+        return limited(search, seconds=seconds)
+
+
 def bounded(search: Callable[[], Any]) -> Any:
     """Run a search under a last limit of time, and warn of the doubts in its result."""
     try:
-        with np.errstate(all="ignore"):
-            result = limited(search, seconds=_SECONDS)
+        result = exclusively(search, _SECONDS)
     except OutOfTime:
         raise DerivationError(
             f"The search was stopped after {_SECONDS:g} s of CPU time. Narrow the parameter's "

@@ -16,12 +16,12 @@ from ._fixed_points import fixed_point
 from ._network_points import network_fixed_point
 from ._point_display import place
 from ._points import FixedPoint
+from ._results import exclusively
 from ._search._field import Field
 from ._search._isolated import refined, stability
 from ._search._newton import newton
 from ._search._problem import Problem, checked_model
 from ._search._region import Region
-from ._timelimit import limited
 
 _MOST_STEPS = 30_000
 _SECONDS = 60.0
@@ -41,8 +41,7 @@ def settled_point(model: Model) -> FixedPoint:
         if point is None or not point.stable:
             raise DerivationError(f"The mean field's resting state is not one of {model.name}.")
         return point
-    with np.errstate(all="ignore"):
-        return limited(_settle, Problem(model), seconds=_SECONDS)
+    return exclusively(lambda: _settle(Problem(model)), _SECONDS)
 
 
 def _settle(problem: Problem) -> FixedPoint:
@@ -60,7 +59,7 @@ def _settle(problem: Problem) -> FixedPoint:
         region = Region(-10 * size, 10 * size, 1e-3 * size)
         [near] = newton(field.evaluate, region, z[None], field.size)
         # A slow or algebraic approach is given the benefit of the doubt only at the very end.
-        if not region.distance(near, z) < (0.05 if last else 1e-6):
+        if not region.distance(near, z) < (1e-3 if last else 1e-6):
             continue
         root = refined(field, region, near)
         if root and stability(field, region, root.z)[1]:

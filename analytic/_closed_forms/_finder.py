@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -143,18 +144,18 @@ class FormulaFinder:
         rough = numpy_function(formulas, parameters)(*self._values.values())
         precise = mpmath_function(formulas, parameters)
         residuals = mpmath_function(equations, [*field.unknowns, *parameters])
-        with mpmath.workdps(70):
+        moved = [
+            v + (v or 1) * 1e-13 * math.cos(k + 1) for k, v in enumerate(self._values.values())
+        ]
+        with mpmath.workdps(50):
             value = np.array(precise(*field.exact.values()), dtype=float)
-            if not (np.abs([value - z, 1e-3 * (rough - z)]) <= 1e-8 * weights).all():
-                return None
-            shifts = [
-                mpmath.mpf(1e-14) * mpmath.cos(k + 1) for k in range(len(z) + len(parameters))
-            ]
-            moved = [v + (v or 1) * s for v, s in zip(self._values.values(), shifts, strict=False)]
-            there = precise(*moved)
-            beside = [x + w * s for x, w, s in zip(there, weights, shifts[::-1], strict=False)]
-            pairs = zip(residuals(*there, *moved), residuals(*beside, *moved), strict=True)
-            holds = all(abs(on) <= 1e-25 * abs(off) + 1e-62 for on, off in pairs)
+            coarse = residuals(*precise(*moved), *moved)
+        if not (np.abs([value - z, 1e-3 * (rough - z)]) <= 1e-8 * weights).all():
+            return None
+        # Rounding error shrinks with the precision. A true residual, however small, does not.
+        with mpmath.workdps(150):
+            fine = residuals(*precise(*moved), *moved)
+        holds = all(abs(b) <= 1e-20 * (abs(a) or 1e-50) for a, b in zip(coarse, fine, strict=True))
         return np.where(np.abs(value) < 1e-40 * weights, 0.0, value) if holds else None
 
 

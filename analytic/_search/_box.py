@@ -44,7 +44,7 @@ def survey_region(
     problem: Problem, scales: tuple[float, float]
 ) -> tuple[Region, np.ndarray, list[str]]:
     """The declared boxes, one period of each angle, and next to no limit on the other states."""
-    boxes, notes = problem.model.box | problem.ranges, []
+    boxes, notes = problem.box | problem.ranges, []
     for i, name in enumerate(problem.states):
         if name not in boxes and (period := _period(problem.field, i)):
             # Half open, so that a point at the seam is found once.
@@ -84,6 +84,8 @@ def fitted_region(
     roots = distinct(roots[survey.contains(roots, slack=1e-3)], survey)
     spread = singular(field.evaluate, survey, roots, field.size)
     spread[spread] = on_continuum(field.evaluate, survey, roots[spread], field.size)
+    if problem.varied:  # Where a branch runs off to infinity at zero, its far end sets no scale.
+        spread |= np.abs(roots[:, -1]) < 1e-7 * survey.floor[-1]
     resolved = _resolved(field, roots)
     # A parameter that passes through zero takes states down with it, on no scale of their own.
     share = 50 if any(low * high <= 0 for low, high in problem.ranges.values()) else 10

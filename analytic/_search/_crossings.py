@@ -57,6 +57,7 @@ def resolve(
 ) -> np.ndarray:
     """Halve each step in which a test may do more than its ends show, and return the tests."""
     values, stuck = measure(arc.samples), np.zeros(len(arc.samples) - 1, dtype=bool)
+    values[upright(region, arc.points)] = np.nan
     while len(arc.samples) < _MOST_SAMPLES:
         lengths = _lengths(region, arc.points)
         added = {}
@@ -75,6 +76,18 @@ def resolve(
     return values
 
 
+def upright(region: Region, points: np.ndarray) -> np.ndarray:
+    """The samples in long stretches over which the parameter changes too little to be resolved.
+
+    A branch that runs off to infinity at a finite parameter value ends in one, and its eigenvalues
+    there are rounding error.
+    """
+    flat = np.abs(np.diff(points[:, -1])) < 1e-10 * region.weights(points[:-1])[:, -1]
+    runs = np.cumsum(np.diff(flat, prepend=False))
+    long = flat & (np.bincount(runs, weights=_lengths(region, points))[runs] > 0.15)
+    return np.append(long, long[-1]) & np.insert(long, 0, long[0])
+
+
 def zeros(
     piece: Smooth, region: Region, arc: Arc, series: np.ndarray, test: Callable[[Sample], float]
 ) -> Iterator[Sample]:
@@ -88,7 +101,7 @@ def zeros(
             around = np.abs(series[max(i - 3, 0) : j + 4])
             if abs(test(sample)) <= min(np.nanmin(around), 0.5 * np.nanmax(around)):
                 yield sample
-        elif _lengths(region, arc.points[i + 1 : j]).sum() < 1e-3:
+        elif np.isnan(series[i + 1]) or _lengths(region, arc.points[i + 1 : j]).sum() < 1e-3:
             yield arc.samples[(i + j) // 2]
 
 

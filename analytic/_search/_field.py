@@ -58,6 +58,7 @@ class Field:
         self._symbols = (*plain, *(switch.mode for switch in self.switches))
         self._entries = with_slopes(self.frozen, self.unknowns)
         self._evaluate = numpy_function(self._entries, self._symbols)
+        self._plain = numpy_function(self.frozen, self._symbols)
         self._as_written = numpy_function(self.residuals, plain)
         arguments = tuple(switch.argument for switch in self.switches)
         self._arguments = numpy_function(with_slopes(arguments, self.unknowns), self._symbols)
@@ -74,9 +75,12 @@ class Field:
         modes = self.modes_at(z).T if mode is None and self.switches else mode or ()
         entries = self._evaluate(*z.T, *self._values, *modes).T
         values, slopes = self._split(entries)
-        if math.isnan(entries.sum()) and (z == 0).any():
-            beside = self._evaluate(*(z + _TINY * (z == 0)).T, *self._values, *modes).T
-            slopes = np.where(np.isnan(slopes), self._split(beside)[1], slopes)
+        if math.isnan(entries.sum()):
+            lost = np.isnan(slopes).any(axis=(-2, -1)) & np.isfinite(values).all(axis=-1)
+            if lost.any():
+                slopes = slopes.copy()
+                known = slopes[lost]
+                slopes[lost] = np.where(np.isnan(known), self._estimated(z[lost], mode), known)
         return values, slopes
 
     def precisely(self, z: Sequence[Any], mode: Mode) -> tuple[np.ndarray, np.ndarray]:
@@ -89,7 +93,7 @@ class Field:
         return self._split(np.array(entries, dtype=object))
 
     def modes_at(self, z: np.ndarray) -> np.ndarray:
-        arguments = self._originals(*z.T, *self._values).T.reshape(*z.shape[:-1], -1)
+        arguments = self._originals(*z.T, *self._values).T
         above = np.where(self._strict, arguments > 0, arguments >= 0)
         return np.where(self._integer, np.floor(np.nan_to_num(arguments)), above)
 
@@ -108,6 +112,16 @@ class Field:
         steepness = np.where(np.isfinite(steepness) & (steepness > 0), steepness, 1.0)
         margins = np.concatenate([arguments - lower, upper - arguments]) / np.tile(steepness, 2)
         return np.where(np.isnan(margins), np.inf, margins)
+
+    def _estimated(self, z: np.ndarray, mode: Mode | None) -> np.ndarray:
+        """Slopes as differences, where their formulas give 0/0 or, in a steep sigmoid, inf/inf."""
+        modes = self.modes_at(z) if mode is None else np.tile(mode, (len(z), 1))
+        steps = 1e-7 * np.abs(z) + _TINY
+        shifts = steps[:, None, :] * np.eye(z.shape[1])
+        ahead, behind = (
+            self._plain(*(z[:, None, :] + s).T, *self._values, *modes.T) for s in (shifts, -shifts)
+        )
+        return ((ahead - behind) / (2 * steps.T)).transpose(2, 0, 1)
 
     def _split(self, entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         table = entries.reshape(*entries.shape[:-1], -1, 1 + len(self.unknowns))

@@ -9,6 +9,7 @@ import numpy as np
 
 from ._field import Field, Piece
 from ._newton import nudge, on_continuum, singular
+from ._nullclines import Nullclines
 from ._polish import Polished, polish_root
 from ._region import Region, distinct
 from ._seeds import Seeds, more_seeds
@@ -30,10 +31,11 @@ class Roots:
 def all_roots(field: Field, seeds: Seeds) -> Roots:
     """Add seeds until a round finds nothing new, then refine them."""
     region, points, settled = seeds.region, seeds.points, False
+    nullclines = Nullclines(field, region)
     for round_ in range(1, _MOST_ROUNDS + 1):
         simple = points[~singular(field.evaluate, region, points, field.size)]
         fresh = more_seeds(field, region, simple, round_)
-        points = distinct(np.concatenate([points, fresh]), region)
+        points = distinct(np.concatenate([points, fresh, nullclines.seeds(simple)]), region)
         multiple = singular(field.evaluate, region, points, field.size)
         if (settled := np.count_nonzero(~multiple) == len(simple)) or len(simple) > _MOST_POINTS:
             break

@@ -103,7 +103,7 @@ def singular(evaluate: Evaluate, region: Region, z: np.ndarray, moving: int) -> 
     rows[rows == 0] = 1
     left, sizes, _ = np.linalg.svd(matrix / rows, full_matrices=False)
     drift = np.linalg.norm(np.einsum("si,sij->sj", left[:, :, -1], change / rows), axis=1)
-    return sizes[:, -1] < 1e-13 + drift
+    return (sizes[:, -1] < 1e-13 + drift) | (rows < 1e-280).any(axis=(1, 2))
 
 
 def on_continuum(evaluate: Evaluate, region: Region, points: np.ndarray, size: int) -> np.ndarray:

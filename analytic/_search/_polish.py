@@ -13,6 +13,7 @@ from typing import Any, Protocol
 import mpmath
 import numpy as np
 
+from ._newton import nudge
 from ._region import Region
 
 _DIGITS = 40
@@ -39,6 +40,22 @@ class Polished:
     precision: float
     regular: bool
     angle: float = 0.0
+
+
+def is_zero(piece: Precise, region: Region, z: np.ndarray) -> bool:
+    """Whether Newton's step from ``z`` is short in 400 digits too."""
+    underflows = (np.abs(piece.evaluate(z)[1]).max(axis=1) < 1e-280).any()
+    with mpmath.workdps(400):
+        values, slopes = piece.precisely(z)
+        if not all(map(mpmath.isfinite, slopes.flat)) or not values.any():
+            return not values.any()
+        matrix = slopes * region.weights(z)
+        rows = np.array([max(map(abs, row)) or mpmath.mpf(1) for row in matrix])
+        matrix = matrix / rows[:, None]
+        normal = mpmath.matrix((matrix @ matrix.T).tolist()) + mpmath.eye(len(rows)) / 10**350
+        multipliers = np.array(list(mpmath.lu_solve(normal, list(values / rows))))
+        step = max(map(abs, [*(matrix.T @ multipliers), *(values / rows)]))
+    return bool(step < (1e-7 if underflows else 1e-3))
 
 
 def polish_root(
@@ -158,6 +175,17 @@ def bend(piece: Precise, z: np.ndarray, direction: np.ndarray, weights: np.ndarr
     )
 
 
+def _loses_rank(jacobian: np.ndarray, nudged: np.ndarray, count: int) -> bool:
+    """Whether the solution is a multiple one, which leaves the point itself ill determined."""
+    rows = np.maximum(np.abs(jacobian).max(axis=1, keepdims=True), 1e-6)
+    lefts, sizes, rights = np.linalg.svd(jacobian / rows, full_matrices=False)
+    change = np.nan_to_num(nudged.astype(float) - jacobian) / rows
+    drift = np.abs(np.einsum("ik,ij,kj->k", lefts, change, rights))
+    return bool(
+        ((sizes <= 3 * drift + 1e-15) & (np.abs(rights[:, :count]).max(axis=1) > 0.01)).any()
+    )
+
+
 def _refined(
     piece: Precise,
     linearise: Linearisation,
@@ -187,7 +215,13 @@ def _refined(
             noise = not piece.multiprecision and max(sizes[-2:]) < 1e-11
             if (sizes[-1] < 1e-19 and misfit < 1e-15) or noise:
                 break
-        small = (np.abs(u / scale) < 1e-9) & (u != 0) & (np.arange(len(u)) < count)
+        moved = u + nudge(len(u), count) * scale
+        multiple = piece.multiprecision and _loses_rank(jacobian, linearise(moved)[1], count)
+        small = (
+            (np.abs(u / scale) < (1e-5 if multiple else 1e-9))
+            & (u != 0)
+            & (np.arange(len(u)) < count)
+        )
         if piece.multiprecision and small.any():
             zeroed = np.where(small, mpmath.mpf(0), u)
             if np.abs(linearise(zeroed)[0].astype(float)).max() <= misfit:
@@ -195,8 +229,8 @@ def _refined(
     found = u.astype(float)
     if misfit > 1e-9:
         return None, found
-    regular = len(sizes) < min(iterations, 13)
-    error = max(sizes[-2:]) * 10 if not regular else sizes[-1]
+    regular = len(sizes) < min(iterations, 13) and not multiple
+    error = sizes[-1] if regular else 10 * max(sizes[-2:])
     z = found[:count]
     z[np.abs(z / scale[:count]) <= max(1e-25, error)] = 0.0
     relative = error * scale[:count] / np.where(z == 0, scale[:count], np.abs(z))

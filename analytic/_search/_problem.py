@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -27,6 +29,7 @@ class Problem:
             a forcing or a coupling that is switched off does not count.
         general: The same with those parameters kept, where that is possible.
         full_state: Each of the model's states, in terms of the free ones.
+        box: The declared boxes, as wide as they get over the ranges.
         conserved: A sentence on each conserved quantity.
         notes: What else a reader of the results has to know.
     """
@@ -37,6 +40,7 @@ class Problem:
         self.varied = tuple(map(symbol, self.ranges))
         self.exact = {symbol(name): value for name, value in model.exact.items()}
         self.zeros = frozenset(p for p, v in self.exact.items() if v == 0 and p not in self.varied)
+        self.box = _widest_box(model, self.ranges)
         self.conserved: list[str] = []
         self.notes: list[str] = []
         self.equations = _without(model.equations, self.zeros)
@@ -71,7 +75,7 @@ class Problem:
         state = self.state_at(z)
         return all(
             low - 1e-11 * (high - low) <= state[name] <= high + 1e-11 * (high - low)
-            for name, (low, high) in self.model.box.items()
+            for name, (low, high) in self.box.items()
         )
 
     def _reduce(self) -> None:
@@ -142,6 +146,20 @@ def checked_model(model: Any) -> Model:
             f"Expected a model, not {type(model).__name__}. Make one with nc.Model or nc.load."
         )
     return model
+
+
+def _widest_box(
+    model: Model, ranges: dict[str, tuple[float, float]]
+) -> dict[str, tuple[float, float]]:
+    boxes = [model.box]
+    for ends in itertools.product(*ranges.values()):
+        with contextlib.suppress(InputError):  # The box may be undefined at an end.
+            boxes.append(model.with_values(**dict(zip(ranges, ends, strict=True))).box)
+    widest = {n: (min(b[n][0] for b in boxes), max(b[n][1] for b in boxes)) for n in boxes[0]}
+    for name, (low, high) in widest.items():
+        if not low < high:
+            raise InputError(f"The box of {name}, [{low:g}, {high:g}], is empty at these values.")
+    return widest
 
 
 def _timed(equations: Equations) -> bool:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import mpmath
 import numpy as np
 
 from ._box import fitted_region, on_every_scale, plausible_sizes, survey_region
 from ._field import Field
-from ._newton import newton, relaxed
+from ._newton import newton, relaxed, singular
+from ._polish import is_zero
 from ._problem import Problem
 from ._region import Region, distinct
 
@@ -46,11 +46,8 @@ def find_seeds(problem: Problem) -> Seeds:
     points = np.concatenate([first, second, _bracketed(field, region)])
     points = points[region.contains(points, slack=1e-3)]
     far = (np.abs(points) > 0.6 * region.high).any(axis=0) & open_ended
-    notes += [
-        f"Fixed points reach the edge of the box chosen for {name}, and may go on beyond it."
-        for name, reached in zip(problem.states, far, strict=False)
-        if reached
-    ]
+    if names := [name for name, reached in zip(problem.states, far, strict=False) if reached]:
+        notes.append(f"Fixed points reach the edge of the box chosen for {', '.join(names)}.")
     return Seeds(region, distinct(points, region), 2 * count, notes)
 
 
@@ -90,28 +87,29 @@ def _roots(
                 newton(field.evaluate, region, free, unknowns),
             ]
         )
-    return _without_underflow(field, region, found[np.isfinite(found).all(axis=1)])
+    return confirmed(field, region, found[np.isfinite(found).all(axis=1)])
 
 
-def _without_underflow(field: Field, region: Region, points: np.ndarray) -> np.ndarray:
-    """Drop the points at which an equation holds only because its terms underflow."""
-    if not len(points):
+def confirmed(field: Field, region: Region, points: np.ndarray) -> np.ndarray:
+    """Drop the false zeros that underflow, or one huge term in several equations, makes of floats.
+
+    Those are all singular. If a few of the singular points are genuine, all are taken to be.
+    """
+    [doubtful] = np.nonzero(singular(field.evaluate, region, points, points.shape[1]))
+    few = max(3, 30 // field.size)
+    sample = doubtful[:: 1 + len(doubtful) // few]
+    if all(is_zero(field.piece_at(z), region, z) for z in points[sample]):
         return points
-    flat = (np.abs(field.evaluate(points)[1]).max(axis=2) < 1e-280).any(axis=1)
-    with mpmath.workdps(400):
-        for i in np.flatnonzero(flat):
-            values, slopes = field.piece_at(points[i]).precisely(points[i])
-            reach = np.abs(slopes * region.weights(points[i])).max(axis=1)
-            flat[i] = not all(
-                abs(v) <= 1e-7 * r or v == 0 for v, r in zip(values, reach, strict=True)
-            )
-    return points[~flat]
+    checked = distinct(points[doubtful], region, within=1e-4)[: 20 * few]
+    genuine = np.array([is_zero(field.piece_at(z), region, z) for z in checked], dtype=bool)
+    return np.concatenate([np.delete(points, doubtful, axis=0), checked[genuine]])
 
 
 def _slices(region: Region, size: int) -> np.ndarray:
-    """Parameter values that include the ends, and avoid round numbers, where points are special."""
+    """Parameter values that reach the ends, and avoid round numbers, where points are special."""
     fractions = np.linspace(0, 1, _SLICES)[:, None]
     fractions[1:-1] += 0.0113
+    fractions = np.clip(fractions, 1e-8, 1 - 1e-8)
     parameters = region.part(slice(size, None))
     return np.concatenate([parameters.across(fractions, by) for by in (False, True)])
 

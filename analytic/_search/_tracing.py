@@ -186,7 +186,17 @@ def _border(piece: Smooth, region: Region, here: Sample, there: Sample) -> Sampl
         return None
     if piece.margins(here.z, weights)[crossed].min() < 1e-11:
         return here
-    return locate(piece, region, here, there, lambda s: piece.margins(s.z, weights)[crossed].min())
+
+    def depth(sample: Sample) -> float:
+        return float(piece.margins(sample.z, weights)[crossed].min())
+
+    near = locate(piece, region, here, there, depth)
+    if abs(depth(near)) < 1e-12:
+        return near
+    # Newton's method fails on a border that is also a junction, and there the step is short.
+    far = there if depth(near) > 0 else here
+    z = near.z + (far.z - near.z) * depth(near) / (depth(near) - depth(far))
+    return Sample(z, piece.evaluate(z)[1])
 
 
 def _passes(
