@@ -27,7 +27,7 @@ def _operations() -> dict[str, type]:
     """The only classes that a file may name."""
     families = (sp.Function, Relational, BooleanFunction)
     listed = [sp.Add, sp.Mul, sp.Pow, sp.Min, sp.Max, sp.Tuple, ExprCondPair]
-    listed += [sp.Integral, sp.Sum, sp.Product, sp.Derivative, sp.Order]
+    listed += [sp.Integral, sp.Sum, sp.Product, sp.Derivative, sp.Order, sp.Lambda]
     for module in (sp, _special):
         listed += [
             c for c in vars(module).values() if inspect.isclass(c) and issubclass(c, families)

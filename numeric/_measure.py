@@ -40,11 +40,39 @@ class Status(enum.IntEnum):
     STEP_TOO_SMALL = 5
     NOT_FINITE = 6
     SOLVER_FAILED = 7
+    BLOW_UP = 8
+    NO_CYCLE = 9
+    NO_DECAY = 10
 
     @property
     def label(self) -> str:
         """The text that a dataset's `status` holds."""
         return self.name.lower().replace("_", " ")
+
+    @property
+    def remedy(self) -> str:
+        """What went wrong, and what to change."""
+        return _REMEDIES[self]
+
+
+_REMEDIES = {
+    Status.OK: "",
+    Status.CENSORED: "It did not happen in the time allowed. If it should, give a larger t_max.",
+    Status.NOT_SETTLED: "The solution kept changing: it may oscillate, drift or be chaotic. "
+    "If it is only slow, give a larger t_max or start closer.",
+    Status.NO_STABLE_START: "The initial state leads to no stable fixed point. Start elsewhere.",
+    Status.TOO_MANY_STEPS: "The steps stayed tiny. If the solution slides along a jump or resets "
+    "ever faster, smooth the jump or fix the step with dt; if it is stiff, leave solver out.",
+    Status.STEP_TOO_SMALL: "No step met the tolerance. Look for a singularity, or raise rtol.",
+    Status.NOT_FINITE: "The equations have no real value there, as for the root or logarithm of a "
+    "negative number. Guard them with max or where, or reduce dt if you gave one.",
+    Status.SOLVER_FAILED: "The solver failed. Try another, or a smaller dt.",
+    Status.BLOW_UP: "The solution grows without bound. Stop earlier, add a saturating term or a "
+    "reset, or reduce dt if you gave one.",
+    Status.NO_CYCLE: "The solution comes to rest, so it has no frequency.",
+    Status.NO_DECAY: "Small kicks do not decay at one rate: the state is neutral or lies on a "
+    "kink, or the observable does not respond to them in proportion.",
+}
 
 
 @dataclass(frozen=True)
@@ -123,9 +151,6 @@ class Kernel(ABC):
     # The largest unit. Aim at 0.1 to 10 seconds and tens of megabytes, whatever the machine.
     cells_per_unit: int = 256
     paths_per_unit: int = 4096
-    # A swept name whose cells depend on each other. Every block is then one whole line along that
-    # dimension, in the user's order (for a list of cells, the whole list).
-    along: str | None = None
     # Further arrays to keep from `pilot`, `run` or `summarise`, each with the names of its axes
     # after cell and path. List a standard variable here only if it has such axes.
     variables: Mapping[str, tuple[str, ...]] = {}

@@ -10,6 +10,7 @@ import numpy as np
 from ..model._equations import unused_name
 from ..model._errors import InputError, suggestion
 from ._engine._job import STANDARD
+from ._formats import JOURNAL
 from ._measure import (
     DEFAULT_PATHS,
     Arrays,
@@ -27,6 +28,7 @@ from ._simulator import Simulator
 
 Axes = Mapping[str, Mapping[str, int]]  # each output's axes, with their lengths
 
+_RESERVED = {*STANDARD, JOURNAL, "path", "cell"}
 _CACHE = 2_000_000  # bytes that the largest array of a batch may take
 _WIDEST = 256  # more realisations in a call gain nothing, and delay an interrupt
 _CHUNK = 1 << 16  # numbers in a unit's outputs
@@ -69,7 +71,7 @@ class Realisations(Kernel):
         }
 
     def _name_variables(self, axes: Axes, rest: tuple[str, ...]) -> None:
-        taken = {*STANDARD, "refined", "path", "cell", *self._simulator.parameters}
+        taken = {*_RESERVED, "refined", *self._simulator.parameters}
         taken |= {dim for dims in axes.values() for dim in dims}
         self._stored_as: dict[str, str] = {}
         for name in axes:
@@ -183,10 +185,11 @@ def _axes(program: Program, shapes: Mapping[str, tuple[int, ...]]) -> Axes:
     axes = {}
     for name, shape in shapes.items():
         dims = program.dims.get(name, tuple(f"{name}_axis{k}" for k in range(len(shape))))
-        if len({*dims} - {"path", "cell", *STANDARD}) != len(shape) or len(dims) != len(shape):
+        usable = {dim for dim in dims if isinstance(dim, str) and dim.isidentifier()} - _RESERVED
+        if not len(usable) == len(dims) == len(shape):
             raise InputError(
                 f"the output {name!r} has the shape {shape}, which dims={dims} does not fit. Give "
-                "each axis its own name, and none of the sweep's (path, cell, value, ...)."
+                "each axis its own name: an identifier, and not path, cell, value or the like."
             )
         axes[name] = dict(zip(dims, shape, strict=True))
         for dim, length in axes[name].items():

@@ -2,6 +2,7 @@
 
 import time
 import uuid
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
@@ -32,8 +33,9 @@ class Cluster:
         if self._client.status != "running":
             raise InputError(f"the Dask client is {self._client.status}. Connect a new one.")
         self._name = f"nearcrit-{uuid.uuid4().hex}"
-        self._futures: set[Any] = set()
-        self._threads, self._counted = 1, -float("inf")
+        self._futures: dict[Any, str | None] = {}  # each with the worker that it was sent to
+        self._threads: dict[str, int] = {}
+        self._counted = -float("inf")
         self._sent, self._job = job, None
 
     def _connect(self, address: str) -> Any:
@@ -49,9 +51,9 @@ class Cluster:
         """The cluster's threads, counted again now and then because workers come and go."""
         if time.monotonic() > self._counted + 2:
             with suppress(OSError, RuntimeError, AttributeError):  # The futures report a lost link.
-                self._threads = max(sum(self._client.nthreads().values()), 1)
+                self._threads = self._client.nthreads()
             self._counted = time.monotonic()
-        return self._threads
+        return max(sum(self._threads.values()), 1)
 
     def submit(self, task: Task, done: Callable[[Any], None]) -> None:
         if self._client.status != "running":
@@ -61,12 +63,16 @@ class Cluster:
             sealed = _Sealed(self._sent, numerical_versions())
             self._job = self._client.submit(sealed.same, key=f"{self._name}-job")
         key = (self._name, task.block, -1 if task.unit is None else task.unit)
-        future = self._client.submit(_Sealed(task, None).run, self._job, key=key)
-        self._futures.add(future)
+        # Left to itself, Dask queues tasks on the workers that already hold the job.
+        load = Counter(self._futures.values())
+        worker = min(self._threads, key=lambda w: load[w] / self._threads[w], default=None)
+        hint = {"workers": [worker], "allow_other_workers": True} if worker else {}
+        future = self._client.submit(_Sealed(task, None).run, self._job, key=key, **hint)
+        self._futures[future] = worker
         future.add_done_callback(done)
 
     def result(self, future: Any) -> tuple[Arrays, Piece | None]:
-        self._futures.discard(future)
+        self._futures.pop(future, None)
         try:
             return future.result()
         except self._distributed.KilledWorker as error:
@@ -75,7 +81,9 @@ class Cluster:
                 f"Give each worker more. {_RESUME}"
             ) from error
         except (CancelledError, self._distributed.comm.CommClosedError) as error:
-            raise Error(f"the Dask cluster dropped the sweep ({error}). {_RESUME}") from error
+            raise Error(
+                f"the Dask scheduler cancelled the sweep, or went away. {_RESUME}"
+            ) from error
         finally:
             future.release()
 
@@ -83,7 +91,7 @@ class Cluster:
         # Dask cancels the tasks that no client wants any more.
         for future in filter(None, [*self._futures, self._job]):
             future.release()
-        self._futures, self._job = set(), None
+        self._futures, self._job = {}, None
         if self._own:
             self._client.close()
 

@@ -64,13 +64,9 @@ class Blocks:
     block: tuple[int, ...]
 
     @classmethod
-    def fitted(cls, grid: Grid, capacity: int, along: str | None) -> "Blocks":
-        """The fewest blocks of at most `capacity` cells, or whole lines `along` one name."""
-        if along is None:
-            return cls(grid.shape, _fewest(grid.shape, capacity)[1])
-        whole = grid.dim_of(along)
-        lines = zip(grid.dims, grid.shape, strict=True)
-        return cls(grid.shape, tuple(length if dim == whole else 1 for dim, length in lines))
+    def fitted(cls, shape: tuple[int, ...], capacity: int) -> "Blocks":
+        """The fewest blocks of at most `capacity` cells."""
+        return cls(shape, _fewest(shape, capacity)[1])
 
     @property
     def counts(self) -> tuple[int, ...]:

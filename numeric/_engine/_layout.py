@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...model._errors import InputError
+from .._formats import JOURNAL
 from .._measure import Arrays, Cells, Status
 from ._grid import Blocks, Grid, Region, extent
 from ._job import STANDARD, Job
@@ -39,7 +40,7 @@ class Layout:
     def __post_init__(self) -> None:
         kernel = self.job.kernel
         axes = {dim for dims in kernel.variables.values() for dim in dims}
-        taken = {*STANDARD, *axes, *kernel.coords}
+        taken = {*STANDARD, JOURNAL, *axes, *kernel.coords}
         taken |= {"path"} if self.job.paths else set()
         taken |= {"cell"} if self.grid.listed else set()
         for name in self.grid.columns:
@@ -48,12 +49,10 @@ class Layout:
                     f"cannot sweep {name!r}: the result uses that name for a variable or axis of "
                     "its own. Rename it in the model."
                 )
-        if kernel.along is not None and kernel.along not in self.grid.columns:
-            raise InputError(f"this measure follows {kernel.along!r}, so over= must sweep it.")
 
     @cached_property
     def blocks(self) -> Blocks:
-        return Blocks.fitted(self.grid, self.job.kernel.cells_per_unit, self.job.kernel.along)
+        return Blocks.fitted(self.grid.shape, self.job.kernel.cells_per_unit)
 
     @property
     def coords(self) -> dict[str, tuple[str, np.ndarray]]:

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 from .._measure import Arrays, Cells, Status, Tally
+from ._interrupt import deferred_interrupt
 from ._job import Piece, merged
 from ._layout import Layout
 from ._progress import Progress
@@ -50,10 +51,11 @@ class Schedule:
     def run(self, progress: bool | None) -> None:
         """Do all that remains."""
         label = self._job.measure.quantity
-        with closing(Progress(label, progress, self._done)) as bar:
+        with closing(Progress(label, progress, self._done)) as bar, deferred_interrupt() as check:
             while self._submit():
+                check()
                 try:
-                    # A short wait keeps the bar moving, and lets Ctrl-C through on every system.
+                    # A short wait keeps the bar moving and Ctrl-C prompt.
                     task, future = self._returned.get(timeout=0.1)
                 except queue.Empty:
                     pass

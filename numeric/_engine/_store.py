@@ -7,6 +7,7 @@ are finished; a chunk that no longer matches its checksum there counts as not do
 import errno
 import json
 import math
+import os
 import shutil
 import zlib
 from collections import defaultdict
@@ -216,6 +217,10 @@ class Store:
 def _new_array(folder: Path, slab: Slab, coordinates: str = "") -> zarr.Array:
     """An empty array for a slab's variable, with the attributes that xarray looks for."""
     kind = slab.data.dtype.kind
+    if (folder / slab.name).exists() and slab.name not in os.listdir(folder):
+        raise InputError(
+            f"this disk cannot tell {slab.name!r} from a name in another case. Rename one."
+        )
     shutil.rmtree(folder / slab.name, ignore_errors=True)
     return zarr.create_array(
         folder / slab.name,

@@ -151,6 +151,7 @@ def test_arrays_survive_a_store(walker, data, tmp_path):
         (lambda key: {}, {}, "no outputs"),
         (walk, {"dims": {"trace": ("a", "b")}}, r"shape \(9,\)"),
         (walk, {"dims": {"trace": "path"}}, "its own name"),
+        (walk, {"dims": {"trace": "a/b"}}, "an identifier"),
         (walk, {"dims": {"track": "t"}}, "'track'"),
         (walk, {"dims": {"trace": "t"}, "coords": {"t": [1, 2]}}, "length 9"),
         (walk, {"coords": {"t": TIMES}}, "no output that axis"),

@@ -23,6 +23,7 @@ FORMULAS = [
     sp.hyper([1, r], [3], x) + sp.Mod(x, 3) + sp.besselj(0, x),
     sp.series(sp.exp(x), x, 0, 3),
     sp.Eq(x, 1),
+    sp.Lambda(x, x**2),
     sp.Integer(3),
     sp.Float(0),
 ]

@@ -14,7 +14,6 @@ class Draws(Measure):
     """`a + b` times an exponential draw, censored above `limit`; or just `a + b` without noise."""
 
     limit: float = np.inf
-    along: str | None = None
     quantity = "draw"
     spy = staticmethod(lambda cells, paths, tick: None)  # called at the start of each unit
 
@@ -28,8 +27,7 @@ class DrawKernel(Kernel):
     def __init__(self, measure, names, settings):
         self.measure, self.names, self.settings = measure, names, settings
         self.paths = (settings.paths or 20) if settings.noisy else None
-        self.along = measure.along
-        self.variables = {"dt": (), "place": ()}
+        self.variables = {"dt": ()}
         self.attrs = {"solver": "draws", "tolerances": {"rtol": 0.5}, "t_max": None}
 
     def pilot(self, cells, tick):
@@ -41,8 +39,7 @@ class DrawKernel(Kernel):
         if self.paths is None:
             status = np.where(a + b > self.measure.limit, Status.CENSORED, Status.OK)
             value = np.where(a < 0, np.nan, a + b)
-            place = np.arange(len(cells))
-            return {"value": value, "status": status, "numerical_error": a / 8, "place": place}
+            return {"value": value, "status": status, "numerical_error": a / 8}
         keys = [[(self.settings.seed, cell, path) for path in paths] for cell in cells.index]
         draws = [[np.random.default_rng(key).exponential() for key in row] for row in keys]
         samples = a[:, None] + b[:, None] * draws

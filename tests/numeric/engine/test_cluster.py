@@ -1,6 +1,8 @@
 import os
 import signal
 import sys
+import threading
+import time
 
 import jax
 import numpy as np
@@ -37,6 +39,28 @@ def test_a_client_or_an_address_gives_the_local_samples(threaded, simulator, tmp
     address, store = threaded.scheduler.address, tmp_path / "run.zarr"
     stored = nc.sweep(simulator, nc.Output(), **call, client=address, store=store)
     xr.testing.assert_identical(stored, local)
+
+
+def test_every_worker_is_used_and_an_interrupt_frees_them_all(threaded, quiet, draws, spy):
+    working, left = set(), threading.Semaphore(0)
+    interrupt = threading.Lock()
+
+    def endless(cells, paths, tick):
+        working.add(distributed.get_worker().address)
+        if len(working) == 2 and interrupt.acquire(blocking=False):
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        try:
+            for _ in range(6000):
+                tick()
+                time.sleep(0.01)
+            pytest.fail("the unit was left running")
+        finally:
+            left.release()
+
+    spy(endless)
+    with pytest.raises(KeyboardInterrupt):
+        nc.sweep(quiet, draws(), {"a": range(30)}, client=threaded)
+    assert left.acquire(timeout=50) and left.acquire(timeout=50)
 
 
 def test_a_workers_refusal_reaches_the_caller(threaded):

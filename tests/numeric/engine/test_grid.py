@@ -10,7 +10,7 @@ from nearcrit.numeric._engine._grid import Blocks, Grid
 @given(st.lists(st.integers(1, 9), max_size=4), st.integers(1, 40))
 def test_blocks_hold_every_cell_once_with_its_own_values(shape, capacity):
     grid = Grid({f"p{k}": np.arange(length) + 0.5 for k, length in enumerate(shape)})
-    blocks = Blocks.fitted(grid, capacity, None)
+    blocks = Blocks.fitted(grid.shape, capacity)
     seen = []
     for number in range(len(blocks)):
         cells = grid.cells(blocks.region(number), dict.fromkeys([*grid.columns, "fixed"], -1.0))
@@ -22,5 +22,5 @@ def test_blocks_hold_every_cell_once_with_its_own_values(shape, capacity):
 
 
 def test_an_awkward_grid_wastes_few_lanes():
-    blocks = Blocks.fitted(Grid({"a": np.zeros(129), "b": np.zeros(129)}), 256, None)
+    blocks = Blocks.fitted((129, 129), 256)
     assert len(blocks) < 1.1 * 129**2 / 256

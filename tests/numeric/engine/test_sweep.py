@@ -80,11 +80,6 @@ def test_without_refining_the_numerical_error_is_unknown(quiet, noisy, draws):
         assert np.isnan(nc.sweep(model, draws(), refine=False)["numerical_error"])
 
 
-def test_coupled_cells_arrive_as_whole_lines(quiet, draws):
-    data = nc.sweep(quiet, draws(along="a"), over={"a": range(7), "b": [1, 2]})
-    np.testing.assert_array_equal(data["place"], np.arange(7)[:, None] * [1, 1])
-
-
 def test_attributes_say_how_to_repeat_the_sweep(noisy, draws):
     attrs = nc.sweep(noisy, draws(), over={"a": [1]}, seed=9).attrs
     assert nc.Model(attrs["model"]) == noisy
