@@ -17,6 +17,7 @@ from ..model._model import Model
 from ._derivation import Step
 from ._evaluate import mpmath_function
 from ._formula import Formula
+from ._law_values import evaluate
 from ._limit import Limit, Side, direction
 from ._points import CriticalPoint, FixedPoint
 from ._timelimit import attempt
@@ -25,7 +26,7 @@ from ._timelimit import attempt
 Leading = tuple[float, float | None, float | None]
 
 
-def claimed(text: str, near: Any, model: Any, limit: Any, remainder: Any) -> dict[str, Any]:
+def claimed(text: Any, near: Any, model: Any, limit: Any, remainder: Any) -> dict[str, Any]:
     """The fields of the law that the arguments of `Law` describe."""
     model = _model(near, model)
     if remainder is not None and not (
@@ -33,7 +34,7 @@ def claimed(text: str, near: Any, model: Any, limit: Any, remainder: Any) -> dic
     ):
         raise InputError(f"remainder= is a positive power of the distance, not {remainder!r}.")
     critical = _critical_values(near, model) if near is not None else {}
-    body = model.expression(text, extra=[name.name for name in critical])
+    body = _read(text, model, [name.name for name in critical])
     if body.has(model.equations.time):
         raise InputError("A law gives a number for each set of parameters: it cannot hold time.")
     formula = Formula(body, tuple(critical.items())).pruned()
@@ -56,6 +57,19 @@ def claimed(text: str, near: Any, model: Any, limit: Any, remainder: Any) -> dic
         "frozen": _moving(near) if numeric else held_at_zero(near) if formula.where else (),
         "derivation": [Step("This law was stated, not derived.")],
     }
+
+
+def _read(text: Any, model: Model, extra: list[str]) -> sp.Expr:
+    """Text, or a SymPy expression whose symbols are matched with the model's by name."""
+    if not isinstance(text, sp.Expr):
+        return model.expression(text, extra=extra)
+    known = {name: symbol(name) for name in (*model.parameters, *model.states, *extra)}
+    known |= model.definitions
+    for name in sorted({s.name for s in text.free_symbols} - known.keys()):
+        raise InputError(f"The model has no name {name!r}.{suggestion(name, known)}")
+    body = text.xreplace({s: known[s.name] for s in text.free_symbols})
+    evaluate(body, dict.fromkeys(body.free_symbols, 1.0))  # Refuses what has no numerical value.
+    return body
 
 
 def _model(near: Any, model: Any) -> Model:

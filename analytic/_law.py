@@ -32,8 +32,9 @@ class Law:
     """A formula for a quantity that can be measured. The verbs derive laws; this states one.
 
     Args:
-        text: An expression in the model's names. A state stands for its initial value, and with
-            ``near``, ``P_c`` is the critical value of the varied parameter or of a state ``P``.
+        text: An expression in the model's names, as text or in SymPy. A state stands for its
+            initial value. With ``near``, ``P_c`` is the critical value of the varied parameter
+            or of a state ``P``.
         near: The critical point at which the law becomes exact.
         model: The model, for a law that is exact or has a ``limit``.
         limit: Another limit in which the law becomes exact, such as ``{"sigma": 0}``.
@@ -76,7 +77,7 @@ class Law:
 
     def __init__(
         self,
-        text: str,
+        text: str | sp.Expr,
         *,
         near: CriticalPoint | None = None,
         model: Model | None = None,
@@ -85,7 +86,7 @@ class Law:
         name: str | None = None,
     ) -> None:
         fields = claimed(text, near, model, limit, remainder)
-        title = " ".join(text.split()) if name is None else str(name)
+        title = " ".join(str(text).split()) if name is None else str(name)
         law = derived_law(**fields, name=title, quantity="value", symbol="", method="stated")
         vars(self).update(vars(law))
 

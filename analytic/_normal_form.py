@@ -33,6 +33,12 @@ class NormalForm:
     passage_prefactor: float | None = None
     reason: str = ""
 
+    @property
+    def others(self) -> np.ndarray:
+        """The eigenvalues that are not critical."""
+        assert isinstance(self.reduction.jet, NumericJet)
+        return self.reduction.jet.spectrum
+
 
 def normal_form(
     equations: Equations,

@@ -171,7 +171,7 @@ class Centre:
         if not self.point.attracting:
             assumptions = (*assumptions, "motion along the centre manifold, which here repels")
         used = formula.inputs if terms.symbolic else set()
-        defaults = {
+        defaults: dict[str, Any] = {
             "model": self.model,
             "limit": Limit.at(self.point, side),
             "baseline": self._evaluated(formula.written_out(offset)),

@@ -38,7 +38,7 @@ class Neighbourhood:
         self._drift = numpy_function(equations.drift, self._symbols)
         self._jacobian = numpy_function(jacobian, self._symbols)
         self._resets = numpy_function([x.condition for x in equations.resets], self._symbols)
-        rates = self.rates(np.asarray(r.jet.spectrum))
+        rates = self.rates(centre.form.others)
         self.turning = turning = abs(self.rates(np.array([r.jet.eigenvalue]))[0].imag)
         # The slowest and the fastest of the rates that stay finite at the point.
         others = [*np.abs(rates.real), *([turning] if turning else []), *[1.0] * self.is_map]

@@ -22,7 +22,7 @@ static double nc_lambert_w(double z, int branch)
     const double gap = 1 + 2.718281828459045 * z;
     if (!(gap > -1e-15)) return NAN;
     if (z == 0) return branch ? -INFINITY : 0.0;
-    const double q = (branch ? -1 : 1) * sqrt(2 * fmax(gap, 0));
+    const double q = (branch ? -1 : 1) * sqrt(gap > 5e-17 ? 2 * gap : 0);
     double w = -1 + q * (1 + q * (-1.0 / 3 + q * 11 / 72));
     if (gap < 2e-5) return w + pow(q, 4) * (-43.0 / 540 + q * (769.0 / 17280 - q * 221 / 8505));
     if (gap >= 0.3 && branch) w = log(-z) - log(-log(-z));
@@ -147,8 +147,9 @@ static double nc_next_zero(
     if (before == 0) return start;
     const int count = nc_edges(s, guides, start, stop, edges);
     for (int piece = 0; piece + 1 < count; piece++) {
-        for (int i = -128; i <= 128; i++) {
-            const double x = nc_mesh(edges[piece], edges[piece + 1], i / 32.0, 1, &slope);
+        const double end = edges[piece + 1];
+        for (int i = -128; i <= 128 + !isinf(end); i++) {
+            const double x = i > 128 ? end : nc_mesh(edges[piece], end, i / 32.0, 1, &slope);
             const double y = f(x, s);
             if (sign * before > 0 && sign * y <= 0) return nc_bisect(s, f, sign, last, x);
             last = x, before = y;
@@ -268,23 +269,23 @@ static double nc_log_moment_on(const void *s, int n, nc_function f, nc_function 
             phi -= p->rise;
         }
     }
-    const int count = (int) (end - p), k = n / 32;
+    const int count = (int) (end - p);
+    const int usable = count > n / 16 && !lost_ahead && !(lost && absorbing);
+    int diverges = 0, unknown = 0;
     double result = NAN;
-    if (count > k && !lost_ahead && !(lost && absorbing)) {
+    for (int moment = 0; usable && moment <= variance; moment++) {
         result = nc_solve(p, count, absorbing);
-        double heaviest = -1e290, growth = 0;
+        // A moment is infinite if its mass does not die away towards the far end.
+        const int k = moment * n / 32, m = k + n / 32;
+        double heaviest = -1e290, growth = p[m].width + p[m].source + nc_log_exprel(p[m].rise);
+        growth -= p[k].width + p[k].source + nc_log_exprel(p[k].rise);
+        for (int i = k; i < m; i++) growth += p[i].rise;
         for (int i = 0; i < count; i++) if (!p[i].ahead) heaviest = fmax(heaviest, p[i].mass);
-        const int cut_short = p[0].mass > heaviest - 14;
-        if (variance) {
-            for (int i = 0; i < count; i++) p[i].source = log(2.0) + 2 * (p[i].step - p[i].width);
-            result = nc_solve(p, count, absorbing);
-        }
-        // The moment is infinite if its density does not die away towards the far end.
-        for (int i = 0; i < k; i++) growth += p[i].rise;
-        growth += p[k].width + p[k].source + nc_log_exprel(p[k].rise);
-        growth -= p[0].width + p[0].source + nc_log_exprel(p[0].rise);
-        if (!absorbing) result = !lost && growth < 0 ? INFINITY : cut_short ? NAN : result;
+        diverges |= !lost && growth < 0;
+        unknown |= p[k].mass > heaviest - 14 && !(lost && moment);
+        for (int i = 0; i < count; i++) p[i].source = log(2.0) + 2 * (p[i].step - p[i].width);
     }
+    if (!absorbing) result = diverges ? INFINITY : unknown ? NAN : result;
     free(all);
     return result;
 }

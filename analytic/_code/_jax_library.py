@@ -64,14 +64,15 @@ def _lambert_w(z: Any, branch: int) -> Any:
     @jax.custom_jvp
     def value(z: Any) -> Any:
         gap = 1 + np.e * z
-        gap = np.where(gap > -4 * np.finfo(z.dtype).eps, np.maximum(gap, 0), np.nan)
+        rounding = np.finfo(z.dtype).eps
+        gap = np.where(gap > rounding / 4, gap, np.where(gap > -4 * rounding, 0.0, np.nan))
         q = np.sqrt(2 * gap) * (1 if branch == 0 else -1)
         near = -1 + q * (1 + q * (-1 / 3 + q * 11 / 72))
         if branch == 0:
             w = np.log1p(z) * (1 - np.log1p(np.log1p(z)) / (2 + np.log1p(z)))
         else:
             w = np.log(-z) - np.log(-np.log(-z))
-        w = np.where(gap < 0.3, near, w)
+        w = np.where(gap >= 0.3, w, near)
         for _ in range(6):
             w = w / (1 + w) * (1 + np.log(z / w))
         series = near + q**4 * (-43 / 540 + q * (769 / 17280 - q * 221 / 8505))

@@ -83,7 +83,7 @@ function _edges(guides, a, b)
             x = [_mesh(edges[k-1], edges[k], i / 64)[1] for i in -176:176]
             y = map(guide, x)
             for i in 2:length(x)
-                if !isnan(y[i-1]) && !isnan(y[i]) && (y[i-1] > 0) != (y[i] > 0) && length(cuts) < 64
+                if !isnan(y[i-1]) && !isnan(y[i]) && xor(y[i-1] > 0, y[i] > 0) && length(cuts) < 64
                     push!(cuts, _bisect(guide, x[i-1], x[i]))
                 end
             end
@@ -129,8 +129,8 @@ function _next_zero(f, guides, start, stop)
     previous, before = start, f(start)
     before == 0 && return start
     way, edges = sign(before), _edges(guides, start, stop)
-    for k in 2:length(edges), i in -128:128
-        x = _mesh(edges[k-1], edges[k], i / 32)[1]
+    for k in 2:length(edges), i in -128:(isinf(edges[k]) ? 128 : 129)
+        x = i > 128 ? edges[k] : _mesh(edges[k-1], edges[k], i / 32)[1]
         y = f(x)
         (way * before > 0 && way * y <= 0) && return _bisect(z -> way * f(z), previous, x)
         previous, before = x, y
@@ -221,18 +221,18 @@ function _log_moment_on(n, f, D, edges, start, absorbing, variance)
         pushfirst!(source, -log(diffusion))
         pushfirst!(ahead, inside)
     end
-    m = div(n, 32)
-    length(rise) > m || return NaN
-    result, steps, mass = _solve(rise, width, source, ahead, absorbing)
-    if variance
+    length(rise) > div(n, 16) || return NaN
+    result, diverges, unknown = NaN, false, false
+    for moment in 0:Int(variance)
+        result, steps, mass = _solve(rise, width, source, ahead, absorbing)
+        # A moment is infinite if its mass does not die away towards the far end.
+        k, m = moment * div(n, 32) + 1, (moment + 1) * div(n, 32) + 1
+        own = width .+ source .+ _log_exprel.(rise)
+        diverges |= !lost && sum(rise[k:m-1]) + own[m] - own[k] < 0
+        unknown |= mass[k] > maximum(mass[.!ahead]; init=-1e290) - 14 && !(lost && moment == 1)
         source = log(2.0) .+ 2 .* (steps .- width)
-        result = _solve(rise, width, source, ahead, absorbing)[1]
     end
-    absorbing && return result
-    # The moment is infinite if its density does not die away towards the far end.
-    density = width .+ source .+ _log_exprel.(rise)
-    (!lost && sum(rise[1:m]) + density[m+1] - density[1] < 0) && return Inf
-    return mass[1] > maximum(mass[.!ahead]; init=-1e290) - 14 ? NaN : result
+    return absorbing ? result : diverges ? Inf : unknown ? NaN : result
 end
 
 

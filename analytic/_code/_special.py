@@ -21,7 +21,7 @@ def _ray(x: sp.Expr, origin: sp.Expr, turns: sp.Rational, part: Callable[..., sp
     The ray leaves a point near the saddle for a valley, so the integrand hardly oscillates.
     """
     angle = sp.pi * turns
-    heading = sp.Float(sp.cos(angle), 17) + sp.I * sp.Float(sp.sin(angle), 17)
+    heading = sp.cos(angle).evalf(17) + sp.I * sp.sin(angle).evalf(17)
     size, plain = sp.Dummy(positive=True), sp.Dummy(real=True)
     scale, unit = origin.as_independent(sp.I, as_Add=False)
 

@@ -47,20 +47,20 @@ def _log_moment_on(
     )
     log_width, source = np.log(np.abs(width)), -np.log(diffusion)
 
-    result, steps, mass = _solve(rise, log_width, source, live, ahead, absorbing)
-    if variance:
+    diverges, unknown = False, (lost & ahead).any(axis=0)
+    for moment in range(2 if variance else 1):
+        result, steps, mass = _solve(rise, log_width, source, live, ahead, absorbing)
+        # A moment is infinite if its mass does not die away towards the far end. The variance's
+        # is read further in, where the mean does not feel that the mesh ends.
+        k, m = moment * panels // 32, (moment + 1) * panels // 32
+        own = log_width + source + _log_exprel(rise)
+        diverges = diverges | (live[0] & (rise[k:m].sum(axis=0) + own[m] - own[k] < 0))
+        outermost = np.where(live & (np.cumsum(live, axis=0) == k + 1), mass, _LOG_ZERO).max(axis=0)
+        cut_short = outermost > np.where(ahead, _LOG_ZERO, mass).max(axis=0) - 14
+        unknown = unknown | (cut_short & (live[0] | (moment == 0)))
         source = np.log(2.0) + 2 * (steps - log_width)
-        result, _, _ = _solve(rise, log_width, source, live, ahead, absorbing)
     if absorbing:
         return np.where(lost.any(axis=0), np.nan, result)
-
-    # The mean is infinite if the stationary density does not die away towards the far end.
-    k = panels // 32
-    own = log_width + source + _log_exprel(rise)
-    diverges = live[0] & (rise[:k].sum(axis=0) + own[k] - own[0] < 0)
-    outermost = np.where(live & (np.cumsum(live, axis=0) == 1), mass, _LOG_ZERO).max(axis=0)
-    cut_short = outermost > np.where(ahead, _LOG_ZERO, mass).max(axis=0) - 14
-    unknown = cut_short | (lost & ahead).any(axis=0)
     return np.where(diverges, np.inf, np.where(unknown, np.nan, result))
 
 

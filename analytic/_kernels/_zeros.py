@@ -11,7 +11,9 @@ from ._mesh import _brackets, _edges, _mesh, _spread
 def _next_zero(f: Any, guides: Any, start: Any, stop: Any) -> Any:
     """The first zero of f on the way from start to stop, or NaN."""
     start, stop = _spread([f, *guides], start, stop)
-    x, _ = _mesh(_edges(guides, start, stop), np.linspace(-4, 4, 257))
+    edges = _edges(guides, start, stop)
+    x, _ = _mesh(edges, np.linspace(-4, 4, 257))
+    x = np.concatenate([x, np.where(np.isinf(edges[1:]), x[:, -1], edges[1:])[:, None]], axis=1)
     x = np.concatenate([start[None], x.reshape((-1, *start.shape))])[None]
     first = f(start)
     zeros, found = _brackets(f, x, np.sign(first), lambda count: 1)

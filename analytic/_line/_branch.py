@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Collection, Iterator
@@ -11,6 +12,7 @@ import numpy as np
 import sympy as sp
 
 from ...model._errors import DerivationError, InputError
+from ...model._model import Model
 from .._claimed import held_at_zero
 from .._derivation import Step
 from .._fixed_points import fixed_points
@@ -136,10 +138,15 @@ def closed_form(line: Line, value: float, frozen: Collection[str] = ()) -> sp.Ex
     """The formula of the fixed point that has a given value at the reference, if it has one."""
     own = line.model.parameters
     values = {s.name: v for s, v in line.reference.items() if v != own.get(s.name, v)}
-    found = attempt(fixed_points, line.model.with_values(**values), seconds=6.0)
-    usable = (point for point in found or [] if set(held_at_zero(point)) <= set(frozen))
+    found = _fixed_points(line.model.with_values(**values))
+    usable = (point for point in found if set(held_at_zero(point)) <= set(frozen))
     formulas = (point.formula[line.state.name] for point in usable if point.formula)
     return line.matching(formulas, value)
+
+
+@functools.lru_cache(maxsize=16)
+def _fixed_points(model: Model) -> tuple[FixedPoint, ...]:
+    return tuple(attempt(fixed_points, model, seconds=6.0) or ())
 
 
 _LINEARISED = [Step("A small displacement from the stable state decays at the rate -f' there.")]

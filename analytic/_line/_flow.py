@@ -91,8 +91,8 @@ class Line:
 
     def solutions(self, expr: sp.Expr) -> list[sp.Expr]:
         """The zeros of an expression that have a formula, and are real at the reference."""
-        found = attempt(sp.solve, expr, self.x, seconds=1.0) if expr.has(self.x) else []
-        values = ((root, attempt(self.number, root)) for root in found or [])
+        found = _solved(expr, self.x)
+        values = ((root, attempt(self.number, root)) for root in found)
         return [root for root, value in values if value is not None and np.isfinite(value)]
 
     def matching(self, candidates: Iterable[sp.Expr], value: float) -> sp.Expr | None:
@@ -140,6 +140,11 @@ def positive(expr: sp.Expr) -> Boolean:
 def slope_at(line: Line, f: sp.Expr, place: sp.Expr) -> sp.Expr:
     """df/dx at a place."""
     return differentiate(f, line.x).xreplace({line.x: place})
+
+
+@functools.lru_cache(maxsize=256)
+def _solved(expr: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, ...]:
+    return tuple((expr.has(x) and attempt(sp.solve, expr, x, seconds=1.0)) or ())
 
 
 @functools.cache
