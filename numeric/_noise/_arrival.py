@@ -56,7 +56,7 @@ class Arrival:
         return Memory(hazard, jnp.zeros(keys.shape), view, view)
 
     def advance(
-        self, stepper: Stepper, block: Block, memory: Memory, table: Table
+        self, stepper: Stepper, block: Block, memory: Memory, table: Table | None
     ) -> tuple[State, Memory, Array]:
         bridged = has_bridge(stepper)
         height = block.height if bridged else None

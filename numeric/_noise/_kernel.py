@@ -23,13 +23,12 @@ MOST_STEPS = 2**31  # of one path
 
 
 class NoisyKernel(Kernel):
-    """Runs a task on lanes. Subclasses plan each cell and read the task's memory.
+    """Subclasses plan each cell, simulate its paths and sum them up.
 
     A refined path adds, for each of its records, "shift of NAME": the change from the step to half
     of it, on the same Brownian path.
     """
 
-    task: Task
     plan_entries: tuple[str, ...] = ()  # what `plan` returns besides "dt", "steps" and "stiff"
     refined_records: tuple[str, ...] = ("samples",)
 
@@ -59,12 +58,8 @@ class NoisyKernel(Kernel):
         """One cell's "dt", "steps", `plan_entries` and, where they apply, "stiff" and "status"."""
 
     @abstractmethod
-    def read(self, memory: Any, plan: Arrays, keys: np.ndarray, halvings: int) -> Arrays:
-        """Each path's records. `memory` counts steps of the plan's length over 2**halvings."""
-
-    def options(self, plan: Arrays) -> Any:
-        """The task's part of the table."""
-        return ()
+    def simulated(self, cells: Cells, paths: range, tick: Tick) -> Arrays:
+        """The records of noisy cells that share a solver. Shifts may cover the first paths only."""
 
     @cached_property
     def _noise_free_kernel(self) -> Kernel:
@@ -111,12 +106,41 @@ class NoisyKernel(Kernel):
         for stiff in (False, True):
             rows = np.flatnonzero((plan["status"] == Status.OK) & ~quiet & (plan["stiff"] == stiff))
             if len(rows):
-                for name, values in self._simulated(cells.take(rows), paths, tick).items():
+                for name, values in self.simulated(cells.take(rows), paths, tick).items():
                     records[name][rows, : values.shape[1]] = values
         return records
 
+    def summarise(self, tally: Tally, cells: Cells) -> Arrays:
+        summary = self.statistics(tally, cells.pilot)
+        if self.settings.refine:
+            error = summary.get("numerical_error", np.zeros(len(cells)))  # A map has none.
+            exact = cells.pilot.get("quiet numerical_error", 0.0)
+            summary["numerical_error"] = np.where(cells.pilot["quiet"], exact, error)
+        return summary
+
+    def statistics(self, tally: Tally, plan: Arrays) -> Arrays:
+        samples = tally.moments["samples"]
+        summary = {"value": samples.mean, "sampling_error": samples.mean_error}
+        if shift := tally.moments.get("shift of samples"):
+            summary["numerical_error"] = step_error(shift, samples)
+        return summary
+
+
+class LaneKernel(NoisyKernel):
+    """Runs a task on lanes, and its first paths again in pairs."""
+
+    task: Task
+
+    @abstractmethod
+    def read(self, memory: Any, plan: Arrays, keys: np.ndarray, halvings: int) -> Arrays:
+        """Each path's records. `memory` counts steps of the plan's length over 2**halvings."""
+
+    def options(self, plan: Arrays) -> Any:
+        """The task's part of the table."""
+        return ()
+
     @np.errstate(all="ignore")
-    def _simulated(self, cells: Cells, paths: range, tick: Tick) -> Arrays:
+    def simulated(self, cells: Cells, paths: range, tick: Tick) -> Arrays:
         refined = paths[: max(self.refined_paths - paths.start, 0)]
         share = len(paths) / (len(paths) + 4 * len(refined))
         [records] = self._tracks(cells, paths, False, _part(tick, 0, share))
@@ -151,25 +175,15 @@ class NoisyKernel(Kernel):
     def halvings(self, paired: bool, track: int) -> int:
         return track
 
-    def summarise(self, tally: Tally, cells: Cells) -> Arrays:
-        summary = self.statistics(tally, cells.pilot)
-        if self.settings.refine:
-            error = summary.get("numerical_error", np.zeros(len(cells)))  # A map has none.
-            exact = cells.pilot.get("quiet numerical_error", 0.0)
-            summary["numerical_error"] = np.where(cells.pilot["quiet"], exact, error)
-        return summary
 
-    def statistics(self, tally: Tally, plan: Arrays) -> Arrays:
-        samples = tally.moments["samples"]
-        summary = {"value": samples.mean, "sampling_error": samples.mean_error}
-        if shift := tally.moments.get("shift of samples"):
-            summary["numerical_error"] = step_error(shift)
-        return summary
+def step_error(shift: Moments, samples: Moments) -> np.ndarray:
+    """A bound on the bias of a mean, from its shifts and their own sampling error.
 
-
-def step_error(shift: Moments) -> np.ndarray:
-    """A bound on the bias of a mean, from its shifts and their own sampling error."""
-    return EXTRAPOLATION * (np.abs(shift.mean) + np.nan_to_num(shift.mean_error))
+    Much of a bias can come from the few pairs that part ways at a saddle. There may have been none,
+    so the error allows for one more.
+    """
+    doubt = np.hypot(shift.mean_error, samples.std / shift.count)
+    return EXTRAPOLATION * (np.abs(shift.mean) + np.nan_to_num(doubt))
 
 
 def _part(tick: Tick, start: float, end: float) -> Callable[..., None]:

@@ -1,6 +1,6 @@
 """Paths driven on lanes of fixed width. When a path ends, its lane takes the next one."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple, Protocol
@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import jax
 import jax.numpy as jnp
 import numpy as np
+import sympy as sp
 from jax import Array, lax
 
 from .._system import Nodes
@@ -43,6 +44,16 @@ class Block(NamedTuple):
 
     def clock(self, k: Array) -> tuple[Array, Array]:
         return self.start.t + k * self.h, self.h
+
+    def observed(
+        self, stepper: Stepper, observables: Sequence[sp.Expr]
+    ) -> tuple[State, list[Array]]:
+        """The last state, and each observable after every step."""
+
+        def watch(_: Point, after: Point, *__: Any) -> list[Array]:
+            return stepper.observe(observables, after)
+
+        return stepper.march(self.start, self.clock, self.noise, watch)
 
 
 class Task(Protocol):

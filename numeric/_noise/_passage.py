@@ -14,7 +14,7 @@ from .._measure import Arrays, Kernel, Measure, Settings, Status, Tally
 from .._start import StartOption
 from ._arrival import Arrival, has_bridge
 from ._boundary import Boundary
-from ._kernel import EXTRAPOLATION, MOST_STEPS, NoisyKernel
+from ._kernel import EXTRAPOLATION, MOST_STEPS, LaneKernel
 from ._outcomes import Outcomes, outcomes
 from ._probe import Watched
 from ._simulation import Scout, Sight, widening
@@ -57,7 +57,7 @@ class Arrivals(NamedTuple):
         return float(waited / len(self.times))
 
 
-class PassageKernel(NoisyKernel):
+class PassageKernel(LaneKernel):
     """The mean time until one of the conditions holds, or the mean of an observable then."""
 
     task: Arrival
@@ -169,6 +169,7 @@ class SpreadKernel(PassageKernel):
             square, offset = tally.moments["shift of square"], samples.mean - plan["typical"]
             change = np.abs(square.mean - 2 * offset * shift.mean)
             doubt = np.hypot(square.mean_error, 2 * offset * shift.mean_error)
+            doubt = np.hypot(doubt, 2 * samples.std**2 / shift.count)  # as in `step_error`
             error = EXTRAPOLATION * (change + doubt) / (2 * samples.std)
             summary["numerical_error"] = np.where(samples.std == 0, 0.0, error)
         return summary

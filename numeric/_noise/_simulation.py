@@ -55,14 +55,13 @@ class Simulation:
         return 1.0 if self.stepper.solver is None else self.settings.dt
 
     @property
+    def solver_name(self) -> str:
+        return "iteration" if self.stepper.solver is None else type(self.stepper.solver).__name__
+
+    @property
     def attrs(self) -> dict[str, Any]:
-        solver = self.stepper.solver
-        name = "iteration" if solver is None else type(solver).__name__
-        step = {"dt": self.fixed_step or "automatic"}
-        return {
-            "solver": name + ", or ROS2 where stiff" * bool(self.stiff_stepper),
-            "tolerances": step,
-        }
+        solver = self.solver_name + ", or ROS2 where stiff" * bool(self.stiff_stepper)
+        return {"solver": solver, "tolerances": {"dt": self.fixed_step or "automatic"}}
 
     def stepper_for(self, stiff: bool) -> Stepper:
         return self.stiff_stepper if stiff and self.stiff_stepper else self.stepper

@@ -1,0 +1,213 @@
+"""Mean passage times far beyond direct simulation, from independent weighted ensembles.
+
+An ensemble follows S(t), the probability of not having arrived. Once the start is forgotten, S
+falls at a constant rate k, which is the flux over S. The mean time is then the integral of S so
+far, plus S/k for the rest.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import diffrax
+import numpy as np
+from sympy.logic.boolalg import Boolean
+
+from ...model._errors import InputError
+from ...model._model import Model
+from .._measure import Arrays, Cells, Measure, Settings, Status, Tally, Tick
+from .._start import StartOption
+from ._arrival import Arrival
+from ._boundary import Boundary
+from ._kernel import NoisyKernel
+from ._probe import Watched
+from ._random import draw, path_keys
+from ._simulation import Scout
+from ._step_choice import Step, Visit, choose_step
+from ._walkers import ROUND, Ensemble, advanced
+
+_REPLICAS = 32
+_FEWEST_WALKERS = 512
+_COARSER = 4  # the step of the run that measures the numerical error, over the main run's
+_RECORD = 2  # the flux is recorded for so many times the burn-in
+_EXPLORED = 2**9  # rounds of the trial ensemble that chooses the step
+_AWAITED = 2**15  # rounds after which its flux is taken never to settle
+_WORK_BETWEEN_TICKS = 2**19  # rounds of one variable of one walker
+
+
+class Course(NamedTuple):
+    """What the ensembles give, each alone or on average."""
+
+    integral: Any  # of S
+    moment: Any  # of t S
+    left: Any  # S at the end
+    absorbed: Any  # while the flux was recorded
+    exposure: Any  # the integral of S meanwhile
+
+    def time(self, end: Any, statistic: str) -> Any:
+        wait = np.where(self.left > 0, self.exposure / self.absorbed, 0.0)
+        mean = self.integral + self.left * wait
+        if statistic == "mean":
+            return mean
+        square = 2 * (self.moment / mean + self.left * wait / mean * (end + wait)) / mean
+        return np.where(mean == 0, 0.0, mean * np.sqrt(np.maximum(square - 1, 0)))
+
+
+class Settling(NamedTuple):
+    """What a trial ensemble found."""
+
+    status: Status
+    time: float  # after which the flux is steady, or else half the time that was tried
+    ensembles: list[Ensemble]
+
+
+class SplittingKernel(NoisyKernel):
+    """Each "path" is one ensemble."""
+
+    task: Arrival
+    plan_entries = ("burn", "unit")
+    refined_records = ("samples", "rate", "trend", *Course._fields)
+
+    def __init__(
+        self,
+        model: Model,
+        settings: Settings,
+        start: StartOption,
+        noise_free: Measure,
+        conditions: Sequence[Boolean],
+        statistic: str,
+    ) -> None:
+        if not model.equations.autonomous or conditions[0].has(model.equations.time):
+            raise InputError(
+                "splitting measures a steady rate of escape, so neither the equations nor the "
+                'condition may depend on time. Use method="direct".'
+            )
+        super().__init__(model, settings, start, noise_free)
+        self.task, self.statistic = Arrival(Boundary.of(conditions)), statistic
+        self.paths, self.paths_per_unit, self.cells_per_unit = _REPLICAS, 8, 1
+        wanted = max((settings.paths or 0) / _REPLICAS, _FEWEST_WALKERS)
+        self.walkers = 2 ** math.ceil(math.log2(wanted))
+        self.refined_paths = _REPLICAS if self.refined_paths else 0
+        self.attrs = {**self.attrs, "walkers": self.walkers}
+
+    def plan(self, scout: Scout) -> dict[str, Any]:
+        settled = None
+        if self.simulation.fixed_step is None:
+            watched = Watched((), self.task.boundary)
+            step, visit = choose_step(scout, watched, lambda s: self._explore(scout, s), None)
+            h, settled = step.h / _COARSER, visit.found
+        else:
+            h = (step := Step(self.simulation.fixed_step)).h
+        plan = {"dt": h, "stiff": step.stiff}
+        if settled is None or settled.status != Status.OK:
+            settled = self._settling(scout, step, _COARSER * h, _AWAITED)
+        if settled.status != Status.OK:
+            return plan | {"status": settled.status}
+        rounds = _COARSER * math.ceil(settled.time / (_COARSER * ROUND * h))
+        unit = 2 * settled.time / float(settled.ensembles[-1].absorbed)
+        return plan | {"burn": rounds, "steps": (1 + _RECORD) * rounds * ROUND, "unit": unit}
+
+    def _explore(self, scout: Scout, step: Step) -> Visit:
+        settled = self._settling(scout, step, step.h, _EXPLORED)
+        ensembles, duration = settled.ensembles, settled.time
+        # Walkers are spread evenly over the decades of probability, so they cover the whole route.
+        y = np.concatenate([np.array(e.y)[..., np.asarray(e.weight) > 0] for e in ensembles], -1)
+        y = y[..., np.isfinite(y).reshape(-1, y.shape[-1]).all(axis=0)] if y.size else y
+        # An error in the barrier's height is multiplied by that height, in units of the noise.
+        height = -math.log(max(float(ensembles[-1].absorbed), 1e-290))
+        return Visit(
+            np.zeros(y.shape[-1]), y, duration, 16 / max(4, height), duration / 64, settled
+        )
+
+    def _settling(self, scout: Scout, step: Step, long_step: float, limit: int) -> Settling:
+        """Double the time until -log S has twice grown in proportion to it."""
+        ensembles, decays = [Ensemble.at(scout.y, self.walkers)], [0.0]
+        t_max = self.settings.t_max or math.inf
+        while (done := int(ensembles[-1].rounds)) < limit and done * ROUND * step.h < t_max:
+            rounds, key = max(done, 2), scout.keys[0]
+            ensemble = self._advanced(scout, step, long_step, ensembles[-1], key, rounds)[0]
+            ensembles.append(ensemble)
+            absorbed, time = float(ensemble.absorbed), rounds * ROUND * step.h
+            if math.isnan(absorbed):
+                return Settling(Status.NOT_FINITE, time, ensembles)
+            decays.append(-math.log1p(-min(absorbed, 1 - 1e-6)))
+            steady = len(decays) > 3 and 0 < decays[-1] < 3 * decays[-2] < 9 * decays[-3]
+            if steady or absorbed > 1 - 1e-3:
+                return Settling(Status.OK, time, ensembles[-3:])
+        return Settling(Status.NOT_SETTLED if decays[-1] else Status.CENSORED, time, ensembles[-3:])
+
+    def _advanced(
+        self, scout: Scout, step: Step, long_step: float, ensemble: Ensemble, key: Any, rounds: int
+    ) -> tuple[Ensemble, np.ndarray]:
+        simulation, sums = self.simulation, np.zeros(3)
+        stepper = simulation.stepper_for(step.stiff)
+        given = scout.parameters, simulation.nodes, np.uint64(key), float(step.h)
+        ahead = 1.0 if stepper.solver is None else float(long_step)
+        stint = max(_WORK_BETWEEN_TICKS // (self.walkers * simulation.variables), 1)
+        for first in range(0, rounds, stint):
+            count = min(stint, rounds - first)
+            ensemble, more = advanced(stepper, self.task, ensemble, *given, ahead, count)
+            sums += np.asarray(more)
+            scout.tick()
+        return ensemble, sums
+
+    @np.errstate(all="ignore")
+    def simulated(self, cells: Cells, paths: range, tick: Tick) -> Arrays:
+        plan = {name: column[0] for name, column in cells.pilot.items()}
+        scout, rows = Scout(self.simulation, plan["y"], cells.parameters[0], tick), []
+        for done, key in enumerate(path_keys(self.settings.seed, cells.index[0], paths)):
+            tick(done / len(paths))
+            rows.append(self._replica(scout, plan, draw(key, 0), 1))
+            if self.refined_paths:
+                coarse = self._replica(scout, plan, draw(key, 1), _COARSER)
+                rows[-1] |= {f"shift of {n}": coarse[n] - rows[-1][n] for n in self.refined_records}
+        return {name: np.array([[row[name] for row in rows]]) for name in rows[0]}
+
+    def _replica(self, scout: Scout, plan: Arrays, key: Any, factor: int) -> dict[str, Any]:
+        step, burn = (
+            Step(factor * float(plan["dt"]), bool(plan["stiff"])),
+            int(plan["burn"]) // factor,
+        )
+        ensemble, parts = Ensemble.at(scout.y, self.walkers), []
+        for rounds in (burn, burn * _RECORD // 2, burn * _RECORD // 2):
+            long_step = _COARSER * float(plan["dt"])
+            ensemble, sums = self._advanced(scout, step, long_step, ensemble, key, rounds)
+            parts.append(sums)
+        absorbed, integral, moment = np.array(parts).T
+        left = np.asarray(ensemble.weight).sum()
+        course = Course(integral.sum(), moment.sum(), left, absorbed[1:].sum(), integral[1:].sum())
+        time = course.time(plan["steps"] * plan["dt"], self.statistic)
+        trend = np.nan_to_num(np.diff(absorbed[1:] / integral[1:])[0])
+        status = Status.NOT_FINITE if np.isnan(absorbed).any() else Status.OK
+        if status == Status.OK and np.isinf(time):
+            status = Status.CENSORED
+        # In the pilot's unit of time, even the rarest rate has a square that is not zero.
+        rates = {"rate": plan["unit"] / time, "trend": plan["unit"] * trend}
+        return {"samples": time, "status": status} | rates | course._asdict()
+
+    def statistics(self, tally: Tally, plan: Arrays) -> Arrays:
+        moments, end = tally.moments, plan["steps"] * plan["dt"]
+        course = Course(*(moments[name].mean for name in Course._fields))
+        value, rate, trend = course.time(end, self.statistic), moments["rate"], moments["trend"]
+        relative = np.where(value == 0, 0.0, rate.mean_error / rate.mean)
+        summary = {"value": value, "sampling_error": value * relative}
+        if shift := moments.get("shift of rate"):
+            order = 1.5 if isinstance(self.simulation.stepper.solver, diffrax.AbstractSRK) else 1
+            change = np.where(value == 0, 0.0, (np.abs(shift.mean) + shift.mean_error) / rate.mean)
+            summary["numerical_error"] = value * change / (_COARSER**order - 1)
+        # How much of the result would change with the rate, from one half of the record to the next.
+        wait = course.exposure / course.absorbed
+        effect = (
+            np.abs(trend.mean)
+            * (wait / plan["unit"])
+            * (course.left * wait / course.time(end, "mean"))
+        )
+        drifting = (np.abs(trend.mean) > 4.5 * trend.mean_error) & (effect > 2 * relative)
+        # If a few ensembles carry all the flux, its spread among them says little.
+        summary["status"] = np.where(drifting | (relative > 0.3), Status.NOT_SETTLED, Status.OK)
+        if (quiet := plan["quiet"]).any():
+            summary["value"] = np.where(
+                quiet, plan["quiet value"] * (self.statistic == "mean"), value
+            )
+            summary["sampling_error"] = np.where(quiet, 0.0, summary["sampling_error"])
+        return summary

@@ -1,0 +1,220 @@
+"""Many solutions of one model, advanced together from Python."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+from .._measure import Status, Tick
+from ._integrator import Integrator
+from ._loop import Record
+from ._probe import Probe
+from ._step import Controls, Lane, Trigger
+
+_STIFF = 1.7  # A step this many times the shortest time scale is limited by stability.
+_PATIENCE = 20_000  # explicit steps that cost about as much as compiling the stiff method
+_HOPELESS = 1e10  # steps still needed
+_REVIEWS_BEFORE_GIVING_UP = 8
+_STEP_BUDGET = 1_000_000  # for a search that was given no t_max
+
+
+@dataclass(frozen=True)
+class Runs:
+    """What to solve: one row for each solution."""
+
+    y: np.ndarray
+    t: np.ndarray
+    p: np.ndarray
+    given: np.ndarray  # the parameters before any nudge
+    rtol: np.ndarray
+    atol: np.ndarray  # for each state; NaN: follow the solution's own scale
+    dt: np.ndarray  # infinite unless the step is fixed
+    refined: np.ndarray  # whether this is the second, finer run of its cell
+
+    @classmethod
+    def of(cls, integrator: Integrator, y: np.ndarray, p: np.ndarray) -> Self:
+        """Runs at the integrator's own accuracy."""
+        settings, ones = integrator.settings, np.ones(len(y))
+        atol = np.nan if settings.atol is None else settings.atol
+        t, rtol, dt = integrator.t0 * ones, integrator.rtol * ones, settings.dt or np.inf
+        return cls(y, t, p, p, rtol, np.full(y.shape, atol), dt * ones, np.zeros(len(y), bool))
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def take(self, rows: np.ndarray) -> Self:
+        return replace(self, **{f.name: getattr(self, f.name)[rows] for f in fields(self)})
+
+
+class Orbits:
+    """The solutions' present states. What happens to one never depends on the others."""
+
+    def __init__(self, integrator: Integrator, runs: Runs, tick: Tick) -> None:
+        self.integrator, self.runs, self.tick = integrator, runs, tick
+        count = len(runs)
+        size = np.abs(runs.y).reshape(count, integrator.unknowns).max(axis=1)
+        resets = (count, len(integrator.equations.resets), *integrator.shape[1:])
+        self.lanes = Lane(
+            t=np.array(runs.t, float),
+            y=np.array(runs.y, float),
+            h=np.zeros(count),
+            scale=np.where(size > 0, np.minimum(size, 1.0), 1e-6),
+            steps=np.zeros(count, np.int64),
+            status=np.where(np.isfinite(size), Status.OK, Status.NOT_FINITE).astype(np.int32),
+            inside=np.zeros(count, bool),
+            holding=np.ones(
+                resets, bool
+            ),  # a condition that holds at the start has not turned true
+        )
+        self.t, self.y, self.status = self.lanes.t, self.lanes.y, self.lanes.status
+        self.longest = runs.dt.copy()
+        self.stiff = np.zeros(count, bool)
+        self.everyone = np.arange(count)
+        self._reviewed_steps, self._reviewed_t = np.zeros(count, np.int64), self.t.copy()
+        self._stalls = np.zeros(count, int)
+
+    @property
+    def elapsed(self) -> np.ndarray:
+        return self.t - self.runs.t
+
+    def alive(self, rows: np.ndarray) -> np.ndarray:
+        """Those of the rows that have not failed."""
+        return rows[self.status[rows] == Status.OK]
+
+    def exhausted(self, rows: np.ndarray) -> np.ndarray:
+        """Whether each has reached the horizon or, if none was given, used up its steps."""
+        ended = self.t[rows] >= self.integrator.horizon
+        return ended | (self.lanes.steps[rows] >= self.budget(rows))
+
+    def window(self, rows: np.ndarray) -> np.ndarray:
+        """The length of each one's next stretch: half as long as its past, and never a sliver."""
+        length, left = self.elapsed[rows] / 2, self.integrator.horizon - self.t[rows]
+        if self.integrator.discrete:
+            length = np.ceil(length)
+        return np.where(2 * length < left, length, left)
+
+    def set_out(self, rows: np.ndarray) -> None:
+        """Take a few steps, which give `window` the model's own unit of time."""
+        halfway = (self.t[rows] + self.integrator.horizon) / 2
+        target = np.floor(halfway) if self.integrator.discrete else halfway
+        while len(rows):
+            self.advance(rows, target[:, None], steps=self.lanes.steps[rows] + 8)
+            waiting = (self.status[rows] == Status.OK) & (self.t[rows] < target)
+            waiting &= self.elapsed[rows] == 0
+            rows, target = rows[waiting], target[waiting]
+
+    def budget(self, rows: np.ndarray) -> np.ndarray:
+        """The steps that an open-ended search may take. A refined run needs more."""
+        if self.integrator.settings.t_max is not None:
+            return np.full(len(rows), np.iinfo(np.int64).max)
+        calls = min(self.integrator.steps_per_call / 200, 1.0)
+        steps = _STEP_BUDGET * calls * (5 if self.integrator.discrete else 1)
+        return (steps * np.where(self.runs.refined[rows], 4, 1)).astype(np.int64)
+
+    def probe(self, rows: np.ndarray) -> Probe:
+        return self.integrator.probe(self.t[rows], self.y[rows], self.runs.p[rows])
+
+    def advance(
+        self,
+        rows: np.ndarray,
+        targets: np.ndarray,
+        trigger: Trigger | None = None,
+        steps: np.ndarray | int | None = None,
+        progress: Callable[[float], None] | None = None,
+    ) -> Record:
+        """Go through legs that end at `targets` (rows, legs), or earlier at an event.
+
+        Targets may end in NaN, for fewer legs. A solution halts when it fails or its count reaches
+        `steps`, and its remaining legs have the time NaN.
+        """
+        integrator, (count, legs) = self.integrator, targets.shape
+        trigger = trigger or never(integrator, count)
+        wanted = np.count_nonzero(~np.isnan(targets), axis=1)
+        limit = np.broadcast_to(np.iinfo(np.int64).max if steps is None else steps, count)
+        record = Record(
+            np.full((count, legs), np.nan),
+            np.full((count, legs, *integrator.shape), np.nan),
+            np.zeros((count, legs)),
+            np.zeros((count, legs), bool),
+        )
+        done = np.zeros(count, int)
+        while True:
+            able = (self.status[rows] == Status.OK) & (self.lanes.steps[rows] < limit)
+            pending = np.flatnonzero(able & (done < wanted))
+            if not len(pending):
+                return record
+            for stiff in (False, True):
+                group, width = (
+                    pending[self.stiff[rows[pending]] == stiff],
+                    integrator.width_of(stiff),
+                )
+                for first in range(0, len(group), width):
+                    block = group[first : first + width]
+                    own = Trigger(*(column[block] for column in trigger))
+                    self._call(rows[block], block, targets, own, limit[block], done, record)
+            self._review(rows[pending], targets[pending, wanted[pending] - 1])
+            if progress:
+                progress(float(done.mean()) / legs)
+
+    def _call(
+        self,
+        rows: np.ndarray,
+        places: np.ndarray,
+        targets: np.ndarray,
+        trigger: Trigger,
+        limit: np.ndarray,
+        done: np.ndarray,
+        record: Record,
+    ) -> None:
+        """Run one block through its next legs, and file what it finished."""
+        self.tick()
+        runs, total = self.runs, targets.shape[1]
+        legs = done[places, None] + np.arange(min(self.integrator.legs, total - done[places].min()))
+        ahead = np.where(
+            legs < total, targets[places[:, None], np.minimum(legs, total - 1)], np.nan
+        )
+        pause = np.minimum(limit, self._next_review(rows))
+        controls = Controls(
+            runs.p[rows], runs.rtol[rows], runs.atol[rows], self.longest[rows], pause, trigger
+        )
+        before = Lane(*(column[rows] for column in self.lanes))
+        after, new = self.integrator.run(bool(self.stiff[rows[0]]), before, controls, ahead)
+        for column, values in zip(self.lanes, after, strict=True):
+            column[rows] = values
+        lane, leg = np.nonzero(~np.isnan(new.t))
+        for column, values in zip(record, new, strict=True):
+            column[places[lane], legs[lane, leg]] = values[lane, leg]
+        done[places] += np.count_nonzero(~np.isnan(new.t), axis=1)
+
+    def _next_review(self, rows: np.ndarray) -> Any:
+        interval = self.integrator.steps_per_call
+        dear = 5 + self.integrator.unknowns // 5  # a stiff step, in explicit steps
+        stiff_interval = max(interval // dear, 20)
+        return self._reviewed_steps[rows] + np.where(self.stiff[rows], stiff_interval, interval)
+
+    def _review(self, rows: np.ndarray, targets: np.ndarray) -> None:
+        """At fixed step counts: change method where it pays, and stop what gets nowhere."""
+        due = (self.lanes.steps[rows] >= self._next_review(rows)) & (self.status[rows] == Status.OK)
+        if not due.any():
+            return
+        rows, steps = rows[due], self.lanes.steps[rows[due]]
+        mean_step = (self.t[rows] - self._reviewed_t[rows]) / (steps - self._reviewed_steps[rows])
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            needed = (targets[due] - self.t[rows]) / mean_step
+        self._reviewed_steps[rows], self._reviewed_t[rows] = steps, self.t[rows]
+        self._stalls[rows] = np.where(needed > _HOPELESS, self._stalls[rows] + 1, 0)
+        stalled = self._stalls[rows] * self.integrator.steps_per_call
+        self.status[rows[stalled >= _REVIEWS_BEFORE_GIVING_UP * 2000]] = Status.TOO_MANY_STEPS
+        if self.integrator.may_switch:
+            long = self.stiff[rows] | (steps + needed > _PATIENCE + self.integrator.unknowns**2 / 4)
+            rows, step = rows[long], np.maximum(mean_step, self.lanes.h[rows])[long]
+            self.stiff[rows] = step * self.probe(rows).rate > _STIFF
+            self.longest[rows[self.stiff[rows]]] = np.inf
+
+
+def never(integrator: Integrator, count: int) -> Trigger:
+    """A trigger whose margin is always -1."""
+    weights = np.zeros((count, integrator.shape[0] + 3))
+    weights[:, -1] = -1
+    return Trigger(weights, *np.zeros((3, count), bool))

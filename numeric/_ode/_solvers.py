@@ -1,0 +1,101 @@
+"""One trial step of a flow, by any of diffrax's solvers or by the stiff method."""
+
+from collections.abc import Callable
+from typing import Any
+
+import diffrax
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ...model._errors import InputError
+from ._radau import ERROR_ORDER, radau_step
+
+Field = Callable[[Any, Array], Array]
+
+EXPLICIT = diffrax.Dopri8(scan_kind="lax")
+STIFF = "Radau IIA"
+
+_UNSUITABLE = (diffrax.LeapfrogMidpoint, diffrax.SemiImplicitEuler, diffrax.AbstractSRK)
+
+
+def checked_solver(solver: Any, dt: float | None) -> Any:
+    """A user's solver, refused if it cannot step an ordinary differential equation."""
+    if isinstance(solver, type) and issubclass(solver, diffrax.AbstractSolver):
+        raise InputError(f"solver must be an instance: write diffrax.{solver.__name__}().")
+    if not isinstance(solver, diffrax.AbstractSolver):
+        raise InputError(
+            f"solver must be a diffrax solver, such as diffrax.Tsit5(), not {solver!r}."
+        )
+    name = type(solver).__name__
+    if isinstance(solver, _UNSUITABLE) or _order(solver) is None:
+        raise InputError(
+            f"{name} needs noise, a split system or past steps, and cannot solve this model. "
+            "Use a one-step method, such as diffrax.Tsit5()."
+        )
+    if dt is None and not isinstance(solver, diffrax.AbstractAdaptiveSolver):
+        raise InputError(f"{name} does not estimate its error, so it needs a step: give dt=.")
+    if isinstance(solver, diffrax.AbstractRungeKutta):
+        return eqx.tree_at(lambda s: s.scan_kind, solver, "lax", is_leaf=lambda x: x is None)
+    return solver
+
+
+def default_rtol(solver: Any) -> float:
+    """A tolerance that a solver of this order can afford."""
+    return {1: 1e-5, 2: 1e-6, 3: 1e-8, 4: 1e-9}.get(_order(solver) or 1, 1e-10)
+
+
+def error_order(solver: Any) -> float:
+    """The power of the step to which the solver's error estimate is proportional."""
+    return ERROR_ORDER if solver is STIFF else solver.error_order(_terms(solver, jnp.add))
+
+
+def trial_step(
+    solver: Any, field: Field, h: Array, y: Array, f: Array, known: Array, tolerance: Array
+) -> tuple[Array, Array, Array]:
+    """From `y` at time 0, with field `f` if `known`: the state at h, its field, its error."""
+    terms = _terms(solver, field)
+    if solver is STIFF:
+        after, error = radau_step(field, h, y, f, tolerance)
+        return after, field(h, after), error
+    if isinstance(solver, diffrax.AbstractERK) and solver.tableau.fsal:
+        # The last stage is the field at the new state, and serves as the next step's first.
+        after, error, _, (_, f), _ = solver.step(terms, 0.0, h, y, None, (~known, f), False)
+        return after, f, error
+    solver = _with_root_tolerance(solver, tolerance)
+    state = solver.init(terms, 0.0, h, y, None)
+    after, error, _, _, result = solver.step(terms, 0.0, h, y, None, state, False)
+    solved = (result == diffrax.RESULTS.successful) | (h == 0)
+    after = jnp.where(h == 0, y, jnp.where(solved, after, jnp.nan))
+    return after, field(h, after), jnp.zeros_like(y) if error is None else error
+
+
+def _order(solver: Any) -> int | None:
+    return solver.order(_terms(solver, jnp.add))
+
+
+def _terms(solver: Any, field: Field) -> Any:
+    term = diffrax.ODETerm(lambda t, y, _: field(t, y))
+    nothing = diffrax.ODETerm(lambda t, y, _: jnp.zeros_like(y))
+    inner = getattr(solver, "solver", solver)
+    if isinstance(getattr(inner, "tableau", None), diffrax.MultiButcherTableau):
+        return diffrax.MultiTerm(nothing, term)  # all of the model goes in the implicit part
+    return term
+
+
+def _with_root_tolerance(solver: Any, tolerance: Array) -> Any:
+    """An implicit solver whose iteration stops where its increments fall within the tolerance."""
+    if isinstance(solver, diffrax.AbstractWrappedSolver):
+        return eqx.tree_at(
+            lambda s: s.solver, solver, _with_root_tolerance(solver.solver, tolerance)
+        )
+    if not isinstance(solver, diffrax.AbstractImplicitSolver):
+        return solver
+    if isinstance(solver.root_finder.rtol, float):
+        return solver  # the user's own choice
+    return eqx.tree_at(
+        lambda s: (s.root_finder.rtol, s.root_finder.atol, s.root_finder.norm),
+        solver,
+        (1e-9, jax.lax.stop_gradient(jnp.max(tolerance)), lambda x: jnp.max(jnp.abs(x))),
+    )
