@@ -1,0 +1,5 @@
+"""`python -m nearcrit` is the `nearcrit` command."""
+
+from .cli import main
+
+raise SystemExit(main())

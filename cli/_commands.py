@@ -1,0 +1,155 @@
+"""Each command: read the options, call the library, print. Each returns the exit status."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .. import analytic, model, numeric, studies, validate
+from . import _options as options
+from ._printing import point_record, point_text, print_dataset, print_json, say
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_REPORTS = Path("reports")
+
+
+def _folder(arguments: Namespace, name: str) -> Path:
+    """The report's folder, made at once so that a bad one does not waste a run."""
+    folder = Path(arguments.out or _REPORTS / name)
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+def _deliver(result: validate.Report, folder: Path, as_json: bool) -> int:
+    result.save(folder)
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print(result)
+    say(f"The report is {folder / 'report.html'}")
+    return result.exit_status
+
+
+def check(arguments: Namespace) -> int:
+    loaded, varied = options.loaded(arguments), options.interval(arguments.vary)
+    folder = _folder(arguments, Path(arguments.file).stem)
+    result = validate.check_model(
+        loaded, *varied, seed=arguments.seed, resolution=arguments.resolution
+    )
+    return _deliver(result, folder, arguments.json)
+
+
+def study(arguments: Namespace) -> int:
+    names = studies.NAMES if arguments.name == "all" else (arguments.name,)
+    values = options.values(arguments)
+    if values and len(names) > 1:
+        raise model.InputError("--set goes with one study, as each has its own parameters.")
+    if arguments.full:
+        minutes = sum(map(studies.estimated_minutes, names))
+        say(f"At the paper's sizes, this should take about {minutes:.0f} minutes.")
+    folder = _folder(arguments, arguments.name if len(names) == 1 else "")
+    reports = {
+        name: studies.study(name, full=arguments.full, values=values).run(
+            seed=arguments.seed, command=arguments.typed
+        )
+        for name in names
+    }
+    if len(names) == 1:
+        return _deliver(reports[arguments.name], folder, arguments.json)
+    status = validate.save_index(reports, folder)
+    if arguments.json:
+        print_json({"reports": {name: result.to_dict() for name, result in reports.items()}})
+    else:
+        print(*reports.values(), sep="\n\n")
+    say(f"The index is {folder / 'index.html'}")
+    return status
+
+
+def report(arguments: Namespace) -> int:
+    if arguments.set:
+        raise model.InputError("--set cannot change stored datasets. Run the check or study again.")
+    folder = Path(arguments.folder)
+    return _deliver(validate.Report.open(folder), folder, arguments.json)
+
+
+def derive(arguments: Namespace) -> int:
+    loaded = options.loaded(arguments)
+    points = analytic.critical_points(loaded, *options.interval(arguments.vary))
+    derived = [(point, analytic.derive(loaded, point)) for point in points]
+    if arguments.json:
+        records = [point_record(*pair) for pair in derived]
+        print_json({"points": records, "searched": points.searched, "notes": points.notes})
+    else:
+        found = [point_text(*pair) for pair in derived] or ["No critical point was found."]
+        print(*found, points.searched, *points.notes, sep="\n")
+    return 0
+
+
+def _hand_over(data: xr.Dataset, shown: xr.Dataset, arguments: Namespace) -> int:
+    if arguments.out:
+        numeric.save(data, arguments.out)
+        say(f"Saved {arguments.out}")
+    if arguments.json or not arguments.out:
+        print_dataset(shown, arguments.json)
+    return 0
+
+
+def _require_writable(path: str | None) -> None:
+    if path and (Path(path).is_dir() or not Path(path).parent.is_dir()):
+        raise model.InputError(f"--out: {path!r} must name a file in a folder that exists.")
+
+
+def simulate(arguments: Namespace) -> int:
+    _require_writable(arguments.out)
+    data = numeric.simulate(
+        options.loaded(arguments),
+        arguments.t_end,
+        times=arguments.times,
+        observe=arguments.observe,
+        **options.stepping(arguments),
+    )
+    return _hand_over(data, data, arguments)
+
+
+def sweep(arguments: Namespace) -> int:
+    _require_writable(arguments.out)
+    data = numeric.sweep(
+        options.loaded(arguments),
+        options.measure(arguments),
+        options.grid(arguments.over),
+        t_max=arguments.t_max,
+        refine=not arguments.no_refine,
+        store=arguments.store,
+        client=arguments.scheduler,
+        **options.stepping(arguments),
+    )
+    return _hand_over(data, data.drop_dims("path", errors="ignore"), arguments)
+
+
+def examples(arguments: Namespace) -> int:
+    if arguments.name:
+        text = model.example(arguments.name).with_values(**options.values(arguments)).text
+        return _print_text(text, arguments.json)
+    from ..model._examples import example_files
+
+    titles = {
+        name: path.read_text("utf-8").partition("\n")[0].lstrip("# ")
+        for name, path in example_files().items()
+    }
+    if arguments.json:
+        print_json({"examples": titles})
+    else:
+        width = max(map(len, titles))
+        print(*(f"{name:{width}}  {title}" for name, title in titles.items()), sep="\n")
+    return 0
+
+
+def _print_text(text: str, as_json: bool) -> int:
+    if as_json:
+        print_json({"text": text})
+    else:
+        print(text.rstrip("\n"))
+    return 0

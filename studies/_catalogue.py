@@ -1,0 +1,46 @@
+"""The studies by name. Nothing heavy is imported until one is asked for."""
+
+from __future__ import annotations
+
+import importlib
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from .. import model as models
+
+if TYPE_CHECKING:
+    from ..validate import Study
+
+# Core-minutes at the paper's sizes, on the hardware of docs/performance.md.
+_FULL_COST = {"memory": 10, "netlet": 10, "retrieval": 10, "adaptation": 100, "regulation": 100}
+
+NAMES = tuple(_FULL_COST)
+
+
+def study(name: str, *, full: bool = False, values: Mapping[str, float] | None = None) -> Study:
+    """A published model's claims and figures. `.run()` checks them and gives the report.
+
+    Args:
+        name: One of `NAMES`.
+        full: Whether to use the paper's sizes, in place of those that take a few minutes.
+        values: Other values for parameters of the study's models.
+    """
+    from ._setting import Setting
+
+    _require_known(name)
+    setting = Setting(full, values or {})
+    declared = importlib.import_module(f".{name}", __package__).declare(setting)
+    setting.require_all_used(name)
+    return declared
+
+
+def estimated_minutes(name: str) -> float:
+    """Roughly how long a study takes at the paper's sizes, with this machine's cores."""
+    _require_known(name)
+    return _FULL_COST[name] / min(os.cpu_count() or 1, 8)
+
+
+def _require_known(name: str) -> None:
+    if name not in NAMES:
+        raise models.InputError(f"there is no study {name!r}. They are {', '.join(NAMES)}.")

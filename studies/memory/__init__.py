@@ -1,0 +1,34 @@
+"""Spontaneous loss of working memory: Sanhedrai, Havlin and Dvir (2023)."""
+
+from ...validate import Study
+from .._setting import Setting
+from . import _escape, _networks, _plateau, _relaxation, _states
+from ._paper import AGED, YOUNG, Paper
+
+SUMMARY = r"""Neurons that excite one another can hold a memory as persistent activity, if their
+mean synaptic weight $\omega$ exceeds a critical $\omega_c$. Just below it the activity lingers on a
+plateau before it collapses; just above it, only noise can end it. Every formula here is derived
+from the equations, and checked against a simulation that knows nothing of it. Equation and figure
+numbers are those of Sanhedrai, Havlin and Dvir, Heliyon (2023), doi 10.1016/j.heliyon.2023.e23949.
+Throughout, $b = |\omega - \omega_c|/\omega_c$."""
+
+
+def declare(setting: Setting) -> Study:
+    paper = Paper.at(setting)
+    networks = _networks.Ensemble.drawn(paper, setting)
+    lifetimes = _escape.lifetimes(paper, setting)
+    return Study(
+        "Spontaneous loss of working memory",
+        [
+            *_states.claims(paper),
+            *_plateau.claims(paper),
+            *_relaxation.claims(paper),
+            *_networks.claims(paper, networks),
+            *_escape.claims(paper, lifetimes),
+        ],
+        summary=SUMMARY,
+        models=[paper.model, networks.first],
+        figures=[],
+        tables=[],
+        notes=[],
+    )

@@ -1,0 +1,128 @@
+"""From equations and a parameter's range to a report, with nothing else given."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import TYPE_CHECKING
+
+from ..analytic._critical_points import critical_points
+from ..analytic._points import CriticalPoint
+from ..analytic._results import CriticalPoints
+from ..analytic._search._problem import checked_model, checked_range
+from ..analytic._variants import autonomous_core, noise_strength, with_noise_strength
+from ..model._model import Model
+from ._design._agenda import Agenda
+from ._report import Report
+from ._study import Figure, Study, Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure as Canvas
+
+__all__ = ["check_model"]
+
+
+def check_model(
+    model: Model,
+    parameter: str,
+    range: tuple[float, float],
+    *,
+    resolution: float = 0.1,
+    seed: int = 0,
+    progress: bool | None = None,
+    command: str | None = None,
+) -> Report:
+    """Find a model's critical points, derive the laws near each, and test them by simulation.
+
+    A model with noise has its other laws tested with the noise off. A law that no affordable
+    simulation can test is listed in the report with the reason, and has no verdict.
+
+    Args:
+        model: A flow, a map or a network.
+        parameter: The name of the parameter to vary.
+        range: Its lowest and highest value.
+        resolution: A law holds only if the data could have shown it to be wrong by this share.
+        seed: For the noisy paths.
+        progress: Whether to show progress; by default, in a terminal or a notebook.
+        command: What the report gives as the way to make it again.
+    """
+    study = study_of(model, parameter, range, resolution)
+    return study.run(seed=seed, progress=progress, command=command)
+
+
+def study_of(
+    model: Model, parameter: str, range: tuple[float, float], resolution: float = 0.1
+) -> Study:
+    """All that `check_model` will do, declared and not yet run."""
+    low, high = range = checked_range(checked_model(model), parameter, range)
+    if not model.noisy and (inside := model.with_values(**{parameter: low / 2 + high / 2})).noisy:
+        model = inside
+    quiet, notes = {}, []
+    if model.noisy:
+        strength = noise_strength(model, parameter)
+        model, quiet = with_noise_strength(model, parameter), {strength.name: 0.0}
+        notes.append(
+            f"The laws of noise are tested at values of {strength.name}"
+            + ", a factor put on all the noise," * bool(strength.extra)
+            + " that suit each of them. The other laws are tested with the noise off."
+        )
+    points = critical_points(model, parameter, range)
+    agenda, places = Agenda(resolution, quiet), _places(points)
+    for point, place in zip(points, places, strict=True):
+        agenda.add_point(model, point, place)
+    if model.noisy and not model.equations.couplings:
+        agenda.add_well(autonomous_core(model, parameter, range), parameter, points)
+    count = f"{len(points) or 'No'} critical point{'' if len(points) == 1 else 's'}"
+    return Study(
+        f"{model.name}: the laws near its critical points",
+        agenda.claims,
+        summary=f"{count} found for {parameter} from {low:g} to {high:g}.",
+        models=[model],
+        figures=[_diagram(points), *agenda.figures],
+        tables=[_table(points, places)] if points else [],
+        notes=[points.searched, *points.notes, *notes],
+        unjudged=agenda.unjudged,
+    )
+
+
+def _places(points: CriticalPoints) -> list[str]:
+    """A name for each point. Those that share a kind and a value are numbered."""
+    kinds = [point.kind.replace("hopf", "Hopf") for point in points]
+    names = [f"{k} at {p.parameter} = {p.value:.6g}" for k, p in zip(kinds, points, strict=True)]
+    counts = Counter(names)
+    return [
+        name if counts[name] == 1 else f"{name} ({names[: i + 1].count(name)})"
+        for i, name in enumerate(names)
+    ]
+
+
+def _diagram(points: CriticalPoints) -> Figure:
+    def draw(canvas: Canvas) -> None:
+        points.plot(canvas.subplots())
+
+    return Figure("bifurcation diagram", draw, caption="The fixed points, and the critical points.")
+
+
+def _table(points: CriticalPoints, places: list[str]) -> Table:
+    rows = [
+        [place, f"{point.value:.12g}", _state(point), _character(point), point.method]
+        for point, place in zip(points, places, strict=True)
+    ]
+    return Table(
+        "Critical points", ["point", points.parameter, "state", "character", "found"], rows
+    )
+
+
+def _state(point: CriticalPoint) -> str:
+    values = [f"{name} = {value:.6g}" for name, value in point.state.items()]
+    return ", ".join(values if len(values) <= 5 else [*values[:4], "…"])
+
+
+def _character(point: CriticalPoint) -> str:
+    parts = [
+        {True: "supercritical", False: "subcritical", None: ""}[point.supercritical],
+        f"ghost {point.ghost_side}" if point.ghost_side else "",
+        f"angular frequency {point.frequency:.6g}" if point.frequency else "",
+        "" if point.attracting else "unstable in another direction",
+        point.note,
+    ]
+    return "; ".join(filter(None, parts))

@@ -1,0 +1,140 @@
+"""Pair each law of a model with its sweep, or with the reason why it has none."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from ...analytic._centre._centre import centre_of
+from ...analytic._centre._neighbourhood import neighbourhood_of
+from ...analytic._derive import Derived, derivations
+from ...analytic._fluctuations import autocorrelation_time, variance
+from ...analytic._law import Law
+from ...analytic._limit import direction
+from ...analytic._points import CriticalPoint, FixedPoint
+from ...analytic._routes import routes_from
+from ...analytic._settle import settled_point
+from ...model._errors import Error
+from ...model._model import Model
+from .._claim import Claim, Sweep
+from .._study import Figure
+from . import _network, _noise_free, _noisy, _well
+from ._collapse import CAPTION, draw_collapse
+from ._plan import Plan, cell
+
+
+@dataclass
+class Agenda:
+    """``quiet`` holds the parameter values that switch the noise off."""
+
+    resolution: float
+    quiet: dict[str, float]
+    claims: list[Claim] = field(default_factory=list)
+    unjudged: list[tuple[Law | str, str]] = field(default_factory=list)
+    figures: list[Figure] = field(default_factory=list)
+
+    def add_point(self, model: Model, point: CriticalPoint, place: str) -> None:
+        with self._excusing(f"{place}: laws"):
+            for derived in derivations(model, point):
+                law = derived.law and derived.law.renamed(f"{place}: {derived.law.name}")
+                if law is None or derived.obstacle:
+                    self._excuse(law or f"{place}: {derived.topic}", derived.obstacle)
+                    continue
+                with self._excusing(law):
+                    self._add_law(model, point, place, Derived(derived.topic, law))
+
+    def _add_law(self, model: Model, point: CriticalPoint, place: str, derived: Derived) -> None:
+        topic, law = derived.topic, derived.law
+        assert law is not None
+        if model.equations.couplings:
+            self._claim(law, _network.plan(model, point, law), self.quiet)
+            return
+        around = neighbourhood_of(centre_of(model, point, topic))
+        if topic in _noise_free.DESIGNS:
+            self._claim(law, _noise_free.DESIGNS[topic](around, law), self.quiet)
+            return
+        for plan in _noisy.DESIGNS[topic](around, law):
+            self._claim(law, plan, {})
+        if topic == "crossover":
+            plan = _noisy.collapse(around)
+            sweep = Sweep(law.model, plan.measure, plan.cells, **plan.keywords)
+            draw = partial(draw_collapse, around.centre)
+            self.figures.append(
+                Figure(f"{place}: data collapse", draw, data=[sweep], caption=CAPTION)
+            )
+
+    def add_well(self, model: Model, parameter: str, points: list[CriticalPoint]) -> None:
+        """The laws of weak noise at the stable state to which the initial state leads."""
+        place = f"stable state at {parameter} = {model.parameters[parameter]:.6g}"
+        wells = []
+        with self._excusing(f"{place}: laws of weak noise"):
+            wells.append(well := settled_point(model))
+            for verb in (variance, autocorrelation_time):
+                with self._excusing(f"{place}: {verb.__name__.replace('_', ' ')}"):
+                    law = verb(model, well)
+                    law = law.renamed(f"{place}: {law.name}")
+                    self._claim(law, _well.weak_noise(well, law), {})
+        with self._excusing("Kramers' law"):
+            self._add_escape(parameter, _first_with_a_barrier(wells, points))
+
+    def _add_escape(self, parameter: str, well: FixedPoint | None) -> None:
+        if well is None:
+            self._excuse("Kramers' law", "no stable state with a saddle on its rim was found")
+            return
+        law, until = _well.kramers_law(well.model, well)
+        law = law.renamed(
+            f"well at {parameter} = {well.model.parameters[parameter]:.6g}: {law.name}"
+        )
+        with self._excusing(law):
+            self._claim(law, _well.kramers(well, law, until), {})
+
+    def _claim(self, law: Law, plan: Plan, values: dict[str, float]) -> None:
+        claim = Claim(
+            law,
+            plan.measure,
+            plan.cells,
+            model=(plan.model or law.model).with_values(**values),
+            name=f"{law.name}, {plan.label}" if plan.label else law.name,
+            note=plan.note,
+            resolution=max(self.resolution, plan.coarsest),
+            **plan.keywords,
+        )
+        self.claims.append(claim)
+
+    def _excuse(self, subject: Law | str, reason: str) -> None:
+        reason = reason.rstrip(".")
+        self.unjudged.append((subject, f"{reason[:1].upper()}{reason[1:]}."))
+
+    @contextlib.contextmanager
+    def _excusing(self, subject: Law | str) -> Iterator[None]:
+        """One law that cannot be derived or given a sweep must not cost the others their verdict."""
+        try:
+            yield
+        except Error as error:
+            self._excuse(subject, str(error))
+        except (ArithmeticError, np.linalg.LinAlgError) as error:
+            self._excuse(subject, f"its numbers broke down ({error})")
+
+
+def _first_with_a_barrier(
+    wells: list[FixedPoint], points: list[CriticalPoint]
+) -> FixedPoint | None:
+    """The model's own well if it has a way out, or else the one beside a fold."""
+
+    def beside_folds() -> Iterator[FixedPoint]:
+        for point in points:
+            if point.kind == "fold" and point.attracting:
+                around = neighbourhood_of(centre_of(point.model, point, "escape time"))
+                offset = direction(around.stable_sides[0]) * around.reach
+                values = cell(around, offset, around.rest(offset))
+                yield settled_point(around.centre.model.with_values(**values))
+
+    for candidates in (wells, beside_folds()):
+        for well in candidates:
+            if well.model.kind == "flow" and routes_from(well.model, well):
+                return well
+    return None

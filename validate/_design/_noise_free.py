@@ -1,0 +1,155 @@
+"""Sweeps for the laws that need no noise.
+
+Each begins where the normal form is good to about a tenth and goes as near as is affordable. No
+run starts on the value that it is to measure, so one that failed to move cannot confirm a law.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ...analytic._centre._loop import loop_through
+from ...analytic._centre._neighbourhood import Neighbourhood
+from ...analytic._law import Law
+from ...analytic._limit import direction
+from ...numeric._final_state import FinalState
+from ...numeric._oscillation import Amplitude, FiringRate, Frequency
+from ...numeric._passage import FirstPassage, ValueAtPassage
+from ...numeric._relaxation import RelaxationTime
+from ._plan import Cell, OutOfReach, Plan, beyond, cell
+
+_CELLS = 8
+# The factor by which a law's remainder shrinks along a sweep: at best, and at the least.
+_WIDEST, _NARROWEST = 100.0, 6.0
+# A relaxation time in radians of an oscillation, or in steps of a map: cheap, and barely affordable.
+_RADIANS, _STEPS = (400.0, 3e4), (2e4, 1e6)
+
+
+def _distances(around: Neighbourhood, remainder: float, far: float) -> np.ndarray:
+    """Distances from ``far`` inwards, as far as time and rounding allow."""
+    near, needed = (far / span ** (1 / remainder) for span in (_WIDEST, _NARROWEST))
+    if around.is_map or around.turning:
+        unit, times = (1.0, _STEPS) if around.is_map else (around.turning, _RADIANS)
+        cheap, dear = (around.distance_for(unit / time) for time in times)
+        if needed < dear:
+            count = unit / around.rate(needed) / (1 if around.is_map else 2 * math.pi)
+            raise OutOfReach(
+                f"the leading term rules only where the state takes {count:.0e} "
+                f"{'steps' if around.is_map else 'cycles'} to relax"
+            )
+        near = min(max(near, cheap), needed)
+    if needed < around.nearest:
+        raise OutOfReach("the leading term rules only nearer than double precision can go")
+    return np.geomspace(far, max(near, around.nearest), _CELLS)
+
+
+def _offsets(around: Neighbourhood, law: Law, far: float) -> np.ndarray:
+    assert law.limit is not None and law.limit.side is not None
+    return direction(law.limit.side) * _distances(around, law.remainder or 1.0, far)
+
+
+def _displaced(around: Neighbourhood, offsets: np.ndarray, share: float) -> list[Cell]:
+    """Starts beside the stable state, on the side away from its unstable neighbour."""
+    steady = around.kind in ("fold", "transcritical")
+    away = -np.sign(around.centre.reduction.quadratic) if steady else 1.0
+    cells = []
+    for offset in offsets:
+        u, _ = around.stable(offset) or (0.0, 0.0)
+        step = around.state(u + away * share * around.width(abs(offset))) - around.state(u)
+        cells.append(cell(around, offset, around.rest(offset) + step))
+    return cells
+
+
+def branch(around: Neighbourhood, law: Law) -> Plan:
+    cells = _displaced(around, _offsets(around, law, around.reach / 2), 0.4)
+    note = "Each run starts well off the branch, and goes on until it is at rest."
+    return Plan(FinalState(around.centre.pivot), cells, note)
+
+
+def relaxation(around: Neighbourhood, law: Law) -> Plan:
+    cells = _displaced(around, _offsets(around, law, around.linear_reach / 2), 0.02)
+    note = "Each run comes to rest, is kicked, and its decay is timed."
+    return Plan(RelaxationTime(), cells, note)
+
+
+def _on_cycle(around: Neighbourhood, law: Law) -> list[Cell]:
+    offsets = _offsets(around, law, around.reach)
+    return [cell(around, d, around.state(0.7 * around.width(abs(d)), d)) for d in offsets]
+
+
+def amplitude(around: Neighbourhood, law: Law) -> Plan:
+    note = "Each run starts well inside the orbit, and goes on until it has settled."
+    return Plan(Amplitude(around.centre.pivot), _on_cycle(around, law), note)
+
+
+def frequency(around: Neighbourhood, law: Law) -> Plan:
+    note = "What is judged is the shift from the frequency at the point." * bool(law.baseline)
+    return Plan(Frequency(around.centre.pivot), _on_cycle(around, law), note)
+
+
+def runaway(around: Neighbourhood, law: Law) -> Plan:
+    # An oscillation passes a level only at its peaks: the slower the growth, the less that counts.
+    far = around.reach
+    if around.turning:
+        far = min(far, around.distance_for(around.turning / 300))
+        if around.rate(far) < around.turning / 1e4:
+            raise OutOfReach("the cubic term rules only where a runaway takes a million cycles")
+    end = around.width(far)
+    cells = [cell(around, 0.0, around.state(u)) for u in np.geomspace(end / 3, end / 18, _CELLS)]
+    until = beyond(around, end * (2 if around.centre.reduction.rotates else 1))
+    note = "The parameter is at its critical value, and the start comes ever nearer to the point."
+    return Plan(FirstPassage(until), cells, note)
+
+
+def exit_of(around: Neighbourhood) -> float:
+    """The ``u`` at which a passage through a fold's bottleneck ends. It starts at minus that."""
+    return math.copysign(1.3 * around.width(around.reach), around.centre.reduction.quadratic)
+
+
+def _upstream(around: Neighbourhood, law: Law, far: float) -> list[Cell]:
+    return [cell(around, d, around.state(-exit_of(around))) for d in _offsets(around, law, far)]
+
+
+def passage(around: Neighbourhood, law: Law) -> Plan:
+    note = "All runs start at one state before the bottleneck, and end at one level after it."
+    until = beyond(around, exit_of(around))
+    return Plan(FirstPassage(until), _upstream(around, law, around.reach / 16), note)
+
+
+def firing(around: Neighbourhood, law: Law) -> Plan:
+    loop = loop_through(around.centre)
+    assert loop is not None
+    far = min(around.reach, around.distance_for(2 * math.pi / (10 * loop.duration)))
+    note = "The cycles are counted once they have settled."
+    return Plan(FiringRate(loop.event), _upstream(around, law, far), note)
+
+
+def ramp(around: Neighbourhood, law: Law) -> Plan:
+    assert law.limit is not None and around.centre.point.ghost_side is not None
+    sign, delay = direction(around.centre.point.ghost_side), law.model.states[-1]
+    cells = []
+    # Each distance is the delay's own scale at one rate, and the remainder is about its root.
+    for distance in _distances(around, 0.5, around.reach / 200):
+        lead = 12 * distance
+        rate = law.limit.scale * (distance / around.reach) ** 1.5
+        start = dict(
+            zip(law.model.states, [*around.rest(-sign * lead).tolist(), -lead], strict=True)
+        )
+        cells.append({law.limit.parameter: rate, **start})
+    note = "Each ramp starts on the stable branch, several delays before the fold."
+    return Plan(ValueAtPassage(beyond(around, exit_of(around)), delay), cells, note)
+
+
+DESIGNS: dict[str, Callable[[Neighbourhood, Law], Plan]] = {
+    "branch": branch,
+    "relaxation time": relaxation,
+    "amplitude": amplitude,
+    "frequency": frequency,
+    "runaway time": runaway,
+    "passage time": passage,
+    "firing rate": firing,
+    "ramp delay": ramp,
+}

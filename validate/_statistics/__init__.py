@@ -1,0 +1,1 @@
+"""The arithmetic of verdicts, on plain arrays."""

@@ -1,0 +1,166 @@
+"""What the residuals of an asymptotic law show without any fit."""
+
+from __future__ import annotations
+
+import enum
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ._extrapolation import LEAST_SPAN, Series
+
+_STRETCH = math.log(8)  # the span over which a rate is read off
+_WIDE = math.log(999)  # a span over which a crossover would have shown itself
+
+
+class Pace(enum.Enum):
+    """How the residual shrinks, compared with the remainder that a law claims."""
+
+    FINE = enum.auto()
+    DOUBTFUL = enum.auto()
+    TOO_SLOW = enum.auto()
+
+
+class Paced(NamedTuple):
+    pace: Pace
+    rate: float = math.nan  # the power of the distance in the nearest residuals that can be seen
+
+
+def pace(series: Series, claimed: float | None, z: float, tolerance: float) -> Paced:
+    """Compare the nearest visible residuals with distance**claimed, give or take a logarithm."""
+    t, size, error = series.log_distance, np.abs(series.value), series.error(z)
+    visible = size > 2 * error
+    if not visible.any():
+        return Paced(Pace.FINE)
+    first = int(visible.argmax())
+    middle = _beyond(t, first, _STRETCH)
+    if middle is None or not _unbroken(series, visible, first, middle):
+        return Paced(Pace.FINE)
+
+    def rate(near: int, far: int, doubt: float = 0) -> float:
+        ratio = (size[far] + doubt * error[far]) / (size[near] - doubt * error[near])
+        return math.log(ratio) / (t[far] - t[near])
+
+    measured, logarithm = rate(first, middle), 1 + max(t[-1], 0) - t
+    slow_bound = size[first] * np.exp(measured * (t[:first] - t[first]))
+    if claimed is None or np.any((size + error)[:first] < slow_bound / 2):
+        return Paced(Pace.FINE, measured)
+    deficit = claimed - rate(first, middle, 1)
+    if deficit < 0.05 + 1 / logarithm[middle]:
+        return Paced(Pace.FINE, measured)
+    last = _beyond(t, middle, _STRETCH)
+    if last is not None and _unbroken(series, visible, first, last):
+        # A true law's rate climbs towards its own. A missing term takes over ever more clearly.
+        steady = measured <= rate(middle, last, 1) + 0.02
+        if steady and deficit > 0.2 and measured > 0.1 and size[middle] < tolerance:
+            return Paced(Pace.TOO_SLOW, measured)
+    # Two terms of opposite sign make the rate dip for a while, but beneath a sound envelope.
+    scaled = np.log((size + error) / logarithm) - claimed * t
+    outgrows = scaled[first] > scaled[middle:].max() + math.log(1.5)
+    return Paced(Pace.DOUBTFUL if outgrows else Pace.FINE, measured)
+
+
+def recedes(series: Series, rate: float | None, z: float) -> bool:
+    """Whether the residual is large, and grows towards the limit without letting up."""
+    t, error = series.log_distance, series.error(z)
+    size = series.value * np.sign(series.value[0])
+    if size[0] - error[0] < math.log(1.1):
+        return False
+    short = max(math.log(LEAST_SPAN) / (rate or 1), math.log(1.95))
+    # Over a short span the growth must not slow down. Over a long one, a logarithm's will do.
+    for span, kept in (short, 0.9), (_WIDE, 0.5):
+        for last in np.flatnonzero(t - t[0] >= span):
+            middle = int(np.abs(t[:last] - (t[0] + t[last]) / 2).argmin())
+            cells = [0, middle, last]
+            steps, gains = np.diff(t[cells]), -np.diff(size[cells])
+            doubts = np.hypot(error[cells[:-1]], error[cells[1:]])
+            if steps.min() <= 0 or np.any(np.abs(gains) <= doubts):
+                continue
+            near, far = gains / steps
+            certain = near - doubts[0] / steps[0] > far / 2
+            if far > 0 and size[last] > -error[last] and near >= kept * far and certain:
+                return True
+            break
+    return False
+
+
+def may_level_off(series: Series, z: float, tolerance: float) -> bool:
+    """Whether the residual is heading for zero in a way that could end there.
+
+    One that falls along a straight line in log distance will overshoot. But far from zero, a true
+    law's does the same before its crossover.
+    """
+    t, error = series.log_distance, series.error(z)
+    size = series.value * np.sign(series.value[0])
+    middle = _beyond(t, 0, min(_STRETCH, series.span / 2)) or len(t) - 1
+    if size[0] - error[0] > np.max((size + error)[max(middle // 2, 1) : middle + 1]):
+        return False
+    last = _beyond(t, middle, min(_STRETCH, t[-1] - t[middle])) or middle
+    if last == middle or series.span < (_WIDE if size[0] > tolerance else 2 * _STRETCH):
+        return True
+    near, far = np.diff(size[[0, middle, last]]) / np.diff(t[[0, middle, last]])
+    doubt = (error[0] + error[middle]) / (t[middle] - t[0])
+    return bool(abs(near - far) + doubt > abs(near) / 5)
+
+
+def is_tiny(series: Series, rate: float, z: float, tolerance: float) -> float:
+    """A bound on the residual of the nearest cells, if that is negligible and shrinking, else 0."""
+    last = _beyond(series.log_distance, 0, max(math.log(LEAST_SPAN) / rate, _STRETCH))
+    if last is None:
+        return 0.0
+    size, error = np.abs(series.value), series.error(z)
+    bound = float((size + error)[: last + 1].max())
+    shrinking = (
+        size[0] - error[0] <= (size + error)[1 : last + 1].max() and size[0] < size.max() / 10
+    )
+    return bound if shrinking and bound < tolerance / 100 else 0.0
+
+
+def is_logarithmic(series: Series, z: float) -> bool:
+    """Whether the residual clearly vanishes as 1/log(distance), which no power series follows."""
+    last = _beyond(series.log_distance, 0, _WIDE)
+    if last is None or len(series.value) < 4:
+        return False
+    window = series.nearest(max(last + 1, 4))
+    size = window.value * np.sign(window.value[0])
+    if window.distances < 4 or np.any(size < 50 * window.error(z)):
+        return False
+    inverse = 1 / size
+    line = np.polyval(np.polyfit(window.log_distance, inverse, 1), window.log_distance)
+    growth = line[0] - line[-1]
+    return bool(growth > inverse[0] / 6 and np.abs(inverse - line).max() < growth / 200)
+
+
+def validity(series: Series, tolerance: float) -> tuple[float, bool]:
+    """The distance up to which a relative deviation stays within `tolerance`; NaN if nowhere.
+
+    The flag says that no cell beyond it shows a larger deviation, so that it is a lower bound.
+    """
+    t, size = series.log_distance, np.abs(series.value)
+    outside = np.flatnonzero(size - series.error(1) > tolerance)
+    end = int(outside[0]) if outside.size else len(t)
+    inside = np.flatnonzero(((size <= tolerance) & (series.error(2) <= tolerance))[:end])
+    if not inside.size:
+        return math.nan, False
+    last = int(inside[-1])
+    if end == len(t) or end != last + 1 or size[last] <= series.error(2)[last]:
+        return math.exp(t[last]), end == len(t)
+    # Between two cells the deviation follows a power of the distance, unless it changes sign.
+    if series.value[last] * series.value[end] < 0:
+        return math.exp(t[last]), False
+    share = math.log(tolerance / size[last]) / math.log(size[end] / size[last])
+    return math.exp(t[last] + share * (t[end] - t[last])), False
+
+
+def _beyond(log_distance: np.ndarray, cell: int, span: float) -> int | None:
+    """The first cell that lies at least `span` further out."""
+    found = int(np.searchsorted(log_distance, log_distance[cell] + span))
+    return found if found < len(log_distance) else None
+
+
+def _unbroken(series: Series, visible: np.ndarray, first: int, last: int) -> bool:
+    """Whether a stretch ends in a visible residual, and has none of the other sign."""
+    cells = slice(first, last + 1)
+    signs = np.sign(series.value[cells][visible[cells]])
+    return bool(visible[last] and np.all(signs == signs[0]))
