@@ -1,0 +1,169 @@
+"""A netlet of individual neurons, of which the paper's map is the mean field."""
+
+from typing import NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+_HALVINGS = 7  # Of the interval that holds the critical connectivity.
+_PATIENCE = 200  # Steps for which activity must last to count as sustained.
+
+
+class Axons(NamedTuple):
+    """Connections with uniformly random ends. A pair may be joined more than once."""
+
+    sources: Array
+    targets: Array
+
+    @classmethod
+    def drawn(cls, key: Array, neurons: int, mu_max: float) -> Self:
+        return cls(*jax.random.randint(key, (2, round(mu_max * neurons)), 0, neurons, jnp.int32))
+
+    def received(self, active: Array, mu: Array | float) -> Array:
+        """How many spikes each neuron gets, through the first mu*A connections."""
+        kept = jnp.arange(self.sources.size, dtype=jnp.int32) < _whole(mu * active.size)
+        sent = active.at[self.sources].get(mode="promise_in_bounds") & kept
+        counts = jnp.zeros(active.size, jnp.int32)
+        return counts.at[self.targets].add(sent.astype(jnp.int32), mode="promise_in_bounds")
+
+
+class Net(NamedTuple):
+    recurrent: Axons
+    afferent: Axons | None
+    mu: Array | float
+    eta: Array | float
+    K0: Array | float
+    frozen: Array | float
+
+    def step(self, key: Array, firing: Array, sigma: Array | float) -> Array:
+        """Who fires next. Relabelling the neurons at every step stands for rewiring them."""
+        relabelling, driving = jax.random.split(key)
+        firing = jnp.where(self.frozen, firing, _chosen(relabelling, firing.sum(), firing.size))
+        potential = self.recurrent.received(firing, self.mu)
+        if self.afferent is not None:
+            fibres = _chosen(driving, abs(sigma) * firing.size, firing.size)
+            potential += jnp.sign(sigma) * self.K0 * self.afferent.received(fibres, self.mu)
+        return ~firing & (potential >= self.eta)
+
+    def course(self, key: Array, start: Array, inputs: Array) -> Array:
+        """The activity after each step, given the input sigma at each."""
+
+        def advance(firing: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
+            firing = self.step(now[0], firing, now[1])
+            return firing, firing.sum() / firing.size
+
+        return jax.lax.scan(advance, start, (jax.random.split(key, inputs.size), inputs))[1]
+
+
+def _whole(number: Array | float) -> Array:
+    return jnp.round(number).astype(jnp.int32)
+
+
+def _chosen(key: Array, count: Array | float, size: int) -> Array:
+    """A random subset with `count` members, or one fewer in the rare event of a tie.
+
+    Finding the cut among random ranks bit by bit is several times faster than sorting them.
+    """
+    ranks = jax.random.bits(key, (size,), jnp.uint32)
+
+    def refine(bit: Array, cut: Array) -> Array:
+        trial = cut | (jnp.uint32(2**31) >> bit.astype(jnp.uint32))
+        return jnp.where((ranks < trial).sum(dtype=jnp.int32) <= _whole(count), trial, cut)
+
+    return ranks < jax.lax.fori_loop(0, 32, refine, jnp.uint32(0))
+
+
+def _first(share: float, neurons: int) -> Array:
+    """A starting state. The wiring is random, so any set of neurons is as good as another."""
+    return jnp.arange(neurons) < _whole(share * neurons)
+
+
+def _driven(key: Array, neurons: int, mu_max: float) -> tuple[Axons, Axons]:
+    recurrent, afferent = (Axons.drawn(k, neurons, mu_max) for k in jax.random.split(key))
+    return recurrent, afferent
+
+
+def steady(
+    key: Array,
+    eta: float = 2.0,
+    mu: float = 10.0,
+    sigma: float = 0.0,
+    K0: float = 0.5,
+    frozen: float = 0.0,
+    start: float = 0.4,
+    neurons: int = 10_000,
+    mu_max: float = 10.0,
+) -> dict[str, Array]:
+    """A net under constant input for 100 steps. Its activity is the mean over the last 50."""
+    wiring, running = jax.random.split(key)
+    net = Net(*_driven(wiring, neurons, mu_max), mu, eta, K0, frozen)
+    course = net.course(running, _first(start, neurons), jnp.full(100, sigma))
+    course = jnp.where(mu <= mu_max, course, jnp.nan)
+    return {"activity": course[50:].mean(), "first": course[0], "course": course}
+
+
+def loop(
+    key: Array,
+    eta: float = 2.0,
+    mu: float = 10.0,
+    K0: float = 0.5,
+    frozen: float = 0.0,
+    low: float = -0.4,
+    high: float = 0.1,
+    points: int = 101,
+    dwell: int = 20,
+    neurons: int = 10_000,
+    mu_max: float = 10.0,
+) -> dict[str, Array]:
+    """The input rises in steps from `low` to `high` and falls again, with `dwell` steps at each.
+
+    An edge is where the activity passes half its highest level. The area is that of the loop.
+    """
+    wiring, running = jax.random.split(key)
+    net = Net(*_driven(wiring, neurons, mu_max), mu, eta, K0, frozen)
+    levels, spacing = jnp.linspace(low, high, points), (high - low) / (points - 1)
+    inputs = jnp.repeat(jnp.concatenate([levels, levels[::-1]]), dwell)
+    course = net.course(running, _first(0.0, neurons), inputs)
+    course = jnp.where(mu <= mu_max, course, jnp.nan)
+    # An even number of steps, since near a = 1/2 the activity alternates.
+    rising, falling = course.reshape(2, points, dwell)[..., -(dwell // 4 * 2) :].mean(axis=-1)
+
+    def edge(branch: Array) -> Array:
+        quiet = (branch < rising.max() / 2).sum()
+        return jnp.where((quiet > 0) & (quiet < points), low + (quiet - 0.5) * spacing, jnp.nan)
+
+    return {
+        "area": (falling - rising).sum() * spacing,
+        "lower": edge(falling),
+        "upper": edge(rising),
+        "rising": rising,
+        "falling": falling[::-1],
+    }
+
+
+def critical_connectivity(
+    key: Array,
+    eta: float = 2.0,
+    frozen: float = 0.0,
+    mu_min: float = 4.0,
+    mu_max: float = 5.5,
+    neurons: int = 10_000,
+) -> Array:
+    """The fewest connections per neuron with which a net without input is active after 200 steps.
+
+    One net is pruned to each trial value, and started with 40% of its neurons firing.
+    """
+    wiring, running = jax.random.split(key)
+    axons = Axons.drawn(wiring, neurons, mu_max)
+
+    def halve(trial: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+        middle = (ends[0] + ends[1]) / 2
+        course = Net(axons, None, middle, eta, 0.0, frozen).course(
+            jax.random.fold_in(running, trial), _first(0.4, neurons), jnp.zeros(_PATIENCE)
+        )
+        lasts = course[-1] > 0
+        return jnp.where(lasts, ends[0], middle), jnp.where(lasts, middle, ends[1])
+
+    low, high = jax.lax.fori_loop(0, _HALVINGS, halve, (jnp.asarray(mu_min), jnp.asarray(mu_max)))
+    return jnp.where((low > mu_min) & (high < mu_max), (low + high) / 2, jnp.nan)
