@@ -53,6 +53,25 @@ from .numeric import open as open
 from .numeric import save as save
 from .numeric import simulate as simulate
 from .numeric import sweep as sweep
+from .validate import Claim as Claim
+from .validate import Estimate as Estimate
+from .validate import Figure as Figure
+from .validate import Fit as Fit
+from .validate import Maximum as Maximum
+from .validate import Minimum as Minimum
+from .validate import NoArrival as NoArrival
+from .validate import Ordering as Ordering
+from .validate import Proportional as Proportional
+from .validate import Report as Report
+from .validate import Study as Study
+from .validate import Sweep as Sweep
+from .validate import Table as Table
+from .validate import Trend as Trend
+from .validate import Verdict as Verdict
+from .validate import Within as Within
+from .validate import check as check
 from .validate import check_model as check_model
+from .validate import fit as fit
+from .validate import save_index as save_index
 
 __version__: str
