@@ -1,0 +1,75 @@
+"""The figure of a fit: data and curves above, residuals below."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ...model._figure import GUIDE, MARKERS, PALETTE, drawing, label
+from ._observations import Observations
+
+if TYPE_CHECKING:
+    from ._result import Fit
+
+_POINTS = 1000
+
+
+def plot_fit(fit: Fit, data: Observations, ax: Axes | None) -> Axes:
+    logarithmic = _spans_decades(data.time - fit.t0) and fit.t0 == 0
+    curves, table = fit.predict(_times(fit, data, logarithmic)), fit.residuals
+    expressions = list(dict.fromkeys(column.expression for column in data.columns))
+    with drawing(ax, (5.6, 4.4)) as ax:
+        strip = _strip_beneath(ax)
+        strip.axhline(0, color=GUIDE, lw=0.8)
+        for index, column in enumerate(data.columns):
+            rows, colour = table[data.column == index], expressions.index(column.expression)
+            style = {"color": PALETTE[colour % len(PALETTE)], "ls": "none", "mfc": "none"}
+            style |= {"marker": MARKERS[index % len(MARKERS)], "ms": 4.5 if len(rows) < 150 else 2}
+            ax.errorbar(
+                rows.time, rows.value, rows.get("error"), label=_named(column.header), **style
+            )
+            strip.plot(rows.time, rows.residual / rows.get("error", 1.0), **style)
+            line = "black" if len(expressions) == 1 else style["color"]
+            ax.plot(curves.index, curves[column.header], color=line, lw=1.2, zorder=3)
+        ax.plot([], [], color="black", lw=1.2, label="fit")
+        ax.legend()
+        ax.set_ylabel(label(data.columns[0].header) if len(expressions) == 1 else "measured value")
+        ax.tick_params(labelbottom=False)
+        ax.set_xscale("log" if logarithmic else "linear")
+        strip.set(xlabel=label(data.clock), ylabel="residual" + "\n/ error" * data.weighted)
+    return ax
+
+
+def _named(header: str) -> str:
+    """A legend leaves out a label that starts with an underscore."""
+    return " " * header.startswith("_") + label(header)
+
+
+def _spans_decades(times: np.ndarray) -> bool:
+    return bool(times[0] > 0 and np.median(times) < times[-1] / 30)
+
+
+def _times(fit: Fit, data: Observations, logarithmic: bool) -> np.ndarray:
+    """From the model's start, unless that lies long before the data."""
+    first, last = data.time[0], data.time[-1]
+    if not logarithmic and (first - fit.t0 <= last - first or first == last):
+        first = fit.t0
+    between = (np.geomspace if logarithmic else np.linspace)(first, last, _POINTS)
+    if fit.model.kind == "map":
+        between = fit.t0 + np.round(between - fit.t0)
+    return np.union1d(between, data.time)
+
+
+def _strip_beneath(ax: Axes) -> Axes:
+    """New axes in the lowest quarter of the place that `ax` had."""
+    figure, place = ax.get_figure(), ax.get_subplotspec()
+    assert figure is not None
+    if place is None:
+        left, bottom, width, height = ax.get_position().bounds
+        ax.set_position((left, bottom + 0.28 * height, width, 0.72 * height))
+        return figure.add_axes((left, bottom, width, 0.24 * height), sharex=ax)
+    grid = place.subgridspec(2, 1, height_ratios=(3, 1), hspace=0.04)
+    ax.set_subplotspec(grid[0])
+    return figure.add_subplot(grid[1], sharex=ax)
