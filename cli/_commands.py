@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from .. import analytic, model, numeric, studies, validate
 from . import _options as options
-from ._printing import point_record, point_text, print_dataset, print_json, say
+from ._printing import point_record, point_text, print_dataset, print_json, save_figure, say
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -97,9 +97,9 @@ def _hand_over(data: xr.Dataset, shown: xr.Dataset, arguments: Namespace) -> int
     return 0
 
 
-def _require_writable(path: str | None) -> None:
+def _require_writable(path: str | None, option: str = "--out") -> None:
     if path and (Path(path).is_dir() or not Path(path).parent.is_dir()):
-        raise model.InputError(f"--out: {path!r} must name a file in a folder that exists.")
+        raise model.InputError(f"{option}: {path!r} must name a file in a folder that exists.")
 
 
 def simulate(arguments: Namespace) -> int:
@@ -127,6 +127,20 @@ def sweep(arguments: Namespace) -> int:
         **options.stepping(arguments),
     )
     return _hand_over(data, data.drop_dims("path", errors="ignore"), arguments)
+
+
+def fit(arguments: Namespace) -> int:
+    _require_writable(arguments.plot, "--plot")
+    if arguments.plot and Path(arguments.plot).suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise model.InputError(f"--plot: {arguments.plot!r} must end in .png, .pdf or .svg.")
+    result = validate.fit(model.load(arguments.file), arguments.data, **options.fitting(arguments))
+    if arguments.json:
+        print_json(result.to_dict())
+    else:
+        print(result)
+    if arguments.plot:
+        save_figure(result.plot, arguments.plot)
+    return 0 if result.converged else 3
 
 
 def examples(arguments: Namespace) -> int:

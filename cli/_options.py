@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from argparse import Namespace
 from typing import Any
 
@@ -83,6 +84,45 @@ def stepping(arguments: Namespace) -> dict[str, Any]:
     """The keywords that `simulate` and `sweep` share."""
     keywords = {name: getattr(arguments, name) for name in ("paths", "seed", "dt", "rtol", "atol")}
     return keywords | {"solver": arguments.solver and _solver(arguments.solver)}
+
+
+def fitting(arguments: Namespace) -> dict[str, Any]:
+    """The keywords of `fit`."""
+    plain = ("free", "time", "t0", "starts", "seed", "profile", "sheet", "decimal")
+    bounds = (pair(text, "--bounds", "NAME=LO:HI") for text in arguments.bounds)
+    errors: Any = {c: _column_or_number(e) for c, e in map(_by_column, arguments.errors)}
+    observe = [(c or e, e) for c, e in map(_by_column, arguments.observe)]
+    vary = arguments.vary
+    return {name: getattr(arguments, name) for name in plain} | {
+        "values": values(arguments),
+        "observe": [e for _, e in observe] or None
+        if all(c == e for c, e in observe)
+        else dict(observe),
+        "errors": errors[""] if list(errors) == [""] else errors or None,
+        "bounds": {name: _open_ends(ends, "--bounds") for name, ends in bounds},
+        "window": arguments.window and _open_ends(arguments.window, "--window"),
+        "vary": interval(vary) if vary and "=" in vary else vary,
+    }
+
+
+def _by_column(text: str) -> tuple[str, str]:
+    """The parts of COLUMN=REST; the first is empty if there is only a rest."""
+    *column, rest = re.split(r"(?<![<>=!])=(?!=)", text, maxsplit=1)
+    return "".join(column).strip(), rest.strip()
+
+
+def _column_or_number(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _open_ends(text: str, option: str) -> tuple[float | None, ...]:
+    if text.count(":") != 1:
+        raise models.InputError(f"{option} takes LO:HI, where either may be empty, not {text!r}.")
+    ends = (end.strip() for end in text.split(":"))
+    return tuple(None if end.lstrip("+-") in ("", "inf") else number(end, option) for end in ends)
 
 
 def _solver(name: str) -> Any:

@@ -139,6 +139,26 @@ def _fit(command: argparse.ArgumentParser) -> None:
     _file(command)
     command.add_argument("data", metavar="DATA", help="a table: CSV, TSV, text or xlsx")
     command.add_argument("--free", required=True, metavar="A,B", help="the values to estimate")
+    command.add_argument("--time", metavar="COLUMN", help="default: the one named so, or left over")
+    for option, form, text in (
+        ("--observe", "COLUMN=EXPR", "what a column measures (default: the state it is named for)"),
+        ("--errors", "[COLUMN=]ERROR", "standard errors: a column or a number"),
+        ("--bounds", "NAME=LO:HI", "limits of a free value; either may be empty"),
+    ):
+        command.add_argument(
+            option, action="append", default=[], metavar=form, help=f"{text}; may be repeated"
+        )
+    command.add_argument("--window", metavar="LO:HI", help="fit only the rows between these times")
+    command.add_argument("--t0", type=float, metavar="T", help="when the initial state holds")
+    command.add_argument("--starts", type=int, default=8, help="how many to try (default: 8)")
+    command.add_argument("--seed", type=int, default=0, help="for the starts (default: 0)")
+    command.add_argument("--profile", action="store_true", help="find profile intervals")
+    command.add_argument(
+        "--vary", metavar="P[=LO:HI]", help="give the distance to the nearest critical point in P"
+    )
+    command.add_argument("--sheet", metavar="NAME", help="of a workbook")
+    command.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
+    command.add_argument("--plot", metavar="FILE", help="save the figure, as PNG, PDF or SVG")
 
 
 def _report(command: argparse.ArgumentParser) -> None:

@@ -6,7 +6,7 @@ import json
 import math
 import sys
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -82,3 +82,16 @@ def print_dataset(data: xr.Dataset, as_json: bool) -> None:
         data.to_dataframe().to_csv(sys.stdout, lineterminator="\n")
     else:
         data.expand_dims("cell").to_dataframe().to_csv(sys.stdout, index=False, lineterminator="\n")
+
+
+def save_figure(plot: Callable[[Any], Any], path: str) -> None:
+    """Without pyplot, which may look for a screen."""
+    from matplotlib.figure import Figure
+
+    from ..model._figure import styled
+
+    with styled():
+        figure = Figure(figsize=(6.0, 4.6), layout="constrained")
+        plot(figure.add_subplot())
+        figure.savefig(path, dpi=200)
+    say(f"Saved {path}")
