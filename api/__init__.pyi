@@ -2,6 +2,7 @@ from . import analytic as analytic
 from . import model as model
 from . import numeric as numeric
 from . import studies as studies
+from . import testing as testing
 from . import validate as validate
 from .analytic import CriticalCurve as CriticalCurve
 from .analytic import CriticalPoint as CriticalPoint
