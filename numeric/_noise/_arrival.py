@@ -5,6 +5,7 @@ short of it has touched it in between with probability exp(-2 a b / h), as a Bro
 One uniform number for each clause decides when the chances have added up to a touch.
 """
 
+import math
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from jax import Array, lax
 
 from ._boundary import Boundary
 from ._brownian import interleaved
+from ._elementary import small_power_of_two
 from ._fusion import apart
 from ._lanes import Block, Table
 from ._random import Stream, uniform
@@ -125,24 +127,39 @@ class Arrival:
     def _decided(
         self, memory: Memory, views: View, h: Array | None, first: Array
     ) -> tuple[Memory, Array]:
-        ends = jax.tree.map(lambda a, rest: jnp.concatenate([a[None], rest]), memory.after, views)
-        logs = [_log_touch(d[:-1], d[1:], h) for d in ends.distance]
-        logs = apart(lambda: [sum(logs[k] for k in c) for c in self.boundary.clauses], first)
-        tallies = apart(lambda: list(map(_survival, logs, memory.hazard)), first)
-        survived, rows = reduce(jnp.minimum, [tally.imag for tally in tallies]), len(logs[0])
-        row = jnp.minimum(survived, rows - 1).astype(jnp.int32)[None]
+        pairs = list(zip(memory.after.distance, views.distance, strict=True))
+        heads = self._by_clause([_log_touch(last, d[0], h) for last, d in pairs])
 
-        def at(array: Array, offset: int = 0) -> Array:
-            return jnp.take_along_axis(array, row + offset, 0, mode="clip")[0]
+        def tallied() -> list[Array]:
+            logs = apart(
+                lambda: self._by_clause([_log_touch(d[:-1], d[1:], h) for _, d in pairs]), first
+            )
+            return list(map(_survival, heads, logs, memory.hazard))
 
+        tallies = apart(tallied, first)
+        survived, rows = reduce(jnp.minimum, [t.imag for t in tallies]), len(views.distance[0])
+        row = jnp.minimum(survived, rows - 1).astype(jnp.int32)
+
+        def at(array: Array, row: Array) -> Array:
+            return jnp.take_along_axis(array, row[None], 0, mode="clip")[0]
+
+        after = jax.tree.map(lambda a: at(a, row), views)
+        before = jax.tree.map(
+            lambda last, a: jnp.where(row == 0, last, at(a, jnp.maximum(row - 1, 0))),
+            memory.after,
+            views,
+        )
         ended, hazards = survived < rows, []
-        for hazard, tally, log in zip(memory.hazard, tallies, logs, strict=True):
-            verdict = jnp.where(jnp.isnan(at(log)) & (hazard <= 1), jnp.nan, _MET)
+        logs = [_log_touch(*ends, h) for ends in zip(before.distance, after.distance, strict=True)]
+        for hazard, tally, log in zip(memory.hazard, tallies, self._by_clause(logs), strict=True):
+            verdict = jnp.where(jnp.isnan(log) & (hazard <= 1), jnp.nan, _MET)
             hazards.append(
                 jnp.where(ended, (tally.imag == survived) * verdict, hazard / tally.real)
             )
-        before, after = jax.tree.map(at, ends), jax.tree.map(lambda a: at(a, 1), ends)
-        return Memory(tuple(hazards), first + row[0], before, after), ended
+        return Memory(tuple(hazards), first + row, before, after), ended
+
+    def _by_clause(self, logs: list[Array]) -> list[Array]:
+        return [reduce(jnp.add, [logs[k] for k in clause]) for clause in self.boundary.clauses]
 
 
 def has_bridge(stepper: Stepper) -> bool:
@@ -151,22 +168,22 @@ def has_bridge(stepper: Stepper) -> bool:
 
 
 def _log_touch(before: Array, after: Array, h: Array | None) -> Array:
-    """The logarithm of the probability of having been inside at some time in a step."""
+    """The binary logarithm of the probability of having been inside at some time in a step."""
     if h is None:
         log = jnp.where(jnp.isnan(after), jnp.nan, jnp.where(after > 0, 0.0, -jnp.inf))
     else:
-        log = jnp.where((before > 0) | (after > 0), 0.0, before * after * (-2 / h))
+        log = jnp.where((before > 0) | (after > 0), 0.0, before * after * (-2 / math.log(2) / h))
     return log.astype(jnp.float32)
 
 
-def _survival(log_touch: Array, hazard: Array) -> Array:
+def _survival(head: Array, rest: Array, hazard: Array) -> Array:
     """The probability of getting through all the steps, plus i times how many this path does.
 
     One complex result keeps the two in one loop. A NaN ends the path.
     """
     survival, count = jnp.ones_like(hazard), jnp.zeros_like(hazard)
-    for miss in 1 - jnp.exp(log_touch):
-        survival *= miss
+    for log_touch in (head, *rest):
+        survival *= 1 - small_power_of_two(log_touch)
         count += survival >= hazard
     return lax.complex(survival, count)
 

@@ -31,6 +31,7 @@ _LOG = {
     for bits, terms in ((32, 3), (64, 7))
 }
 _SINE = _economised([(-1) ** k / math.factorial(2 * k + 1) for k in range(12)], np.pi**2 / 4, 5)
+_POWER = _economised([math.log(2) ** k / math.factorial(k) for k in range(1, 12)], 1, 4)
 
 
 def positive_log(x: Array) -> Array:
@@ -67,3 +68,12 @@ log.defjvps(lambda tangent, _, x: tangent / x)
 def sine(x: Array) -> Array:
     """The sine for |x| <= pi/2, in single precision."""
     return x * _horner(x * x, _SINE)
+
+
+def small_power_of_two(x: Array) -> Array:
+    """2**x for x <= 0 in single precision, to 2e-5. It is exactly 1 at 0, and NaN at NaN."""
+    x = jnp.where(x < -100, -100, x)
+    whole = jnp.floor(x)
+    # Added to 2**23, a whole number lands in the low bits, from where it moves to the exponent.
+    bits = lax.bitcast_convert_type(whole + (2.0**23 + 127), jnp.uint32) << 23
+    return lax.bitcast_convert_type(bits, jnp.float32) * _horner(x - whole, [1.0, *_POWER])

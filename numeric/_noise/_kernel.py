@@ -39,8 +39,10 @@ class NoisyKernel(Kernel):
         self.simulation, self.start = Simulation(model, settings), Start(model, settings, start)
         self.attrs, self.variables = self.simulation.attrs, {"dt": ()}
         self.paths = paths = settings.paths or DEFAULT_PATHS
-        # The last paths of a unit leave lanes idle, so units are as large as still feeds 8 threads.
-        unit = np.clip(paths * settings.cells // 8, 32 * self.simulation.width, MOST_PATHS)
+        # The last paths of a unit leave lanes idle, so units are as large as still feeds 8 threads
+        # or, in a small sweep, two.
+        total, width = paths * settings.cells, self.simulation.width
+        unit = np.clip(total // 8, np.clip(-(-total // 2), 4 * width, 32 * width), MOST_PATHS)
         self.paths_per_unit = -(-paths // -(-paths // int(unit)))
         self.cells_per_unit = int(np.clip(min(unit // paths, settings.cells // 2), 1, MOST_CELLS))
         self.refined_paths = self._refined_paths(paths)

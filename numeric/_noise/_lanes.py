@@ -12,6 +12,7 @@ import sympy as sp
 from jax import Array, lax
 
 from .._system import Nodes
+from .._vector_jit import vector_jit
 from ._brownian import Increments, halved
 from ._random import Stream
 from ._stepper import Point, State, Stepper
@@ -95,14 +96,10 @@ class Driver:
     def run(
         self, table: Table, nodes: Nodes | None, cells: np.ndarray, keys: np.ndarray, blocks: Any
     ) -> Iterator[Lanes]:
-        """Run a path for each row of `cells` and `keys`, pausing after each number of `blocks`.
-
-        What is yielded is valid until the next pause.
-        """
+        """Run a path for each row of `cells` and `keys`, pausing after each number of `blocks`."""
         table = jax.tree.map(partial(_padded, size=MOST_CELLS), table)
         paths = _padded(cells.astype(np.int32), MOST_PATHS), _padded(keys, MOST_PATHS)
-        given = jax.device_put((table, nodes, *paths, len(keys)))
-        lanes = _idle(self, *given[:2])
+        given, lanes = (table, nodes, *paths, len(keys)), _idle(self, table, nodes)
         for budget in blocks:
             lanes = _advanced(self, lanes, *given, budget)
             yield lanes
@@ -170,14 +167,14 @@ def _idle(driver: Driver, table: Table, nodes: Nodes | None) -> Lanes:
         table = _looked_up(_with_constants(driver.stepper, table), jnp.asarray(none))
         return driver.fresh(table, nodes, jnp.asarray(none, jnp.uint64))
 
-    if driver not in _BLANKS:
-        _BLANKS[driver] = jax.eval_shape(tracks, table, nodes)
-    blank = jax.tree.map(lambda a: np.zeros(a.shape, a.dtype), _BLANKS[driver])
+    if (shapes := _BLANKS.get(driver)) is None:
+        shapes = _BLANKS[driver] = jax.eval_shape(tracks, table, nodes)
+    blank = jax.tree.map(lambda a: np.zeros(a.shape, a.dtype), shapes)
     results = jax.tree.map(partial(_padded, size=MOST_PATHS), [track.memory for track in blank])
-    return jax.device_put(Lanes(none - 1, none.astype(np.int64), blank, np.int32(0), results))
+    return Lanes(none - 1, none.astype(np.int64), blank, np.zeros((), np.int32), results)
 
 
-@partial(jax.jit, static_argnums=0, donate_argnums=1)
+@partial(vector_jit, static_argnums=0)
 def _advanced(
     driver: Driver,
     lanes: Lanes,

@@ -50,27 +50,38 @@ def uniform(key: Any, stream: Stream, number: Any) -> Any:
     return ((draw(draw(key, stream), number) >> np.uint64(12)).astype(float) + 0.5) * 2.0**-52
 
 
-def normal_pair(bits: Array) -> Array:
-    """Two independent normal numbers, as the parts of a complex64 (Box and Muller).
-
-    The radius takes 40 of the 64 bits, so the tails reach 7.5 standard deviations.
-    """
-    high, low = (bits >> 32).astype(jnp.uint32), bits.astype(jnp.uint32)
-
-    def single(word: Array) -> Array:
-        return word.astype(jnp.int32).astype(jnp.float32)
-
-    u = single(high >> 8) * 2.0**-24 + (single((high & 255) << 8 | low & 255) + 0.5) * 2.0**-40
-    radius = jnp.sqrt(jnp.abs(2 * positive_log(u)))
-    angle = (single(low >> 9) - (2**22 - 0.5)) * (math.pi * 2.0**-23)
-    cosine = sine(math.pi / 2 - jnp.abs(angle))
-    return lax.complex(radius * jnp.where(low & 256, cosine, -cosine), radius * sine(angle))
-
-
 def normals(keys: Array, stream: Stream, block: Array, count: int) -> Array:
-    """Each path's next numbers after `block` blocks of `count`, which is even: (count, paths)."""
+    """Each path's next numbers after `block` blocks of `count`, which is even: (count, paths).
+
+    One draw gives two, by the method of Box and Muller, in single precision.
+    """
     pairs = count // 2
     start = draw(keys, stream) + block.astype(jnp.uint64) * np.uint64(pairs) * _GOLDEN
-    bits = apart(lambda: draw(start, jnp.arange(pairs, dtype=jnp.uint64)[:, None]), block)
-    both = apart(lambda: normal_pair(bits), block)
-    return jnp.stack([both.real, both.imag], axis=1).reshape(count, -1)
+
+    def words() -> tuple[Array, Array]:
+        bits = draw(start, jnp.arange(pairs, dtype=jnp.uint64)[:, None])
+        return (bits >> 32).astype(jnp.uint32), bits.astype(jnp.uint32)
+
+    def numbers() -> Array:
+        length = apart(lambda: radius(high, low), block)
+        return length[:, None] * direction(low[:, None], jnp.arange(2, dtype=jnp.uint32)[:, None])
+
+    high, low = apart(words, block)
+    return apart(numbers, block).reshape(count, -1)
+
+
+def radius(high: Array, low: Array) -> Array:
+    """The length of a pair of normal numbers. With 40 bits, the tails reach 7.5."""
+    u = _single(high >> 8) * 2.0**-24 + (_single((high & 255) << 8 | low & 255) + 0.5) * 2.0**-40
+    return jnp.sqrt(jnp.abs(2 * positive_log(u)))
+
+
+def direction(low: Array, quarters: Array) -> Array:
+    """Minus the cosine of the angle in the top 24 bits, turned by so many right angles."""
+    # Folded in integers, so that opposite angles give exactly opposite numbers.
+    turn = lax.bitcast_convert_type((low >> 8 << 8) + (quarters << 30), jnp.int32)
+    return sine(_single(jnp.abs(turn) - 2**30) * (math.pi * 2.0**-31))
+
+
+def _single(word: Array) -> Array:
+    return word.astype(jnp.int32).astype(jnp.float32)

@@ -19,7 +19,7 @@ from ._random import path_keys
 from ._solvers import Rosenbrock, checked_solver, default_solver
 from ._stepper import Stepper
 
-WIDTH = 128
+WIDTH = 256
 BLOCK = 32
 _WORK_BETWEEN_TICKS = 2**22  # steps of one variable of one path
 _LARGEST_STIFF = 40  # variables; each step of each lane inverts a matrix of this size
@@ -118,7 +118,7 @@ class Sight(NamedTuple):
     steps: int
     running: np.ndarray
     y: np.ndarray  # (states, [nodes,] paths)
-    lanes: Lanes  # valid until the next pause
+    lanes: Lanes
 
     def memories(self) -> Any:
         """The task's memory of each path: now, or as it was when the path ended."""

@@ -106,7 +106,9 @@ class Stepper:
             each = jax.vmap(one, (LANES, -1, -1, -1, -1), -1)
             return each(start._replace(t=t, y=y), h, dw, by_lane, more)
 
-        return lax.scan(body, start.y, (jnp.arange(len(noise.motion), dtype=float), noise, by_step))
+        each_noise = jax.tree.map(lambda part: jnp.unstack(part, axis=1), noise)
+        numbers = jnp.arange(len(noise.motion), dtype=float)
+        return lax.scan(body, start.y, (numbers, each_noise, by_step))
 
     def observe(self, expressions: Sequence[sp.Basic], point: Point) -> list[Array]:
         """The expressions at one point; on a network, a state stands for its mean."""
@@ -145,8 +147,8 @@ class Stepper:
             return tuple(self._local(self._system.equations.drift, at(t, y)))
 
         root = jnp.sqrt(h)
-        motion = tuple(root * dw.motion)
-        area = None if dw.area is None else tuple(root * AREA_SCALE * dw.area)
+        motion = tuple(root * part for part in dw.motion)
+        area = None if dw.area is None else tuple(root * AREA_SCALE * a for a in dw.area)
         present = tuple(tuple(g != 0 for g in row) for row in self.equations.diffusion)
         noise = _NoiseTerm(
             lambda t, y: self._diffusion(at(t, y)), present, self.steady, motion, area

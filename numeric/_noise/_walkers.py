@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from .._vector_jit import vector_jit
 from ._arrival import Arrival, Memory
 from ._brownian import Increments
 from ._lanes import Block
@@ -36,7 +37,7 @@ class Ensemble(NamedTuple):
         return cls(states, np.full(walkers, 1 / walkers), np.int64(0), np.float64(0))
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@partial(vector_jit, static_argnums=(0, 1))
 def advanced(
     stepper: Stepper,
     task: Arrival,
