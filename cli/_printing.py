@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import json
-import math
 import sys
 import textwrap
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
+
+from ..validate._plain import plain
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,17 +28,7 @@ def say(text: str) -> None:
 
 
 def print_json(result: Mapping[str, Any]) -> None:
-    print(json.dumps(_plain({"format": FORMAT, **result}), indent=2, allow_nan=False))
-
-
-def _plain(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    print(json.dumps(plain({"format": FORMAT, **result}), indent=2, allow_nan=False))
 
 
 def _formulas(point: CriticalPoint) -> dict[str, str]:

@@ -65,7 +65,7 @@ def approach(series: Series, rate: float | None, tolerance: float, approaches: i
     paced = pace(series, rate, alarm, tolerance)
     found = Approach(Outcome.HOLDS, rate=paced.rate)
     if best is not None:
-        error = best.error(sure)
+        error = best.bound(sure)
         share = sure * best.own.noise / error
         found = replace(found, limit=best.own.value, error=error, noise_share=share)
 
@@ -121,5 +121,5 @@ def _obstacle(
         wide = series.wide_enough(rate or max(USUAL_RATE, plausible_rates(series)[0]))
         return Outcome.UNSETTLED if wide else Outcome.TOO_NARROW
     slope = min((fit for fit in slopes if fit.terms), key=lambda f: f.error(z), default=None)
-    off = [abs(f.own.value) > f.error(z) + f.margin / 10 for f in (best, slope) if f is not None]
+    off = [abs(f.own.value) > f.bound(z) for f in (best, slope) if f is not None]
     return Outcome.DOUBTFUL if np.any(off) else Outcome.HOLDS

@@ -85,6 +85,10 @@ class Extrapolation:
     def error(self, z: float) -> float:
         return z * self.own.noise + self.own.slack + self.truncation
 
+    def bound(self, z: float) -> float:
+        """The error with an allowance for the remainder's form, as intervals report it."""
+        return self.error(z) + self.margin / 10
+
     def cautious_error(self, z: float) -> float:
         return z * self.cautious.noise + self.cautious.slack + self.truncation + self.margin
 
@@ -145,7 +149,7 @@ def _windows(series: Series) -> Iterator[Series]:
 def _solver(window: Series, columns: list[np.ndarray]) -> np.ndarray:
     """The matrix that takes the values to the columns' coefficients, by weighted least squares."""
     weights = 1 / np.hypot(window.noise, window.slack)
-    # A cell that is a million times more precise than another is no better fitted by a short series.
+    # A short series fits a cell no better for its being a million times more precise than another.
     weights = np.minimum(weights, 1e4 * weights.min())
     design = np.column_stack(columns) * weights[:, None]
     sizes = np.linalg.norm(design, axis=0)

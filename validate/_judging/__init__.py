@@ -1,0 +1,1 @@
+"""From a dataset and a law or statement to a finding."""

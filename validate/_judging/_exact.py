@@ -1,0 +1,81 @@
+"""Judge a law that claims to be exact."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .._statistics._exact import agreement
+from .._statistics._intervals import FALSE_ALARM, Measured, quantile
+from ._evidence import Evidence
+from ._finding import Estimate, Finding, counted, percent
+from ._prediction import Prediction
+
+
+def judge_exact(law: Prediction, evidence: Evidence, resolution: float) -> Finding:
+    measured, predicted, cells = evidence.measured, law.value, counted(len(evidence), "cell")
+    if np.isinf(predicted).any():
+        cell = int(np.isinf(predicted).argmax())
+        summary = (
+            f"The law is infinite{evidence.at(cell)}, but {measured.value[cell]:.6g} was found."
+        )
+        return Finding("refuted", summary)
+    # Beside a zero of the law, rounding is set by the size that it has elsewhere.
+    floor = 1e-10 * np.median(abs(predicted)) * (predicted == 0) + 1e-12 * (not predicted.any())
+    measured = replace(measured, slack=measured.slack + law.doubt + floor)
+    found, ratio = agreement(measured, predicted), _ratio(measured, predicted)
+    gap = abs(measured.value - predicted)
+    if found.disagrees.any():
+        with np.errstate(all="ignore"):
+            cell = int(np.argmax(found.disagrees * gap / (found.bounds.high - found.bounds.low)))
+        seen = Estimate(measured.value[cell], found.bounds.low[cell], found.bounds.high[cell])
+        return Finding(
+            "refuted",
+            f"The law lies outside the errors in {found.disagrees.sum()} of {cells}: it gives "
+            f"{predicted[cell]:.8g}{evidence.at(cell)}, against {seen} measured.",
+            ratio=ratio,
+        )
+    cell = int(found.unresolved.argmax())
+    open_ = float(found.unresolved[cell])
+    if open_ > resolution:
+        return Finding(
+            "inconclusive",
+            f"No cell contradicts the law, but{evidence.at(cell)} the data would also allow one "
+            f"that is wrong by {percent(open_)}; {percent(resolution)} was asked for.",
+            remedy(
+                open_ - found.unresolved_by_slack[cell],
+                found.unresolved_by_slack[cell],
+                resolution,
+                evidence,
+            ),
+            ratio,
+        )
+    summary = f"Agrees within the errors in {cells}; the data resolve {percent(open_)}."
+    return Finding("holds", summary, ratio=ratio)
+
+
+def remedy(noise: float, slack: float, resolution: float, evidence: Evidence) -> str:
+    """What to change so that errors of these two sizes come within the resolution."""
+    if slack > resolution / 2:
+        return "Reduce the numerical error, with a smaller dt or rtol, or raise resolution=."
+    factor = 2 * (min(noise, 2) / (resolution - slack)) ** 2
+    if not evidence.paths:
+        return f"Take about {math.ceil(factor)} times as many samples, or raise resolution=."
+    wanted = float(f"{max(factor, 2) * evidence.paths:.1g}")
+    return f"Use about {wanted:,.0f} paths in each cell, or raise resolution=."
+
+
+def _ratio(measured: Measured, predicted: np.ndarray) -> Estimate | None:
+    """The one factor that best takes the law to the data."""
+    if not (kept := predicted != 0).any():
+        return None
+    measured, size = measured.take(kept), abs(predicted[kept])
+    z = quantile(FALSE_ALARM)
+    noise, slack = np.maximum(*measured.reach(FALSE_ALARM)) / (z * size), measured.slack / size
+    weights = 1 / np.hypot(z * noise, slack + 1e-16) ** 2
+    weights /= weights.sum()
+    mean = float(weights @ (measured.value / predicted[kept]))
+    error = float(z * np.linalg.norm(weights * noise) + weights @ slack)
+    return Estimate(mean, mean - error, mean + error)

@@ -1,0 +1,69 @@
+"""LaTeX as inline SVG, so that a page needs no script, font or network to show its formulas."""
+
+from __future__ import annotations
+
+import functools
+import re
+import warnings
+from xml.etree import ElementTree
+
+from markupsafe import Markup, escape
+
+# As in Pandoc: a dollar sign opens only before a non-space, and closes only after one.
+_MATHEMATICS = re.compile(r"(?<![\\\w])\$(?=\S)([^$]+?)(?<=\S)\$(?!\d)")
+_LONGEST = 4000  # characters; a longer formula is of no use to a reader
+_SIZE = 24  # the font size, in the drawing's own units
+_DRAWING = {"use", "rect", "path", "line", "g"}
+
+
+class Typesetter:
+    """Sets the formulas of one page. They share one copy of each glyph, in `glyphs`."""
+
+    def __init__(self) -> None:
+        self._glyphs: dict[str, str] = {}
+
+    @property
+    def glyphs(self) -> Markup:
+        shapes = "".join(self._glyphs.values())
+        return Markup(f'<svg class="glyphs" aria-hidden="true">{shapes}</svg>')
+
+    def formula(self, latex: str, inline: bool = False) -> Markup:
+        """The drawing; or the source, if it cannot be set."""
+        drawn = _drawn(latex, inline) if len(latex) <= _LONGEST else None
+        if drawn is None:
+            return Markup("<code>{}</code>").format(latex)
+        attributes, body, glyphs = drawn
+        self._glyphs |= glyphs
+        source = escape(latex)
+        opening = f'<svg class="math" role="img" aria-label="{source}" {attributes}>'
+        return Markup(f"{opening}{body}</svg>")
+
+    def prose(self, text: str) -> Markup:
+        """Text, with what stands between dollar signs set as mathematics."""
+        parts = _MATHEMATICS.split(text)
+        return Markup().join(self.formula(p, True) if k % 2 else p for k, p in enumerate(parts))
+
+
+@functools.lru_cache(maxsize=1024)
+def _drawn(latex: str, inline: bool) -> tuple[str, str, dict[str, str]] | None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        import ziamath
+
+        try:
+            root = ziamath.Latex(latex, size=_SIZE, inline=inline).svgxml()
+        except Exception:  # Its parser fails in many ways, and none may cost the report.
+            return None
+    glyphs, body = {}, []
+    for element in root:
+        for part in element.iter():
+            part.attrib = {k: "currentColor" if v == "black" else v for k, v in part.attrib.items()}
+        text = ElementTree.tostring(element, encoding="unicode")
+        if element.tag == "symbol":
+            glyphs[element.attrib["id"]] = text
+        elif all(part.tag in _DRAWING for part in element.iter()):
+            body.append(text)
+    left, top, width, height = map(float, root.attrib["viewBox"].split())
+    style = f"width:{width / _SIZE:.3f}em;vertical-align:{-(top + height) / _SIZE:.3f}em"
+    attributes = f'viewBox="{left:g} {top:g} {width:g} {height:g}" style="{style}"'
+    return attributes, "".join(body), glyphs

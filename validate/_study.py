@@ -1,0 +1,165 @@
+"""A study: claims, figures and tables that are run together into one report."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..analytic._law import Law
+from ..model._errors import Error, InputError
+from ..model._model import Model
+from ..numeric._engine._settings import whole_number
+from ..numeric._simulator import Simulator
+from ._case import Case
+from ._claim import Claim, Sweep, as_sweeps
+from ._contents import Contents, Listing, ModelEntry, Picture, Unjudged, provenance
+from ._judging._finding import Finding
+from ._ledger import announce
+from ._pages._figures import rendered
+from ._report import Report
+from ._verdict import Verdict
+
+__all__ = ["Figure", "Study", "Table"]
+
+Rows = Iterable[Sequence[Any]]
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A figure for a report. `draw` gets a matplotlib figure, then a dataset for each sweep."""
+
+    name: str
+    draw: Callable[..., object]
+    data: Sweep | Sequence[Sweep] = ()
+    caption: str = ""
+    size: tuple[float, float] = (6.4, 4.0)
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table for a report. `rows` may be a function of a dataset for each sweep in `data`."""
+
+    title: str
+    columns: Sequence[str]
+    rows: Rows | Callable[..., Rows]
+    note: str = ""
+    data: Sweep | Sequence[Sweep] = ()
+
+
+@dataclass(frozen=True)
+class Study:
+    """Claims to be checked together, and what else their report shows.
+
+    The summary, notes, captions and tables may hold `$mathematics$`.
+
+    Attributes:
+        models: Those whose equations the report shows.
+        unjudged: Laws, or names of claims, that no simulation tests, each with the reason.
+    """
+
+    title: str
+    claims: Sequence[Claim]
+    _: KW_ONLY
+    summary: str = ""
+    models: Sequence[Model | Simulator] = ()
+    figures: Sequence[Figure] = ()
+    tables: Sequence[Table] = ()
+    notes: Sequence[str] = ()
+    unjudged: Sequence[tuple[Law | str, str]] = ()
+
+    def __post_init__(self) -> None:
+        for name, kind in ("claims", Claim), ("figures", Figure), ("tables", Table):
+            items = getattr(self, name)
+            items = tuple(items) if isinstance(items, Iterable) else (None,)
+            if not all(isinstance(item, kind) for item in items):
+                raise InputError(f"a study's {name} are a list of nc.{kind.__name__}.")
+            object.__setattr__(self, name, items)
+
+    def run(
+        self, seed: int = 0, progress: bool | None = None, command: str | None = None
+    ) -> Report:
+        """Run every sweep, judge every claim and draw every figure.
+
+        Args:
+            seed: Each sweep gets its own seed from this one.
+            progress: Whether to write progress; by default, in a terminal or a notebook.
+            command: What the report gives as the way to make it again.
+        """
+        began, notes = time.monotonic(), list(filter(None, self.notes))
+        steps = len(self.claims) + len(self.figures) + len(self.tables)
+        runs = _Runs(whole_number("seed", seed, 0), progress, steps)
+        names = distinct(claim.name for claim in self.claims)
+        verdicts = [_verdict(c, name, runs) for c, name in zip(self.claims, names, strict=True)]
+        pictures, listings = [], []
+        for figure in self.figures:
+            try:
+                data = runs.of(figure.name, as_sweeps(figure.data))
+                files = rendered(figure.draw, data, figure.size, ("svg", "pdf"))
+                pictures.append(Picture(figure.name, figure.caption, files))
+            except Error as error:
+                notes.append(f"The figure '{figure.name}' could not be drawn: {error}")
+        for table in self.tables:
+            data = runs.of(table.title, as_sweeps(table.data))
+            rows = table.rows(*data) if callable(table.rows) else table.rows
+            listings.append(Listing.of(table.title, table.columns, rows, table.note))
+        contents = Contents(
+            self.summary,
+            [ModelEntry.of(model) for model in self.models],
+            pictures,
+            listings,
+            notes,
+            [Unjudged.of(*pair) for pair in self.unjudged],
+            runs.named,
+            provenance(command, seed, time.monotonic() - began),
+        )
+        return Report._of(self.title, verdicts, contents)
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """The names, with any that repeats numbered."""
+    seen: Counter[str] = Counter()
+    return [seen.update([name]) or name + f" ({seen[name]})" * (seen[name] > 1) for name in names]
+
+
+def _verdict(claim: Claim, name: str, runs: _Runs) -> Verdict:
+    """One claim that cannot be simulated must not cost the others their verdicts."""
+    try:
+        return claim._judged(runs.of(name, claim.sweeps), name)
+    except Error as error:
+        finding = Finding("inconclusive", "It could not be tested.", str(error))
+        case = Case(replace(claim._terms, name=name), finding)
+        announce(verdict := Verdict(case, xr.Dataset({"value": np.nan})))
+        return verdict
+
+
+class _Runs:
+    """Runs each sweep once, and says which step it has come to."""
+
+    def __init__(self, seed: int, progress: bool | None, steps: int) -> None:
+        watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+        self._shown = watched if progress is None else progress
+        self._seed, self._steps, self._step = seed, steps, 0
+        self._done: dict[Hashable, tuple[Sweep, xr.Dataset]] = {}
+        self.named: list[tuple[str, xr.Dataset]] = []
+
+    def of(self, name: str, sweeps: Sequence[Sweep]) -> list[xr.Dataset]:
+        self._step += 1
+        if self._shown:
+            print(f"[{self._step}/{self._steps}] {name}", file=sys.stderr, flush=True)
+        return [self._run(name, sweep) for sweep in sweeps]
+
+    def _run(self, name: str, sweep: Sweep) -> xr.Dataset:
+        if sweep._key not in self._done:
+            seed = (1000 * self._seed + len(self._done)) % 2**63
+            data = sweep.run(seed, None if self._shown else False)
+            self._done[sweep._key] = sweep, data
+            self.named.append((name, data))
+        first, data = self._done[sweep._key]
+        return data if first.measure == sweep.measure else sweep.measure.select(data)
