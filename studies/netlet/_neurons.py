@@ -1,11 +1,18 @@
-"""A netlet of individual neurons, of which the paper's map is the mean field."""
+"""A netlet of individual neurons, of which the paper's map is the mean field.
+
+Wiring is drawn for `mu_max` connections per neuron and pruned to `mu`, so that one compiled program
+serves every connectivity. Beyond `mu_max` the result is NaN.
+"""
 
 from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+INPUTS = np.linspace(-0.4, 0.4, 81)  # Those that a loop visits.
+_RAMP = 5000  # Steps for which a jump is awaited.
 _HALVINGS = 7  # Of the interval that holds the critical connectivity.
 _PATIENCE = 200  # Steps for which activity must last to count as sustained.
 
@@ -74,7 +81,7 @@ def _chosen(key: Array, count: Array | float, size: int) -> Array:
     return ranks < jax.lax.fori_loop(0, 32, refine, jnp.uint32(0))
 
 
-def _first(share: float, neurons: int) -> Array:
+def _first(share: Array | float, neurons: int) -> Array:
     """A starting state. The wiring is random, so any set of neurons is as good as another."""
     return jnp.arange(neurons) < _whole(share * neurons)
 
@@ -109,37 +116,49 @@ def loop(
     mu: float = 10.0,
     K0: float = 0.5,
     frozen: float = 0.0,
-    low: float = -0.4,
-    high: float = 0.1,
-    points: int = 101,
-    dwell: int = 20,
-    neurons: int = 10_000,
+    neurons: int = 1000,
     mu_max: float = 10.0,
 ) -> dict[str, Array]:
-    """The input rises in steps from `low` to `high` and falls again, with `dwell` steps at each.
+    """The input rises from -0.4 to 0.4 and falls again, by 0.01 every 20 steps."""
+    wiring, running = jax.random.split(key)
+    net = Net(*_driven(wiring, neurons, mu_max), mu, eta, K0, frozen)
+    inputs = jnp.repeat(np.r_[INPUTS, INPUTS[::-1]], 20)
+    course = jnp.where(mu <= mu_max, net.course(running, _first(0.0, neurons), inputs), jnp.nan)
+    # An even number of steps, since near a = 1/2 the activity alternates.
+    rising, back = course.reshape(2, INPUTS.size, 20)[..., 10:].mean(axis=-1)
+    falling = back[::-1]
+    return {"area": jnp.trapezoid(falling - rising, INPUTS), "rising": rising, "falling": falling}
 
-    An edge is where the activity passes half its highest level. The area is that of the loop.
+
+def jump(
+    key: Array,
+    sigma: float = 0.0,
+    rate: float = 4e-5,
+    eta: float = 2.0,
+    mu: float = 10.0,
+    K0: float = 0.5,
+    frozen: float = 0.0,
+    neurons: int = 10_000,
+    mu_max: float = 10.0,
+) -> Array:
+    """The input at which a net jumps, as that moves on from `sigma` by `rate` at every step.
+
+    A rising input meets a silent net, and a falling one an active net. A jump passes a = 0.1.
     """
     wiring, running = jax.random.split(key)
     net = Net(*_driven(wiring, neurons, mu_max), mu, eta, K0, frozen)
-    levels, spacing = jnp.linspace(low, high, points), (high - low) / (points - 1)
-    inputs = jnp.repeat(jnp.concatenate([levels, levels[::-1]]), dwell)
-    course = net.course(running, _first(0.0, neurons), inputs)
-    course = jnp.where(mu <= mu_max, course, jnp.nan)
-    # An even number of steps, since near a = 1/2 the activity alternates.
-    rising, falling = course.reshape(2, points, dwell)[..., -(dwell // 4 * 2) :].mean(axis=-1)
 
-    def edge(branch: Array) -> Array:
-        quiet = (branch < rising.max() / 2).sum()
-        return jnp.where((quiet > 0) & (quiet < points), low + (quiet - 0.5) * spacing, jnp.nan)
+    def waiting(state: tuple[Array, Array]) -> Array:
+        steps, firing = state
+        return ((firing.sum() < 0.1 * neurons) == (rate > 0)) & (steps < _RAMP)
 
-    return {
-        "area": (falling - rising).sum() * spacing,
-        "lower": edge(falling),
-        "upper": edge(rising),
-        "rising": rising,
-        "falling": falling[::-1],
-    }
+    def advance(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        steps, firing = state
+        return steps + 1, net.step(jax.random.fold_in(running, steps), firing, sigma + rate * steps)
+
+    start = _first(jnp.where(rate > 0, 0.0, 0.4), neurons)
+    steps, _ = jax.lax.while_loop(waiting, advance, (jnp.asarray(0), start))
+    return jnp.where((steps < _RAMP) & (mu <= mu_max), sigma + rate * steps, jnp.nan)
 
 
 def critical_connectivity(

@@ -1,0 +1,149 @@
+"""Does the map describe a net of neurons? Only if the wiring is drawn anew at every step."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import xarray as xr
+
+from ...numeric import Output, Simulator
+from ...validate import Claim, Sweep, Trend, Within
+from .._setting import Setting
+from . import _neurons
+from ._paper import Family, levels
+
+WIRINGS = ("annealed", "frozen")
+CASES = [
+    {"eta": 2, "mu": 10, "sigma": 0.0},
+    {"eta": 2, "mu": 5, "sigma": 0.0},
+    {"eta": 2, "mu": 4, "sigma": 0.3},
+    {"eta": 5, "mu": 10, "sigma": 0.5},
+]
+CORRELATED = (
+    "The map takes each step's firing neurons to be a fresh random sample. With fixed wiring they "
+    "are not: the net sorts itself into two groups that excite each other in turn, so fewer spikes "
+    "are wasted on refractory neurons. "
+)
+
+
+@dataclass(frozen=True)
+class Nets:
+    """The simulators, and their sweeps for each kind of wiring.
+
+    Attributes:
+        steady: Large nets at each of `CASES`, whose upper fixed points in the map are `upper`.
+        onset: The critical connectivities of large nets.
+        edges: Where large nets with mu = 10 jump, on slow ramps towards each of the folds.
+        ageing: The loops of Fig. 1, in nets of the paper's size.
+    """
+
+    simulators: list[Simulator]
+    upper: list[float]
+    steady: dict[str, Sweep]
+    onset: dict[str, Sweep]
+    edges: dict[str, Sweep]
+    ageing: dict[str, Sweep]
+
+    @classmethod
+    def of(cls, family: Family, setting: Setting) -> Self:
+        static = ["neurons", "mu_max"]
+        steady = Simulator(
+            _neurons.steady,
+            static=static,
+            dims={"course": "step"},
+            coords={"step": range(1, 101)},
+            name="net under constant input",
+        )
+        steady = setting.adjusted(steady, "K0", "neurons")
+        onset = Simulator(_neurons.critical_connectivity, static=static, name="pruned net")
+        onset = setting.adjusted(onset, "neurons")
+        jump = Simulator(_neurons.jump, static=static, name="net under a ramp")
+        jump = setting.adjusted(jump, "K0", "neurons")
+        loop = Simulator(
+            _neurons.loop,
+            static=static,
+            dims={"rising": "sigma", "falling": "sigma"},
+            coords={"sigma": _neurons.INPUTS},
+            name="swept net",
+        )
+        loop = setting.adjusted(loop, "K0")
+        ramps = [
+            {"sigma": round(fold.value - way * 0.015, 3), "rate": way * 4e-5}
+            for way, fold in zip((-1, 1), family.loops[10], strict=True)
+        ]
+
+        def both(
+            simulator: Simulator, output: str | None, over: Any, paths: int
+        ) -> dict[str, Sweep]:
+            paths = setting.size(paths, full=8 * paths)
+            return {
+                wiring: Sweep(
+                    simulator.with_values(frozen=frozen), Output(output), over, paths=paths
+                )
+                for frozen, wiring in enumerate(WIRINGS)
+            }
+
+        return cls(
+            simulators=[steady, onset, jump, loop],
+            upper=[levels(family.model.with_values(**case))[-1] for case in CASES],
+            steady=both(steady, "activity", CASES, 16),
+            onset=both(onset, None, {"eta": [family.eta]}, 12),
+            edges=both(jump, None, ramps, 20),
+            ageing=both(loop, "area", {"mu": sorted(family.diagrams)}, 10),
+        )
+
+
+def _expectation(wiring: str, consequence: str) -> dict[str, Any]:
+    return {"expected": "refuted", "reason": CORRELATED + consequence} if wiring == "frozen" else {}
+
+
+def activity(nets: Nets, wiring: str) -> Claim:
+    upper = xr.DataArray(nets.upper, dims="cell")
+    return Claim(
+        Within(-0.01, 0.01),
+        data=nets.steady[wiring],
+        combine=lambda data: data["samples"] - upper,
+        quantity="activity minus the map's",
+        name=f"The map gives the activity of {wiring} nets",
+        **_expectation(wiring, "Its activity is therefore higher."),
+    )
+
+
+def onset(family: Family, nets: Nets, wiring: str) -> Claim:
+    return Claim(
+        Within(0.99 * family.onset.value, 1.01 * family.onset.value),
+        data=nets.onset[wiring],
+        name=f"The map gives the critical connectivity of {wiring} nets",
+        note="To 1%. Each net is pruned until its activity no longer lasts for 200 steps.",
+        **_expectation(wiring, "It therefore stays active with fewer connections."),
+    )
+
+
+def edges(family: Family, nets: Nets, wiring: str) -> Claim:
+    predicted = xr.DataArray([fold.value for fold in family.loops[10]], dims="cell")
+    return Claim(
+        Within(-0.01, 0.01),
+        data=nets.edges[wiring],
+        combine=lambda data: data["samples"] - predicted,
+        quantity="edge minus fold",
+        name=f"The map gives the loop of {wiring} nets",
+        note=r"With $\mu = 10$. The input starts 0.015 short of each fold, and creeps towards it.",
+        **_expectation(wiring, "It therefore takes more inhibition to silence."),
+    )
+
+
+def ageing(nets: Nets, wiring: str) -> Claim:
+    return Claim(
+        Trend("mu", "rises"),
+        data=nets.ageing[wiring],
+        name=f"The loop of {wiring} nets shrinks as connections are lost",
+        note="The area of the loop, in nets of the paper's 1,000 neurons.",
+    )
+
+
+def claims(family: Family, nets: Nets) -> Iterator[Claim]:
+    for wiring in WIRINGS:
+        yield activity(nets, wiring)
+        yield onset(family, nets, wiring)
+        yield edges(family, nets, wiring)
+        yield ageing(nets, wiring)
