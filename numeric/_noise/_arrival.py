@@ -16,9 +16,9 @@ import numpy as np
 import sympy as sp
 from jax import Array, lax
 
+from .._elementary import small_power_of_two
 from ._boundary import Boundary
 from ._brownian import interleaved
-from ._elementary import small_power_of_two
 from ._fusion import apart
 from ._lanes import Block, Table
 from ._random import Stream, uniform

@@ -15,7 +15,7 @@ from ._probe import WINDOW, Errors, Watched, probe
 from ._simulation import Scout, Sight
 
 # Of the weak error, for up to `_PATHS_SERVED` paths that vary as much as their mean.
-TOLERANCE = 2.5e-3
+TOLERANCE = 1e-3
 _PATHS_SERVED = 10_000
 _RUNGS = 2  # steps are powers of 2**(1/_RUNGS)
 _REACH = 80 * _RUNGS

@@ -17,9 +17,9 @@ from jax import Array, lax
 
 from ...model._equations import Equations
 from ...model._pieces import margin
+from .._elementary import VECTORISED
 from .._lower import evaluate
 from .._system import Nodes, System
-from . import _elementary
 from ._brownian import AREA_SCALE, Increments, increments
 from ._constants import prepared
 from ._random import Stream
@@ -29,8 +29,6 @@ from ._unrolled import State, solver_step
 # A random walk watched only at its steps behaves as if the boundary lay this many standard
 # deviations of one step further off: -zeta(1/2)/sqrt(2 pi).
 OVERSHOOT = 0.5825971579390107
-
-_PRIMITIVES = {sp.log: _elementary.log}
 
 
 class Point(NamedTuple):
@@ -59,7 +57,7 @@ class Stepper:
 
     @cached_property
     def _system(self) -> System:
-        return System(self._prepared[0], _PRIMITIVES)
+        return System(self._prepared[0], VECTORISED)
 
     @property
     def noise_shape(self) -> tuple[int, ...]:
@@ -114,7 +112,7 @@ class Stepper:
         """The expressions at one point; on a network, a state stands for its mean."""
         y = point.y if self.size is None else tuple(state.mean() for state in point.y)
         values = self._system.values(point.t, y, point.constants)
-        return [value.astype(float) for value in evaluate(expressions, values, _PRIMITIVES)]
+        return [value.astype(float) for value in evaluate(expressions, values, VECTORISED)]
 
     def spread(self, expr: sp.Expr, point: Point) -> Array:
         """How much each noise moves an observable."""
@@ -132,7 +130,7 @@ class Stepper:
         if nodes is not None:
             return list(self._system.local(expressions, t, jnp.stack(y), constants, nodes))
         values = self._system.values(t, y, constants)
-        return [value.astype(float) for value in evaluate(expressions, values, _PRIMITIVES)]
+        return [value.astype(float) for value in evaluate(expressions, values, VECTORISED)]
 
     def _diffusion(self, point: Point) -> tuple[State, ...]:
         rows = self._system.equations.diffusion

@@ -11,9 +11,11 @@ from jax import Array, lax
 
 from ...model._equations import Equations
 from ...model._pieces import switches
+from .._elementary import VECTORISED, log
 from .._measure import Status
 from .._system import Nodes, System
 from ._solvers import error_order, trial_step
+from ._stages import can_unroll, unrolled_step
 from ._switches import Gaps, approach, crossed, magnitude, may_have_dipped, model_switches
 
 FLOOR = 1e-4  # Below this fraction of `Lane.scale`, errors are absolute rather than relative.
@@ -78,10 +80,11 @@ class Stepper:
     expression: Any = None
     condition: Any = None
     differentiable: bool = False
+    wide: bool = False  # whether there are so many lanes that vectors repay a longer compilation
 
     @cached_property
     def system(self) -> System:
-        return System(self.equations)
+        return System(self.equations, VECTORISED if self.wide else None)
 
     def begin(self, lane: Lane, controls: Controls, nodes: Nodes | None) -> Cursor:
         """A cursor whose first step has length zero, and only looks around."""
@@ -139,7 +142,11 @@ class Stepper:
             return atol + controls.rtol * size
 
         expected = tolerance(jnp.abs(lane.y), lane.scale)
-        increment, f, error = trial_step(self.solver, field, h, at.y_lag, at.f, at.known, expected)
+        increment, f, error = (
+            unrolled_step(self.solver.tableau, field, h, at.y_lag, at.f)
+            if self.wide and lane.y.size == 1 and can_unroll(self.solver)
+            else trial_step(self.solver, field, h, at.y_lag, at.f, at.known, expected)
+        )
         t, y = lane.t + (at.t_lag + h), lane.y + increment
         scale = jnp.clip(jnp.max(jnp.abs(y)), lane.scale, 1.0)
         allowed = tolerance(jnp.maximum(jnp.abs(lane.y), jnp.abs(y)), scale)
@@ -171,7 +178,7 @@ class Stepper:
         if self.fixed:
             following, stuck = controls.longest, ~(error < jnp.inf)
         else:
-            factor = jnp.clip(0.8 * jnp.exp(-jnp.log(error) / error_order(self.solver)), 0.1, 8.0)
+            factor = jnp.clip(0.8 * jnp.exp(-log(error) / error_order(self.solver)), 0.1, 8.0)
             # A step that a switch or a target cut short says little about the longest possible.
             cut = (h < lane.h) & (overshot | (accepted & (hops | (factor >= 0.8))))
             following = jnp.where(cut, jnp.maximum(lane.h, h * factor), h * factor)

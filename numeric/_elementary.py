@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import jax
 import jax.numpy as jnp
 import numpy as np
+import sympy as sp
 from jax import Array, lax
 
 
@@ -63,6 +64,8 @@ def log(x: Array) -> Array:
 
 
 log.defjvps(lambda tangent, _, x: tangent / x)
+
+VECTORISED = {sp.log: log}  # primitives for `evaluate`
 
 
 def sine(x: Array) -> Array:
