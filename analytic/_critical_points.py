@@ -69,7 +69,7 @@ def _points(
     on_borders = [b for b in borders(survey.atlas) if region.contains(b.z) and problem.admits(b.z)]
     for event in survey.events:
         z = event.point.z
-        if not region.contains(z) or not problem.admits(z):
+        if not region.contains(z) or not problem.admits(z) or survey.is_double_zero(event):
             continue
         apart = [border for border in on_borders if region.distance(z, border.z) > 1e-7]
         if len(apart) < len(on_borders) and not event.junction:

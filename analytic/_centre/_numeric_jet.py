@@ -126,4 +126,4 @@ class NumericJet:
 
 def _first_large(shares: np.ndarray) -> int:
     """The first that is not far below the largest: models tend to list their main state first."""
-    return int(np.argmax(shares >= 0.3 * shares.max()))
+    return int(np.argmax(shares >= 0.05 * shares.max()))

@@ -68,6 +68,19 @@ class Survey:
             for _, arc in self.atlas.arcs
         )
 
+    def is_double_zero(self, event: Event) -> bool:
+        """Whether a pair's rotation ends at another event, as at a Bogdanov-Takens point."""
+        z, angle = event.point.z, event.point.angle
+        if event.crossing not in ("hopf", "torus") or not any(
+            other.crossing in ("zero", "flip") and self.region.distance(z, other.point.z) < 1e-6
+            for other in self.events
+        ):
+            return False
+        if event.piece.is_map:
+            return bool(np.sin(angle) < 1e-6)
+        rates = row_scales(event.piece, self.region, z) / self.region.weights(z)[:-1]
+        return bool(angle < 1e-6 * np.median(rates))
+
     def _explore(self, seeds: np.ndarray) -> None:
         self.atlas.follow(seeds)
         while self._inspected < len(self.atlas.arcs):

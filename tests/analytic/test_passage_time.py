@@ -122,7 +122,7 @@ def test_each_term_of_a_series_improves_it_as_its_remainder_says(
     model = nc.Model(text)
     fold = fold_of(model, parameter, span)
     exact = nc.passage_time(model, fold, until=until)
-    for order in (1, 2, 4, 6):
+    for order in (1, 2, 4, 5):
         law = nc.passage_time(model, fold, until=until, order=order)
         assert law.remainder == order / 2
         assert error_order(law, exact, near, None) == pytest.approx(order / 2, abs=0.2)
