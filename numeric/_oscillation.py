@@ -28,7 +28,8 @@ _BLOCKS = 8
 class Amplitude(Measure):
     """Half of an observable's peak-to-peak range on the settled cycle; 0 at rest.
 
-    For a map, the cycle is a periodic orbit. `observable` and `start` are as for `FinalState`.
+    For a map, the cycle is a periodic orbit or an invariant circle. `observable`
+    and `start` are as for `FinalState`.
     """
 
     observable: str | None = None
@@ -53,6 +54,7 @@ class Frequency(Measure):
     """The angular frequency of the settled cycle: 2 pi over the period of the whole state.
 
     Returns are timed on the observable. A solution that comes to rest has the status "no cycle".
+    On a map's invariant circle, it is the mean rotation in radians a step.
     """
 
     observable: str | None = None
@@ -118,8 +120,9 @@ def _kernel(
 
 
 def _amplitude(cycles: Cycles) -> Outcome:
-    orbits, rows = cycles.orbits, np.flatnonzero(cycles.period > 0)
-    value, error = np.zeros((2, len(cycles.period)))
+    orbits, rows = cycles.orbits, np.flatnonzero((cycles.period > 0) & np.isnan(cycles.swing))
+    value = np.nan_to_num(cycles.swing)
+    error = 3 * value * cycles.distance
     if len(rows):
         low, high = extremes(orbits, rows, cycles.period[rows], cycles.observable)
         value[rows] = (high - low) / 2
@@ -134,7 +137,7 @@ def _frequency(cycles: Cycles) -> Outcome:
 
 
 def _rate(cycles: Cycles, event: Event) -> Outcome:
-    orbits, irregular = cycles.orbits, cycles.irregular
+    orbits, irregular = cycles.orbits, cycles.irregular | (cycles.swing >= 0)
     value, error = np.zeros((2, len(cycles.period)))
     orbits.status[irregular] = Status.OK
     rows = np.flatnonzero((cycles.period > 0) | irregular)

@@ -47,11 +47,21 @@ def arrive(orbits: Orbits, trigger: Trigger) -> Record:
     rows, horizon = orbits.everyone, np.full((count, 1), orbits.integrator.horizon)
     rows = orbits.alive(rows[keep(rows, orbits.advance(rows, horizon, trigger, _FIRST_STEPS))])
     while len(rows := rows[~orbits.exhausted(rows)]):
-        record, still = stretch(stillness, rows, Trigger(*(column[rows] for column in trigger)))
-        rows = orbits.alive(rows[keep(rows, record) & ~still])
+        own = Trigger(*(column[rows] for column in trigger))
+        record, still, periodic = stretch(stillness, rows, own)
+        futile = (still | periodic) & ~_timed(orbits, own)
+        rows = orbits.alive(rows[keep(rows, record) & ~futile])
 
     elapsed = first.t - orbits.runs.t
     arrived = first.fired & ((first.doubt <= 1e-3 * elapsed) | (elapsed == 0))
     missed = np.where(orbits.status == Status.OK, Status.CENSORED, orbits.status)
     orbits.status[:] = np.where(arrived, Status.OK, missed)
     return first
+
+
+def _timed(orbits: Orbits, trigger: Trigger) -> np.ndarray:
+    """Whether each event's condition holds the time, and so may yet turn true in any state."""
+    integrator = orbits.integrator
+    parts = (integrator.expression, integrator.condition)
+    nonlinear = any(part is not None and part.has(integrator.equations.time) for part in parts)
+    return (trigger.weights[:, -3] != 0) | nonlinear

@@ -10,6 +10,7 @@ import numpy as np
 from .._measure import Status
 from .._observable import Observable
 from ._arrival import above
+from ._circle import fit_circle, sample_steps
 from ._orbits import Orbits
 from ._periodic import Returns, examine
 from ._rest import Stillness, by_row
@@ -30,12 +31,17 @@ class Cycles:
         self.period, self.period_error = np.full(count, np.nan), np.zeros(count)
         self.distance = np.zeros(count)  # from the cycle, as a fraction of its extent
         self.irregular = np.zeros(count, bool)
+        self.swing = np.full(count, np.nan)  # of the observable, on a map's invariant circle
+        self._drift = np.zeros(count)
         self._ratio, self._wanted = np.zeros(count), np.full(count, _RETURNS)
         orbits.set_out(orbits.everyone)
         rows = orbits.alive(orbits.everyone)
         while len(rows):
             self._round(rows)
             rows = orbits.alive(rows[np.isnan(self.period[rows])])
+            if orbits.integrator.discrete and orbits.integrator.unknowns > 1:
+                self._look_for_circles(rows[self._wanted[rows] == _MOST_RETURNS])
+                rows = orbits.alive(rows[np.isnan(self.period[rows])])
             orbits.status[rows[orbits.exhausted(rows) | self.irregular[rows]]] = Status.NOT_SETTLED
             rows = orbits.alive(rows)
 
@@ -70,6 +76,27 @@ class Cycles:
                     record.t[k, kept], states, *scales, self._ratio[row], trigger is not None
                 )
                 self._conclude(row, returns, record.t[k, kept], record.y[k, kept][-1])
+
+    def _look_for_circles(self, rows: np.ndarray) -> None:
+        orbits = self.orbits
+        if not len(rows):
+            return
+        targets = orbits.t[rows, None] + np.array([*map(sample_steps, orbits.window(rows))])
+        targets[targets > orbits.integrator.horizon] = np.nan
+        record = orbits.advance(rows, targets, steps=orbits.budget(rows))
+        seen = self.observable(record.t, record.y, orbits.runs.given[rows])
+        for row, t, y, values in zip(rows, record.t, record.y, seen, strict=True):
+            whole = np.isfinite(t).all() and np.isfinite(values).all()
+            if not whole or (circle := fit_circle(t, y.reshape(len(t), -1), values)) is None:
+                continue
+            self.irregular[row] &= circle.misfit > max(1e-2, 4 * circle.drift)
+            # A small drift shows arrival only if it is dying away, or is lost in the misfit.
+            arrived = circle.drift < max(min(1e-7, self._drift[row] / 3), circle.misfit / 10)
+            self._drift[row] = circle.drift
+            if arrived and circle.covered and circle.misfit < 1e-3:
+                self.period[row], self.swing[row] = 2 * np.pi / circle.rotation, circle.swing
+                self.period_error[row] = self.period[row] * circle.rotation_error / circle.rotation
+                self.distance[row] = circle.misfit + circle.drift + 1e-8
 
     def _sample(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Run through a stretch. Returns times and states in its later part, and who is at rest."""

@@ -63,13 +63,14 @@ class Integrator:
 
         # The width depends on the whole sweep, not on a block, since it can change the last bit.
         small = 16 if settings.cells <= 128 else 256
-        self.width = 1 if alone or self.unknowns > 256 else small if self.unknowns <= 32 else 4
+        bulk = self.unknowns * (1 + _terms_in_sums(self.equations))
+        self.width = 1 if alone or bulk > 256 else small if bulk <= 32 else 4
         self.legs = int(
             np.clip(2**18 // (self.width * self.unknowns), 2, 8 if self.width > 16 else 64)
         )
         wiring = np.empty(0) if nodes is None else nodes.wiring
         edges = 5 * len(wiring.weight) if isinstance(wiring, Edges) else wiring.size
-        work = self.width * (self.unknowns + edges / 20) / (10 if self.discrete else 1)
+        work = self.width * (bulk + edges / 20) / (10 if self.discrete else 1)
         self.steps_per_call = int(np.clip(2e6 / work, 5, 20_000 if self.discrete else 2000))
 
     @property
@@ -84,9 +85,9 @@ class Integrator:
 
     def stepper(self, stiff: bool, differentiable: bool = False) -> Stepper:
         solver = STIFF if stiff else self.solver
-        return Stepper(
-            self.equations, solver, self.fixed, self.expression, self.condition, differentiable
-        )
+        wide = self.width_of(stiff) > 16 and not differentiable
+        events = self.expression, self.condition
+        return Stepper(self.equations, solver, self.fixed, *events, differentiable, wide)
 
     def width_of(self, stiff: bool) -> int:
         """Lanes in one call. Each stiff lane factorises its own matrices, so few are batched."""
@@ -119,6 +120,11 @@ class Integrator:
             for column, values in zip(found, compiled(*block, self.nodes), strict=True):
                 column[rows] = np.asarray(values)[:count]
         return found
+
+
+def _terms_in_sums(equations: Equations) -> int:
+    sums = sp.Tuple(*equations.drift).atoms(sp.Sum)
+    return sum(int(high - low + 1) for total in sums for _, low, high in total.limits)
 
 
 def _frozen(equations: Equations, t: float) -> Equations:

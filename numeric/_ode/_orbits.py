@@ -108,9 +108,12 @@ class Orbits:
         """The steps that an open-ended search may take. A refined run needs more."""
         if self.integrator.settings.t_max is not None:
             return np.full(len(rows), np.iinfo(np.int64).max)
-        calls = min(self.integrator.steps_per_call / 200, 1.0)
+        calls = min(
+            self.integrator.steps_per_call / (20_000 if self.integrator.discrete else 200), 1.0
+        )
         steps = _STEP_BUDGET * calls * (5 if self.integrator.discrete else 1)
-        return (steps * np.where(self.runs.refined[rows], 4, 1)).astype(np.int64)
+        more = 1 if self.integrator.discrete else 2 if self.integrator.may_switch else 4
+        return (steps * np.where(self.runs.refined[rows], more, 1)).astype(np.int64)
 
     def probe(self, rows: np.ndarray) -> Probe:
         return self.integrator.probe(self.t[rows], self.y[rows], self.runs.p[rows])

@@ -9,6 +9,7 @@ import numpy as np
 from .._measure import Status
 from ._loop import Record
 from ._orbits import Orbits
+from ._recurrence import recurs
 from ._step import Trigger
 
 _EPS = float(np.finfo(float).eps)
@@ -96,7 +97,8 @@ def settle(orbits: Orbits) -> np.ndarray:
     orbits.set_out(orbits.everyone)
     rows = orbits.alive(orbits.everyone)
     while len(rows):
-        _, still = stretch(stillness, rows)
+        _, still, periodic = stretch(stillness, rows)
+        orbits.status[rows[periodic]] = Status.NOT_SETTLED
         rows = orbits.alive(rows[~still])
         orbits.status[rows[orbits.exhausted(rows)]] = Status.NOT_SETTLED
         rows = orbits.alive(rows)
@@ -105,10 +107,11 @@ def settle(orbits: Orbits) -> np.ndarray:
 
 def stretch(
     stillness: Stillness, rows: np.ndarray, trigger: Trigger | None = None
-) -> tuple[Record, np.ndarray]:
-    """Run through the next stretch. Returns its two legs, and whether each is then at rest."""
+) -> tuple[Record, np.ndarray, np.ndarray]:
+    """Run through the next stretch. Returns its two legs, who is at rest, and who on a cycle."""
     orbits = stillness.orbits
     before, t, targets = orbits.y[rows], orbits.t[rows], stillness.targets(rows)
     record = orbits.advance(rows, targets, trigger, steps=orbits.budget(rows))
     states = np.concatenate([before[:, None], record.y], axis=1)
-    return record, stillness.judge(rows, states, targets[:, 1] - t)
+    still = stillness.judge(rows, states, targets[:, 1] - t)
+    return record, still, recurs(orbits, rows, states) & ~still

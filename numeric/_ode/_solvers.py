@@ -64,8 +64,9 @@ def trial_step(
         after, error, _, (_, f), _ = solver.step(terms, 0.0, h, y, None, (~known, f), False)
         return after, f, error
     solver = _with_root_tolerance(solver, tolerance)
-    state = solver.init(terms, 0.0, h, y, None)
-    after, error, _, _, result = solver.step(terms, 0.0, h, y, None, state, False)
+    start = jnp.zeros_like(h)  # An array, as the implicit solvers need it.
+    state = solver.init(terms, start, h, y, None)
+    after, error, _, _, result = solver.step(terms, start, h, y, None, state, False)
     solved = (result == diffrax.RESULTS.successful) | (h == 0)
     after = jnp.where(h == 0, y, jnp.where(solved, after, jnp.nan))
     return after, field(h, after), jnp.zeros_like(y) if error is None else error
@@ -97,5 +98,11 @@ def _with_root_tolerance(solver: Any, tolerance: Array) -> Any:
     return eqx.tree_at(
         lambda s: (s.root_finder.rtol, s.root_finder.atol, s.root_finder.norm),
         solver,
-        (1e-9, jax.lax.stop_gradient(jnp.max(tolerance)), lambda x: jnp.max(jnp.abs(x))),
+        (1e-9, jax.lax.stop_gradient(jnp.max(tolerance)), _increment_size),
     )
+
+
+def _increment_size(increment: Array) -> Array:
+    """In tolerances. Increments that are only rounding do not shrink, which looks like failure."""
+    size = jnp.max(jnp.abs(increment))
+    return jnp.where(size < 1e-4, 0.0, size)

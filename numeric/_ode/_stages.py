@@ -1,6 +1,7 @@
 """An explicit Runge-Kutta step, written out stage by stage from diffrax's own tableau.
 
 For many lanes of a small model, diffrax's loop over the stages costs more than their arithmetic.
+States are kept one by one, so that each gets a simple loop over lanes.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,26 +12,37 @@ import diffrax
 import jax.numpy as jnp
 from jax import Array
 
+_MOST_STATES = 3  # Compilation grows with their square.
 
-def can_unroll(solver: Any) -> bool:
-    tableau = getattr(solver, "tableau", None)
-    return isinstance(solver, diffrax.AbstractERK) and tableau is not None and tableau.fsal
+
+def can_unroll(solver: Any, y: Array) -> bool:
+    explicit = isinstance(solver, diffrax.AbstractERK) and solver.tableau.fsal
+    return explicit and y.ndim == 1 and len(y) <= _MOST_STATES
 
 
 def unrolled_step(
     tableau: diffrax.ButcherTableau,
-    field: Callable[[Any, Array], Array],
+    field: Callable[[Any, list[Array]], list[Array]],
     h: Array,
     y: Array,
     f: Array,
 ) -> tuple[Array, Array, Array]:
     """As `trial_step`. The last stage is the field at the new state."""
-    stages = [f]
+    stages = [list(f)]
+    # XLA would compute each stage again inside all the later ones. It never repeats a division.
+    one = 1 + 0 * h
 
-    def change(weights: Sequence[float] | Any) -> Array:
-        pairs = zip(weights, stages, strict=True)
-        return h * reduce(jnp.add, [float(weight) * stage for weight, stage in pairs if weight])
+    def change(weights: Sequence[float] | Any) -> list[Array]:
+        used = [(float(w), stage) for w, stage in zip(weights, stages, strict=True) if w]
+        return [h * reduce(jnp.add, [w * stage[k] for w, stage in used]) for k in range(len(y))]
+
+    def moved(weights: Sequence[float] | Any) -> list[Array]:
+        return [(start + step) / one for start, step in zip(y, change(weights), strict=True)]
 
     for weights, time in zip(tableau.a_lower, tableau.c, strict=True):
-        stages.append(field(float(time) * h, y + change(weights)))
-    return y + change(tableau.b_sol), stages[-1], change(tableau.b_error)
+        stages.append([rate / one for rate in field(float(time) * h, moved(weights))])
+    return (
+        jnp.stack(moved(tableau.b_sol)),
+        jnp.stack(stages[-1]),
+        jnp.stack(change(tableau.b_error)),
+    )

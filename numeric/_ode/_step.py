@@ -12,6 +12,7 @@ from jax import Array, lax
 from ...model._equations import Equations
 from ...model._pieces import switches
 from .._elementary import VECTORISED, log
+from .._lower import evaluate
 from .._measure import Status
 from .._system import Nodes, System
 from ._solvers import error_order, trial_step
@@ -137,14 +138,19 @@ class Stepper:
         def field(s: Any, increment: Array) -> Array:
             return self.system.drift(lane.t + (at.t_lag + s), lane.y + increment, controls.p, nodes)
 
+        def field_by_state(s: Any, increments: list[Array]) -> list[Array]:
+            y = list(map(jnp.add, lane.y, increments))
+            values = self.system.values(lane.t + (at.t_lag + s), y, controls.p)
+            return evaluate(self.equations.drift, values, VECTORISED)
+
         def tolerance(size: Array, scale: Array) -> Array:
             atol = jnp.where(jnp.isnan(controls.atol), controls.rtol * FLOOR * scale, controls.atol)
             return atol + controls.rtol * size
 
         expected = tolerance(jnp.abs(lane.y), lane.scale)
         increment, f, error = (
-            unrolled_step(self.solver.tableau, field, h, at.y_lag, at.f)
-            if self.wide and lane.y.size == 1 and can_unroll(self.solver)
+            unrolled_step(self.solver.tableau, field_by_state, h, at.y_lag, at.f)
+            if self.wide and can_unroll(self.solver, lane.y)
             else trial_step(self.solver, field, h, at.y_lag, at.f, at.known, expected)
         )
         t, y = lane.t + (at.t_lag + h), lane.y + increment
