@@ -150,7 +150,7 @@ def _fit(command: argparse.ArgumentParser) -> None:
         )
     command.add_argument("--window", metavar="LO:HI", help="fit only the rows between these times")
     command.add_argument("--t0", type=float, metavar="T", help="when the initial state holds")
-    command.add_argument("--starts", type=int, default=8, help="how many to try (default: 8)")
+    command.add_argument("--starts", type=int, help="how many to try (default: 8 to 24)")
     command.add_argument("--seed", type=int, default=0, help="for the starts (default: 0)")
     command.add_argument("--profile", action="store_true", help="find profile intervals")
     command.add_argument(

@@ -19,10 +19,10 @@ from ._fitting._columns import asked_for, choose
 from ._fitting._inference import infer
 from ._fitting._nearest import varied
 from ._fitting._observations import Observations, gather
-from ._fitting._profile import excess
 from ._fitting._residuals import Residuals
 from ._fitting._result import Fit
-from ._fitting._search import minima, starting_points
+from ._fitting._search import equally_good, minima
+from ._fitting._starts import starting_points
 from ._fitting._unknowns import Unknowns, declare, listed_names
 from ._tables._read import read_table
 
@@ -43,7 +43,7 @@ def fit(
     values: Mapping[str, float] | None = None,
     window: Ends | None = None,
     t0: float | None = None,
-    starts: int | Sequence[Mapping[str, float]] = 8,
+    starts: int | Sequence[Mapping[str, float]] | None = None,
     seed: int = 0,
     profile: bool | Iterable[str] = False,
     vary: Any = None,
@@ -67,7 +67,8 @@ def fit(
         values: Starting values for what is free, and fixed values for the rest.
         window: Only the rows from the first of these times to the second are fitted.
         t0: When the initial state holds. By default the model's own start, usually 0.
-        starts: How many starts to try, the given values first, or a list of starting values.
+        starts: How many starts to try, the given values first, or a list of starting values. By
+            default 8, and up to 24 while fewer than three have led to the best fit.
         seed: For the starts that are drawn.
         profile: Whether to find profile intervals, or the names for which to do so.
         vary: Measure the distance to the nearest critical point in this parameter: a name,
@@ -94,13 +95,14 @@ def fit(
 
     with float64(), np.errstate(all="ignore"):
         residuals = Residuals(unknowns, observations, start)
-        points = starting_points(residuals, starts, whole_number("seed", seed, 0))
+        points = starting_points(unknowns, observations, starts, whole_number("seed", seed, 0))
         with closing(Progress("fit", progress, 0.0)) as bar, deferred_interrupt() as residuals.tick:
             found = minima(residuals, points, bar.show)
+            bar.show(1.0)
         inference = infer(residuals, found, profiled, along)
     for doubt in inference.doubts:
         warnings.warn(doubt, NearcritWarning, stacklevel=2)
-    agreeing = sum(excess(trial, inference.best, inference.linear) < 0.01 for trial in found)
+    agreeing = max(equally_good(residuals, [inference.best, *found]) - 1, 1)
     return Fit(unknowns, observations, start, inference, profiled, (agreeing, len(found)))
 
 

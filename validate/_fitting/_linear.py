@@ -1,4 +1,4 @@
-"""The linear theory of least squares at an optimum: errors, correlations and what is undetermined."""
+"""Linear theory at an optimum: errors, correlations and what the data leave open."""
 
 import numpy as np
 from scipy import special
