@@ -35,6 +35,7 @@ from .model import Model as Model
 from .model import ModelError as ModelError
 from .model import NearcritWarning as NearcritWarning
 from .model import Network as Network
+from .model import convert as convert
 from .model import example as example
 from .model import load as load
 from .numeric import Amplitude as Amplitude

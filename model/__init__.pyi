@@ -4,6 +4,7 @@ from ._errors import InputError as InputError
 from ._errors import ModelError as ModelError
 from ._errors import NearcritWarning as NearcritWarning
 from ._examples import example as example
+from ._load import convert as convert
 from ._load import load as load
 from ._model import Model as Model
 from ._network import Network as Network
