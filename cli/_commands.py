@@ -37,7 +37,7 @@ def check(arguments: Namespace) -> int:
     loaded, varied = options.loaded(arguments), options.interval(arguments.vary)
     folder = _folder(arguments, Path(arguments.file).stem)
     result = validate.check_model(
-        loaded, *varied, seed=arguments.seed, resolution=arguments.resolution
+        loaded, *varied, seed=arguments.seed, resolution=arguments.resolution, progress=True, command=arguments.typed
     )
     return _deliver(result, folder, arguments.json)
 
@@ -52,8 +52,8 @@ def study(arguments: Namespace) -> int:
         say(f"At the paper's sizes, this should take about {minutes:.0f} minutes.")
     folder = _folder(arguments, arguments.name if len(names) == 1 else "")
     reports = {
-        name: studies.study(name, full=arguments.full, values=values).run(
-            seed=arguments.seed, command=arguments.typed
+        name: studies.study(name, full=arguments.full, values=values, seed=arguments.seed).run(
+            seed=arguments.seed, progress=True, command=arguments.typed
         )
         for name in names
     }

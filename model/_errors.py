@@ -17,10 +17,16 @@ class InputError(Error, ValueError):
 
 
 class ModelError(InputError):
-    """A fault in a model's text. `line` and `column` count from 1, and are None if unknown."""
+    """A fault in a model's text. `line` and `column` count from 1, and are None if unknown.
 
-    def __init__(self, message: str, line: int | None = None, column: int | None = None) -> None:
+    `reason` is the message without the place.
+    """
+
+    def __init__(
+        self, message: str, line: int | None = None, column: int | None = None, reason: str = ""
+    ) -> None:
         super().__init__(message)
+        self.reason = reason or message
         self.line = line
         self.column = column
 

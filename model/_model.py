@@ -14,7 +14,6 @@ from ._couplings import Wiring
 from ._display import model_latex
 from ._equations import Calculus, Equations, Kind, symbol
 from ._errors import InputError, suggestion
-from ._expansion import Expansion
 from ._reading import read
 from ._scope import NeighbourSum, Noise, Scope
 from ._source import LINE_END, Source
@@ -22,6 +21,7 @@ from ._statements import parse_expression
 from ._syntax import Node
 from ._values import evaluated, exact
 from ._writing import edited_text, text_from_sympy
+from ._xpp._export import xpp_text
 
 __all__ = ["Model"]
 
@@ -134,6 +134,11 @@ class Model:
         found = self._reading.definitions.items()
         return {name: expr for name, expr in found if not expr.has(Noise, NeighbourSum)}
 
+    @property
+    def outputs(self) -> dict[str, sp.Expr]:
+        """What `simulate` gives beside the states: `output` statements, or XPP's `aux`."""
+        return dict(self._reading.outputs)
+
     @cached_property
     def noisy(self) -> bool:
         """Whether any noise remains at these parameter values."""
@@ -150,7 +155,7 @@ class Model:
     def fingerprint(self) -> str:
         """A digest of the equations and values. Comments and layout do not enter it."""
         parts = (self.equations, self.exact, self.initial_expressions, self._reading.box, self.t0)
-        return hashlib.sha256(repr(parts).encode()).hexdigest()
+        return hashlib.sha256(repr((*parts, *self.outputs.items())).encode()).hexdigest()
 
     @cached_property
     def _point(self) -> dict[sp.Symbol, sp.Expr]:
@@ -181,6 +186,19 @@ class Model:
         hint = suggestion(name, known) or f" It has {', '.join(known[:30])}."
         raise InputError(f"{self.name} has no parameter or state {name!r}.{hint}")
 
+    def to_xpp(self) -> str:
+        """The model as the text of an XPP file, with its present values.
+
+        >>> print(Model("τ*x' = -x; τ = 2; x(0) = 1").to_xpp().strip())
+        # τ is called tau here.
+        par tau=2
+        x'=(-x)/tau
+        init x=1
+        @ bound=1e30
+        done
+        """
+        return xpp_text(self._reading, self.parameters, self.initial, self.box)
+
     def expression(self, text: str, extra: Iterable[str] = ()) -> sp.Expr:
         """Read an expression in this model's names, and in any `extra` ones.
 
@@ -203,7 +221,7 @@ class Model:
             raise InputError(f"the {what} must be text, not {type(text).__name__}.")
         source, own = Source(LINE_END.sub("\n", text), what), self._reading.scope
         node = parse_expression(source)
-        Expansion(own.definitions, own.functions).admit(source, node)
+        self._reading.expansion.fork().admit(source, node)
         symbols = {name: symbol(name) for name in extra if name not in own.definitions}
         symbols |= own.symbols
         return replace(own, source=source, symbols=symbols, expanded=dict(own.expanded)), node

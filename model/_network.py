@@ -92,6 +92,10 @@ class Network(Model):
         array.setflags(write=False)
         return array
 
+    def to_xpp(self) -> str:
+        """Refused: an XPP file has no place for the weights."""
+        raise InputError("a network cannot be written for XPP. Its mean_field() can.")
+
     def mean_field(self) -> Model:
         """The model of the nodes' mean, when every node is taken to be in the mean state.
 
@@ -144,7 +148,7 @@ def _checked_weights(weights: Any) -> Any:
     """A private float64 copy of the weights: an array, or rows in CSR form."""
     try:
         sparse = scipy.sparse.issparse(weights)
-        matrix = scipy.sparse.csr_array(weights, copy=True) if sparse else np.asarray(weights)
+        matrix: Any = scipy.sparse.csr_array(weights, copy=True) if sparse else np.asarray(weights)
     except ValueError as error:
         raise InputError(f"the weights are not a matrix: {error}") from None
     if matrix.ndim != 2 or not 2 <= matrix.shape[0] == matrix.shape[1]:

@@ -95,7 +95,8 @@ def compare(operator: str, left: sp.Expr, right: sp.Expr) -> Boolean:
         raise Refusal(f"a comparison can hold {_limits.NESTED_SWITCHES} piecewise parts at most.")
     if not pieces[0].free_symbols <= left.free_symbols | right.free_symbols:
         raise Refusal("a sum with piecewise terms cannot be compared.")
-    cases, earlier = [], []
+    cases: list[Boolean] = []
+    earlier: list[Boolean] = []
     for value, condition in pieces[0].args:
         chosen = {pieces[0]: value}
         holds = compare(operator, left.xreplace(chosen), right.xreplace(chosen))

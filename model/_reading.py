@@ -9,8 +9,8 @@ import sympy as sp
 from ._couplings import SIZE, Couplings, Wiring, mean_weight_name
 from ._equations import Equations, Reset, symbol, unused_name
 from ._errors import ModelError, suggestion
-from ._expansion import Expansion
-from ._scope import Noise, Scope
+from ._expansion import Expansion, in_dependency_order
+from ._scope import NeighbourSum, Noise, Scope
 from ._source import Source
 from ._statements import Statement, parse
 from ._syntax import Node
@@ -21,6 +21,7 @@ class Reading:
     """All that a model's text says. `values` and `initial` are exact, by name."""
 
     scope: Scope
+    expansion: Expansion
     statements: tuple[Statement, ...]
     equations: Equations
     values: Mapping[str, sp.Expr]
@@ -28,6 +29,7 @@ class Reading:
     box: Mapping[str, tuple[sp.Expr, sp.Expr]]
     definitions: Mapping[str, sp.Expr]
     t0: float
+    outputs: Mapping[str, sp.Expr]
 
 
 def read(source: Source, wiring: Wiring | None = None) -> Reading:
@@ -49,7 +51,9 @@ class _Reader:
             self.of[statement.kind].append(statement)
         self.dynamics = self.of["flow"] or self.of["map"]
         self.states = tuple(statement.name for statement in self.dynamics)
+        self.moving = set(self.states)
         self.named = self._unique([*self.dynamics, *self.of["value"]], "defined")
+        self.defined = {*self.named, *(s.name for s in self.of["output"] if s.right != s.span)}
         self.functions = self._unique(self.of["function"], "defined")
 
     def _unique(self, statements: list[Statement], what: str) -> dict[str, Statement]:
@@ -68,16 +72,21 @@ class _Reader:
         self._check_shape()
         parameters = {s.name: s for s in self.of["value"] if self._only_numbers(s.parts[0])}
         self.scope = scope = self._scope(parameters)
-        self._admit()
+        order = in_dependency_order(self.source, scope.definitions, self.functions)
+        expansion = self._admitted(order)
+        for definition in order:  # So that a long chain of them needs no deep recursion.
+            if definition.kind != "function":
+                scope.value(Node("name", definition.span, definition.name), {})
         values = {name: scope.finite(s.parts[0]) for name, s in parameters.items()}
-        definitions = {name: scope.finite(s.parts[0]) for name, s in scope.definitions.items()}
+        definitions = {n: scope.finite(Node("name", s.right, n)) for n, s in scope.definitions.items()}
         for function in self.functions.values():
             scope.finite(function.parts[0], {n: sp.Dummy(n, real=True) for n in function.names})
         equations = self._equations(values)
         self.constants = {symbol(name) for name in values}
         initial, t0 = self._initial()
         statements = tuple(self.statements)
-        return Reading(scope, statements, equations, values, initial, self._box(), definitions, t0)
+        box, outputs = self._box(), self._outputs()
+        return Reading(scope, expansion, statements, equations, values, initial, box, definitions, t0, outputs)
 
     def _check_shape(self) -> None:
         if not self.dynamics:
@@ -97,7 +106,7 @@ class _Reader:
     def _only_numbers(self, node: Node) -> bool:
         def numeric(part: Node) -> bool:
             if part.kind == "name":
-                return part.text in ("pi", "π", "e") and part.text not in self.named
+                return part.text in ("pi", "π", "e") and part.text not in self.defined
             return part.kind != "call" or part.text not in self.functions
 
         return all(map(numeric, node.walk()))
@@ -111,15 +120,18 @@ class _Reader:
             implied[SIZE] = sp.Integer(self.wiring.size)
         symbols |= {name: value for name, value in implied.items() if name not in self.named}
         definitions = {s.name: s for s in self.of["value"] if s.name not in parameters}
+        for output in self.of["output"]:
+            if output.name not in symbols and output.right != output.span:
+                definitions.setdefault(output.name, output)
+        self.known = set(symbols.values())
         network = self.wiring is not None
         return Scope(self.source, symbols, self.states, definitions, self.functions, index, network)
 
-    def _admit(self) -> None:
+    def _admitted(self, order: list[Statement]) -> Expansion:
         expansion = Expansion(self.scope.definitions, self.functions)
-        for statement in self.statements:
-            arguments = statement.names if statement.kind == "function" else ()
-            for part in statement.parts:
-                expansion.admit(self.source, part, arguments)
+        for statement in dict.fromkeys([*order, *self.statements]):
+            expansion.admit_statement(self.source, statement)
+        return expansion
 
     def _equations(self, values: dict[str, sp.Expr]) -> Equations:
         states = tuple(map(symbol, self.states))
@@ -131,6 +143,7 @@ class _Reader:
                 name = mean_weight_name(self.named)
                 values[name], scale = self.wiring.mean, symbol(name)
                 self.scope.symbols = {**self.scope.symbols, name: scale}
+                self.known.add(scale)
             sides = [
                 couplings.extract(side, s.right, scale)
                 for side, s in zip(sides, self.dynamics, strict=True)
@@ -178,7 +191,7 @@ class _Reader:
         return row
 
     def _state(self, name: str, statement: Statement) -> str:
-        if name not in self.states:
+        if name not in self.moving:
             hint = (
                 suggestion(name, self.states) or f" The states are {', '.join(self.states[:20])}."
             )
@@ -191,10 +204,22 @@ class _Reader:
         assignments = tuple(zip(targets, map(self.scope.finite, values), strict=True))
         condition = self.scope.condition(test, {})
         for part in (condition, *(value for _, value in assignments)):
-            if not part.free_symbols <= set(self.scope.symbols.values()):
+            if not part.free_symbols <= self.known:
                 message = "a reset can use states, parameters and time only."
                 raise self.source.error(statement.span, message)
         return Reset(condition, assignments)
+
+    def _outputs(self) -> dict[str, sp.Expr]:
+        outputs = {}
+        for name, statement in self._unique(self.of["output"], "an output").items():
+            if name in self.moving or self.scope.symbols.get(name) == self.time:
+                message = f"{name!r} is in every trajectory already. Name the output apart."
+                raise self.source.error(statement.span, message)
+            outputs[name] = expr = self.scope.finite(statement.parts[0])
+            if expr.has(NeighbourSum) or not expr.free_symbols <= self.known:
+                message = "an output can use states, parameters and time only."
+                raise self.source.error(statement.right, message)
+        return outputs
 
     def _constant(self, node: Node, what: str) -> sp.Expr:
         expr = self.scope.finite(node)

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+from . import _limits
 from ._errors import ModelError
 
 Span = tuple[int, int]
@@ -18,6 +19,14 @@ class Source:
     text: str
     name: str
 
+    def check_length(self) -> None:
+        """Refuse text past the limit on characters."""
+        if len(self.text) > _limits.CHARACTERS:
+            raise ModelError(
+                f"{self.name} has {len(self.text):,} characters; "
+                f"the limit is {_limits.CHARACTERS:,}."
+            )
+
     def error(self, span: Span, message: str) -> ModelError:
         """An error that shows the line, with the span underlined."""
         start, stop = span
@@ -32,4 +41,4 @@ class Source:
         line = self.text.count("\n", 0, start) + 1
         carets = " " * len(before) + "^" * max(1, stop - start)
         text = f"{self.name}, line {line}: {message}\n    {shown}\n    {carets}"
-        return ModelError(text, line, start - first + 1)
+        return ModelError(text, line, start - first + 1, message)

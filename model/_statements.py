@@ -8,12 +8,12 @@ from ._source import Source, Span
 from ._syntax import Node, Parser
 from ._tokens import Token, statements
 
-StatementKind = Literal["flow", "map", "value", "function", "initial", "box", "reset", "noise"]
+StatementKind = Literal["flow", "map", "value", "function", "initial", "box", "reset", "noise", "output"]
 
 _CALCULI = {"ito": "ito", "itô": "ito", "itō": "ito", "stratonovich": "stratonovich"}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Statement:
     """One statement about `name`, which stands at `span`.
 
@@ -73,6 +73,8 @@ def _statement(parser: Parser) -> Statement:
     first, second = parser.peek(), parser.peek(1)
     if first.text == "noise" and second.text == ":":
         return _noise(parser)
+    if first.text == "output" and second.kind == "name" and parser.peek(2).text != "[":
+        return _output(parser)
     if first.kind == "name" and second.text in ("in", "∈"):
         return _box(parser)
     if first.text == "when" and any(token.text == ":" for token in parser.tokens):
@@ -130,6 +132,17 @@ def _noise(parser: Parser) -> Statement:
     return Statement("noise", _CALCULI[word.text.lower()], word.span)
 
 
+def _output(parser: Parser) -> Statement:
+    parser.take()
+    name = parser.take()
+    shown = parser.expression() if parser.accept("=") else Node("name", name.span, name.text)
+    if parser.peek().kind != "end" and shown.span == name.span:
+        message = "write one output to a statement: output u, or output u = an expression."
+        raise parser.source.error(parser.peek().span, message)
+    parser.expect("")
+    return Statement("output", name.text, name.span, (shown,), right=shown.span)
+
+
 def _box(parser: Parser) -> Statement:
     state = parser.take()
     parser.take()
@@ -145,7 +158,8 @@ def _box(parser: Parser) -> Statement:
 
 def _reset(parser: Parser) -> Statement:
     when = parser.take()
-    parts, targets = [parser.expression()], []
+    parts = [parser.expression()]
+    targets: list[str] = []
     parser.expect(":")
     while not targets or parser.accept(","):
         target = parser.take()

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from . import _limits
-from ._errors import ModelError
 from ._source import Source, Span
 
 
@@ -47,11 +46,7 @@ _CLOSER = {"(": ")", "[": "]"}
 
 def statements(source: Source) -> Iterator[list[Token]]:
     """Each statement's tokens, with an end token. A statement goes on while a bracket is open."""
-    if len(source.text) > _limits.CHARACTERS:
-        raise ModelError(
-            f"{source.name} has {len(source.text):,} characters; "
-            f"the limit is {_limits.CHARACTERS:,}."
-        )
+    source.check_length()
     current: list[Token] = []
     brackets: list[Token] = []
     for token in _tokens(source):

@@ -20,7 +20,7 @@ def exact(name: str, value: object) -> sp.Expr:
         if value.is_number and value.evalf(15).is_real and math.isfinite(float(value)):
             return value
     elif isinstance(value, numbers.Rational):
-        if abs(value) < 2**1024:
+        if abs(int(value.numerator)) < 2**1024 * int(value.denominator):
             return sp.Rational(int(value.numerator), int(value.denominator))
     elif isinstance(value, numbers.Real) and math.isfinite(value):
         return sp.Rational(repr(float(value)))

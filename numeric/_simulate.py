@@ -53,7 +53,7 @@ def simulate(
         dt, solver, rtol, atol: A fixed step, a diffrax solver and its tolerances.
 
     Returns:
-        A variable for each state, along the coordinate `t` and, where they apply, `path` and
+        A variable for each state and output, along `t` and, where they apply, `path` and
         `node`. If the solution fails, a warning says why, and the rest of it is NaN.
 
     >>> data = simulate(Model("x' = -x; x(0) = 1"), t_end=1)
@@ -123,9 +123,8 @@ def _observables(model: Model, observe: Any) -> dict[str, Observable]:
         raise InputError(f'observe must be a list such as ["x/2"], or a dict, not {observe!r:.60}.')
     if not isinstance(observe, Mapping):
         observe = {text: text for text in ([observe] if isinstance(observe, str) else observe)}
-    found = {
-        name: Observable(model.equations, model.expression(text)) for name, text in observe.items()
-    }
+    shown = model.outputs | {name: model.expression(text) for name, text in observe.items()}
+    found = {name: Observable(model.equations, expr) for name, expr in shown.items()}
     for name in found:
         if name in model.states:
             raise InputError(

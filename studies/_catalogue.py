@@ -18,18 +18,19 @@ _FULL_COST = {"memory": 10, "netlet": 10, "retrieval": 10, "adaptation": 100, "r
 NAMES = tuple(_FULL_COST)
 
 
-def study(name: str, *, full: bool = False, values: Mapping[str, float] | None = None) -> Study:
+def study(name: str, *, full: bool = False, values: Mapping[str, float] | None = None, seed: int = 0) -> Study:
     """A published model's claims and figures. `.run()` checks them and gives the report.
 
     Args:
         name: One of `NAMES`.
         full: Whether to use the paper's sizes, in place of those that take a few minutes.
         values: Other values for parameters of the study's models.
+        seed: For random weights. The sweeps' seed is an argument of `run`.
     """
     from ._setting import Setting
 
     _require_known(name)
-    setting = Setting(full, values or {})
+    setting = Setting(full, values, seed)
     declared = importlib.import_module(f".{name}", __package__).declare(setting)
     setting.require_all_used(name)
     return declared

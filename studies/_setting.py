@@ -13,12 +13,15 @@ Simulated = TypeVar("Simulated", Model, Simulator)
 class Setting:
     """Chooses between a study's default and full sizes, and passes on the user's values."""
 
-    def __init__(self, full: bool = False, values: Mapping[str, float] | None = None) -> None:
-        self._full, self._values = full, dict(values or {})
+    def __init__(
+        self, full: bool = False, values: Mapping[str, float] | None = None, seed: int = 0
+    ) -> None:
+        self.full, self._values = full, dict(values or {})
+        self.seed = seed  # for what is drawn before any sweep, such as a network's weights
         self._offered: set[str] = set()
 
     def size(self, default: Size, *, full: Size) -> Size:
-        return full if self._full else default
+        return full if self.full else default
 
     def adjusted(self, model: Simulated, *names: str) -> Simulated:
         """The model with the user's values for `names`: those that the study does not set."""

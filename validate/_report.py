@@ -51,7 +51,7 @@ class Report:
         return cls._of(*read_folder(as_path(folder, "the folder")))
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write the page, `report.json`, `junit.xml`, figures and datasets. Returns the page's path."""
+        """Write `report.html`, whose path is returned, with its JSON, JUnit, figures and data."""
         from ._pages._folder import write_folder
 
         return write_folder(self, as_path(folder, "the folder"))
@@ -63,8 +63,9 @@ class Report:
 
     @property
     def exit_status(self) -> int:
-        """0 if every verdict is as expected; 3 if there is none or only inconclusive ones fall short; else 1."""
-        return exit_status(self.verdicts)
+        """0 if all is as expected; 1 if a verdict goes against it; 3 if inconclusive or empty."""
+        short = {verdict.status for verdict in self.verdicts if not verdict.as_expected}
+        return 1 if short - {"inconclusive"} else 3 if short or not self.verdicts else 0
 
     def to_dict(self) -> dict[str, Any]:
         """The verdicts and how they were made, as JSON values."""
@@ -121,13 +122,8 @@ class Report:
         return report_fragment(self)
 
 
-def exit_status(verdicts: list[Verdict]) -> int:
-    short = {verdict.status for verdict in verdicts if not verdict.as_expected}
-    return 1 if short - {"inconclusive"} else 3 if short or not verdicts else 0
-
-
 def save_index(reports: Mapping[str, Report], folder: str | os.PathLike[str]) -> int:
-    """Save each report in a folder of its name, with `index.html` above. Returns the exit status."""
+    """Save each report in a folder of its name, under `index.html`. Returns the exit status."""
     from ._pages._folder import slugs, write_text
     from ._pages._html import index_page
 

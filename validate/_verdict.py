@@ -125,9 +125,7 @@ class Verdict:
         if law is None:
             return []
         if self.ratio is not None:
-            facts.append(
-                ("measured / predicted" + ", in the limit" * bool(law.parameter), str(self.ratio))
-            )
+            facts.append(("limit of the ratio" if law.parameter else "measured / law", str(self.ratio)))
         if self.exponent is not None:
             facts.append(("exponent", f"{self.exponent} (law: {law.exponent:g})"))
         if self.prefactor is not None:
@@ -135,7 +133,7 @@ class Verdict:
             facts.append(("prefactor", f"{self.prefactor}{stated}"))
         for tolerance, reach in self.validity.items():
             where = f"{law.distance_text} ≤ {reach:.2g}"
-            where += ", the farthest cell" * (tolerance in self._finding.open_ended)
+            where += " (all cells)" * (tolerance in self._finding.open_ended)
             facts.append(
                 (f"within {percent(tolerance)}", "no cell" if math.isnan(reach) else where)
             )

@@ -49,9 +49,8 @@ def plot_verdict(verdict: Verdict, ax: Axes | None) -> Axes:
             name = "measured" if len(lines) == 1 else _line_name(verdict, cells, lines)
             ax.errorbar(x[cells], shown[cells], error[cells], label=name, **style)
             if law is not None:
-                dense = law.curve.size and not law.parameter
                 ax.plot(
-                    *(law.curve if dense else (x[cells], predicted[cells])),
+                    *(law.curve if law.curve.size else (x[cells], predicted[cells])),
                     "-" if len(cells) > 1 else "_",
                     color=THEORY if len(lines) == 1 else style["color"],
                     markersize=24,
@@ -78,11 +77,12 @@ def _quantity(verdict: Verdict) -> str:
 
 def _abscissa(verdict: Verdict) -> tuple[np.ndarray, str, list[np.ndarray]]:
     evidence, law = verdict._evidence, verdict._law
-    if law is not None and law.parameter is not None:
-        name = label(law.parameter)
+    if law is not None and (parameter := law.parameter or law.beside):
+        name = label(parameter)
         critical = f"{name[:-1]}{{}}_c$" if name.endswith("$") else f"{name}$_c$"
-        text = law.distance_text.replace(f"{law.parameter}_c", "\0").replace(law.parameter, name)
-        return law.distance, text.replace("\0", critical), approaches(law, evidence)
+        text = law.distance_text.replace(f"{parameter}_c", "\0").replace(parameter, name)
+        lines = approaches(law, evidence) if law.parameter else [np.argsort(law.distance)]
+        return law.distance, text.replace("\0", critical), lines
     names = sorted(evidence.varied, key=lambda name: -len(set(evidence.columns[name].tolist())))
     along = getattr(verdict._case.subject, "parameter", None) or next(
         iter(names or evidence.columns), None

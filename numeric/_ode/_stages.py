@@ -20,6 +20,14 @@ def can_unroll(solver: Any, y: Array) -> bool:
     return explicit and y.ndim == 1 and len(y) <= _MOST_STATES
 
 
+def once(value: Array, h: Array) -> Array:
+    """The value, computed once and stored. `h` is any finite number that XLA cannot foresee.
+
+    XLA repeats cheap arithmetic inside each of its readers, but it never repeats a division.
+    """
+    return (value / (1 + 0 * h)).astype(value.dtype)
+
+
 def unrolled_step(
     tableau: diffrax.ButcherTableau,
     field: Callable[[Any, list[Array]], list[Array]],
@@ -29,18 +37,16 @@ def unrolled_step(
 ) -> tuple[Array, Array, Array]:
     """As `trial_step`. The last stage is the field at the new state."""
     stages = [list(f)]
-    # XLA would compute each stage again inside all the later ones. It never repeats a division.
-    one = 1 + 0 * h
 
     def change(weights: Sequence[float] | Any) -> list[Array]:
         used = [(float(w), stage) for w, stage in zip(weights, stages, strict=True) if w]
         return [h * reduce(jnp.add, [w * stage[k] for w, stage in used]) for k in range(len(y))]
 
     def moved(weights: Sequence[float] | Any) -> list[Array]:
-        return [(start + step) / one for start, step in zip(y, change(weights), strict=True)]
+        return [once(start + step, h) for start, step in zip(y, change(weights), strict=True)]
 
     for weights, time in zip(tableau.a_lower, tableau.c, strict=True):
-        stages.append([rate / one for rate in field(float(time) * h, moved(weights))])
+        stages.append([once(rate, h) for rate in field(float(time) * h, moved(weights))])
     return (
         jnp.stack(moved(tableau.b_sol)),
         jnp.stack(stages[-1]),

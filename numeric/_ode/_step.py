@@ -16,7 +16,7 @@ from .._lower import evaluate
 from .._measure import Status
 from .._system import Nodes, System
 from ._solvers import error_order, trial_step
-from ._stages import can_unroll, unrolled_step
+from ._stages import can_unroll, once, unrolled_step
 from ._switches import Gaps, approach, crossed, magnitude, may_have_dipped, model_switches
 
 FLOOR = 1e-4  # Below this fraction of `Lane.scale`, errors are absolute rather than relative.
@@ -117,6 +117,8 @@ class Stepper:
         skipped = jnp.where(across, at.gaps.clear, may_have_dipped(at.gaps, ahead.gaps, h))
         overshot = known & ~hops & jnp.any(skipped)
         accepted = (error < jnp.inf) & ~overshot & (hops | (error <= 1))
+        if self.wide:
+            hops, overshot, accepted = (once(flag, h) for flag in (hops, overshot, accepted))
 
         bend = jnp.nan_to_num(jnp.abs(ahead.gaps.slope - at.gaps.slope) / h, posinf=0.0)
         bend = jnp.where(hops, at.curvature, jnp.maximum(bend, at.curvature / 2))

@@ -2,8 +2,8 @@
 
 from ...validate import Study
 from .._setting import Setting
-from . import _escape, _networks, _plateau, _relaxation, _states
-from ._paper import AGED, YOUNG, Paper
+from . import _escape, _networks, _numbers, _plateau, _relaxation, _states
+from ._paper import Memory
 
 SUMMARY = r"""Neurons that excite one another can hold a memory as persistent activity, if their
 mean synaptic weight $\omega$ exceeds a critical $\omega_c$. Just below it the activity lingers on a
@@ -14,21 +14,24 @@ Throughout, $b = |\omega - \omega_c|/\omega_c$."""
 
 
 def declare(setting: Setting) -> Study:
-    paper = Paper.at(setting)
-    networks = _networks.Ensemble.drawn(paper, setting)
-    lifetimes = _escape.lifetimes(paper, setting)
+    paper = Memory.mean_field(setting)
+    networks, escape = _networks.Ensemble.drawn(paper, setting), _escape.Escape.at(paper, setting)
     return Study(
         "Spontaneous loss of working memory",
         [
             *_states.claims(paper),
-            *_plateau.claims(paper),
-            *_relaxation.claims(paper),
-            *_networks.claims(paper, networks),
-            *_escape.claims(paper, lifetimes),
+            *_networks.claims(paper, networks, _plateau.plateaus(paper)),
+            *_plateau.claims(paper, networks.first),
+            *_relaxation.claims(paper, networks.first),
+            *_escape.claims(escape),
         ],
         summary=SUMMARY,
-        models=[paper.model, networks.first],
-        figures=[],
-        tables=[],
-        notes=[],
+        models=[paper.model, networks.first.model],
+        figures=[
+            _states.phase_diagram(paper),
+            _plateau.figure(paper, networks),
+            _relaxation.figure(paper, networks.first),
+            _escape.figure(escape, setting.seed),
+        ],
+        tables=[_numbers.derived(paper, escape), _numbers.choices()],
     )

@@ -21,8 +21,8 @@ CASES = [
 ]
 CORRELATED = (
     "The map takes each step's firing neurons to be a fresh random sample. With fixed wiring they "
-    "are not: the net sorts itself into two groups that excite each other in turn, so fewer spikes "
-    "are wasted on refractory neurons. "
+    "are not: the same neurons tend to fire on every second step, in two groups that excite each "
+    "other, so fewer spikes than by chance are wasted on refractory neurons. "
 )
 
 
@@ -47,13 +47,7 @@ class Nets:
     @classmethod
     def of(cls, family: Family, setting: Setting) -> Self:
         static = ["neurons", "mu_max"]
-        steady = Simulator(
-            _neurons.steady,
-            static=static,
-            dims={"course": "step"},
-            coords={"step": range(1, 101)},
-            name="net under constant input",
-        )
+        steady = Simulator(_neurons.steady, static=static, name="net under constant input")
         steady = setting.adjusted(steady, "K0", "neurons")
         onset = Simulator(_neurons.critical_connectivity, static=static, name="pruned net")
         onset = setting.adjusted(onset, "neurons")
@@ -105,7 +99,7 @@ def activity(nets: Nets, wiring: str) -> Claim:
         combine=lambda data: data["samples"] - upper,
         quantity="activity minus the map's",
         name=f"The map gives the activity of {wiring} nets",
-        **_expectation(wiring, "Its activity is therefore higher."),
+        **_expectation(wiring, "The activity is therefore higher."),
     )
 
 
@@ -115,7 +109,7 @@ def onset(family: Family, nets: Nets, wiring: str) -> Claim:
         data=nets.onset[wiring],
         name=f"The map gives the critical connectivity of {wiring} nets",
         note="To 1%. Each net is pruned until its activity no longer lasts for 200 steps.",
-        **_expectation(wiring, "It therefore stays active with fewer connections."),
+        **_expectation(wiring, "The net therefore stays active with fewer connections."),
     )
 
 
@@ -128,7 +122,7 @@ def edges(family: Family, nets: Nets, wiring: str) -> Claim:
         quantity="edge minus fold",
         name=f"The map gives the loop of {wiring} nets",
         note=r"With $\mu = 10$. The input starts 0.015 short of each fold, and creeps towards it.",
-        **_expectation(wiring, "It therefore takes more inhibition to silence."),
+        **_expectation(wiring, "The net therefore takes more inhibition to silence."),
     )
 
 

@@ -107,7 +107,7 @@ def steady(
     net = Net(*_driven(wiring, neurons, mu_max), mu, eta, K0, frozen)
     course = net.course(running, _first(start, neurons), jnp.full(100, sigma))
     course = jnp.where(mu <= mu_max, course, jnp.nan)
-    return {"activity": course[50:].mean(), "first": course[0], "course": course}
+    return {"activity": course[50:].mean(), "first": course[0]}
 
 
 def loop(

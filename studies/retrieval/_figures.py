@@ -47,6 +47,8 @@ def _two_units(canvas: Canvas, data: xr.Dataset) -> None:
     for ax, (read, title, label) in zip(canvas.subplots(1, 3), panels, strict=True):
         _curves(ax, read, data, "x_th", r"x_\mathrm{th}")
         finish(ax, title, NOISE, label, xscale="log")
+        ax.set_ylim(bottom=0)
+        ax.legend(loc="lower left")
     ax.axhline(0.5, color="0.6", linestyle=":")
 
 

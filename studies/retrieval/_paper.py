@@ -1,9 +1,12 @@
 """The paper's excitable units, alone and in a race."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
-from ...analytic import CriticalPoint, FixedPoint, critical_points, fixed_points
+import sympy as sp
+
+from ...analytic import CriticalPoint, FixedPoint, critical_points, fixed_points, frequency
 from ...model import InputError, Model
 from ...numeric import Race
 from .._setting import Setting
@@ -62,3 +65,10 @@ class Paper:
                 f"state at I = {CORRECT}, and a Hopf point above it."
             )
         return cls(unit, two, three, rest, hopf)
+
+    @cached_property
+    def hopf_frequency(self) -> sp.Expr:
+        """The law of the cycle's frequency, taken at the threshold itself."""
+        law = frequency(self.unit, self.hopf).expr
+        threshold = (self.hopf.formula or {}).get("I", self.hopf.value)
+        return law.subs(self.unit.expression("I"), threshold)

@@ -8,7 +8,7 @@ from ._paper import Paper
 from ._races import Races
 from ._trials import accuracy, duration, retrieval_time
 
-PAPER, OURS = "paper", "our choice"
+PAPER, OURS, TUNED = "paper", "our choice", "tuned"
 
 
 def origins(races: Races) -> Table:
@@ -21,13 +21,17 @@ def origins(races: Races) -> Table:
             ["noise", r"on $x$ alone, independent, with correlation $\kappa \delta(s)$", PAPER],
             ["delay after an error", "$T_0 = 15$ and 30", PAPER],
             ["start of every trial", "each unit at rest under its own input", OURS],
-            ["firing level", r"$x_\mathrm{th} = 0$; for two units, 1 as well", OURS],
+            ["firing level", r"$x_\mathrm{th} = 0$", OURS],
+            [
+                "second firing level in Fig. 2",
+                r"$x_\mathrm{th} = 1$, which deepens the minimum",
+                TUNED,
+            ],
             ["$T_c$ in Fig. 2", "the mean duration of the correct trials", OURS],
             ["noise intensities", r"$\kappa$ from 0.002 to 300", OURS],
+            ["intensities at which a minimum is judged", "around those of trial runs", TUNED],
             ["trials for each point of the figures", f"{races.trials:,}", OURS],
         ],
-        note="No value is tuned. Both firing levels are shown, since the depth of the minimum in "
-        "Fig. 2a depends on that choice.",
     )
 
 
@@ -37,13 +41,16 @@ def closed_forms(paper: Paper) -> Table:
         ("rest state $x$ at $I = 0.3$", (rest.formula or {}).get("x"), rest.state["x"]),
         ("threshold $I$", (hopf.formula or {}).get("I"), hopf.value),
         ("$x$ at the threshold", (hopf.formula or {}).get("x"), hopf.state["x"]),
-        ("angular frequency at the threshold", None, hopf.frequency),
+        ("angular frequency at the threshold", paper.hopf_frequency, hopf.frequency),
     ]
     kind = "supercritical" if hopf.supercritical else "subcritical"
     return Table(
         "One unit",
         ["quantity", "formula", "value"],
-        [[name, "" if f is None else f"${sp.latex(f)}$", f"{x:.6f}"] for name, f, x in entries],
+        [
+            [name, "" if f is None else rf"$\displaystyle {sp.latex(f)}$", f"{x:.6f}"]
+            for name, f, x in entries
+        ],
         note=f"The threshold is a {kind} Hopf point.",
     )
 

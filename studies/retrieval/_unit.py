@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import sympy as sp
 
 from ...analytic import Law, relaxation_time, variance
 from ...numeric import FinalState, FirstPassage, RelaxationTime, Variance
@@ -22,6 +23,7 @@ def rest_states(paper: Paper) -> Iterator[Claim]:
             FinalState("x"),
             {"I": np.linspace(0, CORRECT, 7)},
             name="The rest state in closed form",
+            note="The formula is the one that the search for fixed points derives.",
         )
     for stimulus, (value, rounding) in QUOTED_RESTS.items():
         yield Claim(
@@ -58,10 +60,11 @@ def ringing(paper: Paper) -> Claim:
     x, y = paper.hopf.state["x"], paper.hopf.state["y"]
     critical = paper.unit.with_values(I=paper.hopf.value, x=x)
     return Claim(
-        Law(f"pi/{paper.hopf.frequency}", model=critical, limit={"y": y}, remainder=1),
+        Law(sp.pi / paper.hopf_frequency, model=critical, limit={"y": y}, remainder=1),
         FirstPassage(f"x > {x!r} and y < {y!r}"),
         {"y": y + np.geomspace(1e-5, 1e-2, 7)},
         name="At the threshold, a small swing has the Hopf frequency",
+        note=r"Half a period is $\pi/\Omega$, with the derived frequency $\Omega$ of the Hopf point.",
     )
 
 

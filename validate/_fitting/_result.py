@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import asdict
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -15,6 +14,7 @@ from ...model._errors import InputError
 from ...model._model import Model
 from ...numeric._precision import float64
 from ...numeric._sensitivity import Sensitivities
+from .._plain import plain
 from ._display import fit_html, fit_text
 from ._inference import Inference
 from ._observations import Observations
@@ -120,7 +120,7 @@ class Fit:
             distance = vars(self.distance) | {"point": where, "time": time and asdict(time)}
         fields = """converged values errors intervals profiled inseparable sum_of_squares
             degrees_of_freedom t0 notes"""
-        return _plain(
+        return plain(
             {"format": FORMAT, "model": self._unknowns.model.name}
             | {name: getattr(self, name) for name in fields.split()}
             | {"correlations": self.correlations.to_dict(), "distance": distance}
@@ -134,12 +134,3 @@ class Fit:
 
     def _repr_html_(self) -> str:
         return fit_html(self.to_dict(), self._unknowns.model.states)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {name: _plain(item) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -42,7 +42,7 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Finding:
-    """A status with its grounds. `validity` maps a tolerance to the distance up to which it holds."""
+    """A status with its grounds. `validity` has a distance for each tolerance."""
 
     status: Status
     summary: str

@@ -11,11 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...analytic._law import Law
+from ...analytic._limit import Limit
 from ...model._errors import Error, InputError, suggestion
 from ._evidence import Evidence
-
-if TYPE_CHECKING:
-    from ...analytic._law import Law
 
 _EPSILON = float(np.finfo(float).eps)
 _CURVE = 40  # points on the line that is drawn through the cells
@@ -34,6 +33,7 @@ class Prediction:
     doubt: np.ndarray  # the error with which the formula is evaluated
     curve: np.ndarray  # rows of the one varied column and of the law; empty if there is none
     parameter: str | None = None
+    beside: str | None = None  # for an exact law, the parameter of a critical point that is near
     limit: float = math.nan
     relative: bool = False  # whether distances are in units of the limit
     remainder: float | None = None
@@ -45,7 +45,7 @@ class Prediction:
 
     @property
     def distance_text(self) -> str:
-        name, limit = self.parameter, self.limit
+        name, limit = self.parameter or self.beside, self.limit
         if math.isinf(limit):
             return f"1/|{name}|"
         if self.relative:
@@ -78,6 +78,12 @@ def predict(law: Law, evidence: Evidence, attrs: Mapping[str, Any]) -> Predictio
         counts = evidence.measured.value[np.isfinite(evidence.measured.value)]
         if law.model.kind == "map" and "time" in evidence.quantity and not (counts % 1).any():
             own["doubt"] += 1  # Steps come whole, and their rounding follows no series.
+    elif law.near is not None and evidence.varied == [law.near.parameter]:
+        limit = Limit.at(law.near, None)
+        offsets = swept[limit.parameter] - limit.value
+        if (offsets.min() > 0 or offsets.max() < 0) and np.ptp(np.log10(abs(offsets))) > 2:
+            own |= {"beside": limit.parameter, "distance": limit.distance(values)}
+            own |= {"limit": limit.value, "relative": limit.relative}
     curve = _curve(law, evidence, values, own)
     return Prediction(
         law.quantity, law.method, list(law.equations), steps, swept, value, curve=curve, **own
@@ -101,7 +107,7 @@ def _held(law: Law, attrs: Mapping[str, Any], swept: Mapping[str, Any]) -> dict[
     for name, text in recorded("initial").items():
         if name not in swept and text != str(model.initial_expressions.get(name, text)):
             with contextlib.suppress(Error):  # It may be written in another model's names.
-                held[name] = type(law)(text, model=model)(**held, **swept)
+                held[name] = Law(text, model=model)(**held, **swept)
     return held
 
 
@@ -169,7 +175,7 @@ def _curve(
 ) -> np.ndarray:
     """The law between the cells, where they are few and lie along one parameter."""
     varied = [name for name, column in values.items() if np.ptp(column) > 0]
-    if len(varied) != 1 or len(evidence.varied) != 1 or len(evidence) > 12:
+    if len(varied) != 1 or len(evidence.varied) != 1 or len(evidence) > 12 or "distance" in own:
         return np.empty((2, 0))
     [name] = varied
     cells = np.unique(values[name]).astype(float)
@@ -179,5 +185,4 @@ def _curve(
     between = np.interp(steps, range(len(cells)), np.log(cells) if positive else cells)
     between = np.exp(between) if positive else between
     fixed = {n: np.ravel(column)[0] for n, column in values.items()}
-    drawn = own.get("parameter") is None
-    return np.array([between, law(**fixed | {name: between})]) if drawn else np.empty((2, 0))
+    return np.array([between, law(**fixed | {name: between})])

@@ -13,7 +13,7 @@ _FORBIDDEN = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]"
 
 
 def junit(report: Report) -> str:
-    """An unexpected verdict is a failure, or an error if inconclusive. An unjudged law is skipped."""
+    """An unexpected verdict is a failure, or if inconclusive an error. No verdict is a skip."""
     root = ElementTree.Element("testsuites")
     suite = ElementTree.SubElement(root, "testsuite", name=report.title)
     for verdict in report.verdicts:

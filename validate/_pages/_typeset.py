@@ -38,10 +38,35 @@ class Typesetter:
         opening = f'<svg class="math" role="img" aria-label="{source}" {attributes}>'
         return Markup(f"{opening}{body}</svg>")
 
+    def display(self, *formulas: str) -> Markup:
+        """Formulas that wrap as words do. Rows of an alignment are set one beneath another."""
+        parts = (
+            Markup('<span class="{}">{}</span>').format(
+                "row" if len(rows) > 1 or not number else "term", self.formula(row)
+            )
+            for number, rows in enumerate(map(_rows, formulas))
+            for row in rows
+        )
+        return Markup('<div class="formula">{}</div>').format(Markup(" ").join(parts))
+
     def prose(self, text: str) -> Markup:
         """Text, with what stands between dollar signs set as mathematics."""
         parts = _MATHEMATICS.split(text)
         return Markup().join(self.formula(p, True) if k % 2 else p for k, p in enumerate(parts))
+
+
+def _rows(latex: str) -> list[str]:
+    """The rows of an `aligned` block, which ziamath would set too close together."""
+    if not (block := re.fullmatch(r"\\begin\{aligned\}(.*)\\end\{aligned\}", latex, re.DOTALL)):
+        return [latex]
+    rows, depth = [""], 0
+    for token in re.split(r"(\\begin|\\end|\\\\|\\&|&)", block[1]):
+        depth += (token == r"\begin") - (token == r"\end")
+        if depth == 0 and token == r"\\":
+            rows.append("")
+        elif depth or token != "&":
+            rows[-1] += token
+    return [row.strip() for row in rows if row.strip()]
 
 
 @functools.lru_cache(maxsize=1024)

@@ -1,0 +1,1 @@
+"""XPPAUT's .ode files, which are read by translation into our own text."""
