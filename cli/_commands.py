@@ -37,7 +37,12 @@ def check(arguments: Namespace) -> int:
     loaded, varied = options.loaded(arguments), options.interval(arguments.vary)
     folder = _folder(arguments, Path(arguments.file).stem)
     result = validate.check_model(
-        loaded, *varied, seed=arguments.seed, resolution=arguments.resolution, progress=True, command=arguments.typed
+        loaded,
+        *varied,
+        seed=arguments.seed,
+        resolution=arguments.resolution,
+        progress=True,
+        command=arguments.typed,
     )
     return _deliver(result, folder, arguments.json)
 

@@ -43,7 +43,9 @@ def convert(source: Model | str | os.PathLike[str], target: str | os.PathLike[st
         raise InputError(f"expected the path of a file to write, not {type(target).__name__}.")
     file = Path(os.path.expanduser(target))
     if hasattr(model, "weights"):
-        raise InputError("a model file has no place for a network's weights. Write its mean_field().")
+        raise InputError(
+            "a model file has no place for a network's weights. Write its mean_field()."
+        )
     if not isinstance(source, Model):
         require_apart(source, file)
     write_text(file, model.to_xpp() if file.suffix.lower() in XPP_SUFFIXES else model.text)

@@ -78,7 +78,9 @@ class _Reader:
             if definition.kind != "function":
                 scope.value(Node("name", definition.span, definition.name), {})
         values = {name: scope.finite(s.parts[0]) for name, s in parameters.items()}
-        definitions = {n: scope.finite(Node("name", s.right, n)) for n, s in scope.definitions.items()}
+        definitions = {
+            n: scope.finite(Node("name", s.right, n)) for n, s in scope.definitions.items()
+        }
         for function in self.functions.values():
             scope.finite(function.parts[0], {n: sp.Dummy(n, real=True) for n in function.names})
         equations = self._equations(values)
@@ -86,7 +88,9 @@ class _Reader:
         initial, t0 = self._initial()
         statements = tuple(self.statements)
         box, outputs = self._box(), self._outputs()
-        return Reading(scope, expansion, statements, equations, values, initial, box, definitions, t0, outputs)
+        return Reading(
+            scope, expansion, statements, equations, values, initial, box, definitions, t0, outputs
+        )
 
     def _check_shape(self) -> None:
         if not self.dynamics:

@@ -8,7 +8,9 @@ from ._source import Source, Span
 from ._syntax import Node, Parser
 from ._tokens import Token, statements
 
-StatementKind = Literal["flow", "map", "value", "function", "initial", "box", "reset", "noise", "output"]
+StatementKind = Literal[
+    "flow", "map", "value", "function", "initial", "box", "reset", "noise", "output"
+]
 
 _CALCULI = {"ito": "ito", "itô": "ito", "itō": "ito", "stratonovich": "stratonovich"}
 

@@ -18,7 +18,9 @@ _FULL_COST = {"memory": 10, "netlet": 10, "retrieval": 10, "adaptation": 100, "r
 NAMES = tuple(_FULL_COST)
 
 
-def study(name: str, *, full: bool = False, values: Mapping[str, float] | None = None, seed: int = 0) -> Study:
+def study(
+    name: str, *, full: bool = False, values: Mapping[str, float] | None = None, seed: int = 0
+) -> Study:
     """A published model's claims and figures. `.run()` checks them and gives the report.
 
     Args:

@@ -125,7 +125,9 @@ class Verdict:
         if law is None:
             return []
         if self.ratio is not None:
-            facts.append(("limit of the ratio" if law.parameter else "measured / law", str(self.ratio)))
+            facts.append(
+                ("limit of the ratio" if law.parameter else "measured / law", str(self.ratio))
+            )
         if self.exponent is not None:
             facts.append(("exponent", f"{self.exponent} (law: {law.exponent:g})"))
         if self.prefactor is not None:

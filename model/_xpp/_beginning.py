@@ -66,7 +66,9 @@ class Beginning:
         key = name.lower()
         if self._names.kind(key) != "state":
             raise self._contents.not_a_state(name, line)
-        self.values[key] = self._meaning(tree, Place(line, {}, self._frozen(line, False, True), True))
+        self.values[key] = self._meaning(
+            tree, Place(line, {}, self._frozen(line, False, True), True)
+        )
         self.lines[key] = line
 
     def fire(self, found: Event) -> None:

@@ -80,7 +80,9 @@ class Contents:
                 if known or key not in used or not key.isidentifier():
                     continue
                 if item.commented:
-                    message = f"'#' does not end a list in XPP, so {item.name[:40]} is defined here."
+                    message = (
+                        f"'#' does not end a list in XPP, so {item.name[:40]} is defined here."
+                    )
                     self.remarks.add(item.line, message)
             value = number(item, self.remarks)
             if key not in self.values or float(self.values[key]) != float(value):

@@ -147,7 +147,9 @@ class _Sorter:
     def _noted(self, found: Iterator[Item]) -> Iterator[Item]:
         for item in found:
             if item.spaced and not item.commented:
-                message = "XPP refuses a blank next to '=' in a list, or reads 0. We read the value."
+                message = (
+                    "XPP refuses a blank next to '=' in a list, or reads 0. We read the value."
+                )
                 self.remarks.add(item.line, message)
             yield item
 

@@ -45,7 +45,9 @@ def event(line: Line, names: Names, remarks: Remarks) -> Event:
 def can_cross(found: Event) -> bool:
     """Whether XPP can fire the event in the course of a run: only from one sign to the other."""
     tree = found.condition
-    one_sided = tree.kind in LOGICAL or (tree.kind == "call" and tree.text in ("heav", "abs", "mod"))
+    one_sided = tree.kind in LOGICAL or (
+        tree.kind == "call" and tree.text in ("heav", "abs", "mod")
+    )
     return found.sign in (1, -1) and not one_sided
 
 

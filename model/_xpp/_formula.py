@@ -185,7 +185,9 @@ class _Parser:
         if self.peek() != "(":
             return node("name", text=token)
         if token == "if":
-            return node("call", self._single(), self._single("then"), self._single("else"), text="if")
+            return node(
+                "call", self._single(), self._single("then"), self._single("else"), text="if"
+            )
         arguments = self._bracketed()
         if token == "sum" and self.peek() == "of":
             arguments.append(self._single("of"))

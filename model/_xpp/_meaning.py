@@ -12,13 +12,22 @@ from ._names import Names
 from ._randomness import Randomness
 from ._start_values import StartValues, TooLarge
 
-_UNARY = "sin cos tan asin acos atan sinh cosh tanh exp log log10 sqrt abs sign erf erfc lgamma ceil"
+_UNARY = (
+    "sin cos tan asin acos atan sinh cosh tanh exp log log10 sqrt abs sign erf erfc lgamma ceil"
+)
 _BUILT_IN = {
     **{name: (name, 1) for name in _UNARY.split()},
     **{name: (name, 2) for name in ("atan2", "min", "max", "besselj", "bessely", "besseli")},
-    **{"ln": ("log", 1), "heav": ("step", 1), "flr": ("floor", 1), "if": ("where", 3)},
-    **{"mod": ("mod", 2), "sum": ("", 3), "shift": ("", 2)},
-    **{"ran": ("", 1), "normal": ("", 2), "poisson": ("", 1)},
+    "ln": ("log", 1),
+    "heav": ("step", 1),
+    "flr": ("floor", 1),
+    "if": ("where", 3),
+    "mod": ("mod", 2),
+    "sum": ("", 3),
+    "shift": ("", 2),
+    "ran": ("", 1),
+    "normal": ("", 2),
+    "poisson": ("", 1),
 }
 WRITTEN_OUT = {name for name, (ours, _) in _BUILT_IN.items() if not ours}
 LOGICAL = ("compare", "and", "or", "not")
@@ -48,7 +57,10 @@ class Meaning:
         self._counter = self._operations = 0
         # XPP's shift() counts along these two lists.
         keys = {kind: [k for k, e in names.entries.items() if e.kind == kind] for kind in _STORED}
-        self._lists = [keys["state"] + keys["fixed"], keys["parameter"] + keys["derived"] + keys["wiener"]]
+        self._lists = [
+            keys["state"] + keys["fixed"],
+            keys["parameter"] + keys["derived"] + keys["wiener"],
+        ]
         self._places = {key: (row, i) for row in self._lists for i, key in enumerate(row)}
 
     def __call__(self, tree: Node, place: Place) -> Node:
@@ -87,7 +99,9 @@ class Meaning:
         ours, count = ("", len(self.functions[key][0])) if own else _BUILT_IN[key]
         if len(tree.children) != count:
             form = "sum(first, last)of(term)" if key == "sum" and not own else f"{count} arguments"
-            raise place.line.error(f"{key[:40]} takes {form}.".replace(" 1 arguments", " 1 argument"), key)
+            raise place.line.error(
+                f"{key[:40]} takes {form}.".replace(" 1 arguments", " 1 argument"), key
+            )
         if not own and key in ("sum", "shift"):
             return self._sum(tree, place) if key == "sum" else self._shift(tree, place)
         parts = [self(child, place) for child in tree.children]
@@ -154,7 +168,9 @@ class Meaning:
         if not self.is_constant(tree) or not math.isfinite(value := self.start(tree)):
             return None
         if used := sorted(self.names_in(tree) - {"pi"}):
-            message = f"this sum or shift keeps the present value of {used[0]}, even if that is set."
+            message = (
+                f"this sum or shift keeps the present value of {used[0]}, even if that is set."
+            )
             self.remarks.add(place.line, message)
         return int(value)
 

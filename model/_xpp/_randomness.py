@@ -79,7 +79,9 @@ class Randomness:
             return [f"{name}[t+1] = {noise}" for name, _, noise in self._held]
         last, dt = self._names.fresh("last_draw"), self._options.dt
         lines = [f"{name}' = 0; {total}' = {noise}" for name, total, noise in self._held]
-        renewals = (f"{name} = {total}/sqrt(t - {last}), {total} = 0" for name, total, _ in self._held)
+        renewals = (
+            f"{name} = {total}/sqrt(t - {last}), {total} = 0" for name, total, _ in self._held
+        )
         return [
             *lines,
             f"{last}' = 0; {last}(0) = {self._options.t0}",

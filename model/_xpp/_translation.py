@@ -178,7 +178,11 @@ class Translation:
                 self._add(line, f"{spelling}(0) = ", tree)
 
     def _held(self, name: str, line: Line) -> None:
-        self._add(line, name + self._motion + (name if self._contents.options.discrete else "0"), added=True)
+        self._add(
+            line,
+            name + self._motion + (name if self._contents.options.discrete else "0"),
+            added=True,
+        )
 
     def _state(self, formula: Formula) -> None:
         body = self._meaning(self._contents.trees[formula], Place(formula.line))
@@ -224,7 +228,9 @@ class Translation:
             with _limited(line):
                 written = "".join([p if isinstance(p, str) else text(p) for p in parts])
             rows.append(((added, line.order), written, line))
-        rows += [((False, line.order), _comment(line), line) for line in self._contents.found.comments]
+        rows += [
+            ((False, line.order), _comment(line), line) for line in self._contents.found.comments
+        ]
         rows.sort(key=lambda row: row[0])
         last = self.randomness.statements()
         last += [f"{guard}(u) = where(u == 0, {TINY}, u)"] if guarded else []

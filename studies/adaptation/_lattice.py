@@ -24,7 +24,7 @@ _PEAK_TIME = math.log(_FALL / _RISE) / (1 / _RISE - 1 / _FALL)
 _UNIT_PEAK = 1 / (math.exp(-_PEAK_TIME / _FALL) - math.exp(-_PEAK_TIME / _RISE))
 _NEUTRAL = (8, 26)
 _CUE, _CUE_RADIUS, _CUE_TIME = 0.25, 4, 500
-_SITE_RADIUS = 8
+SITE_RADIUS = 8
 
 State = tuple[Array, ...]
 
@@ -100,7 +100,7 @@ def lattice(
     g_Ks, drive, strong, weak, inhibition = (
         jnp.float32(x) for x in (g_Ks, drive, strong, weak, inhibition)
     )  # type: ignore[assignment]
-    in_strong, in_weak = _within(_SITE_RADIUS, STRONG), _within(_SITE_RADIUS, WEAK)
+    in_strong, in_weak = _within(SITE_RADIUS, STRONG), _within(SITE_RADIUS, WEAK)
     boost = (strong - 1) * in_strong + (weak - 1) * in_weak
     cued = jnp.where(cue_weak > 0, _within(_CUE_RADIUS, WEAK), _within(_CUE_RADIUS, _NEUTRAL))
     cued = jnp.pad(cued, (0, _CELLS - _EXCITATORY))
@@ -131,4 +131,4 @@ def lattice(
     cells = jax.random.uniform(key, (4, _CELLS), jnp.float32, low, high)
     start = (cells, jnp.zeros((2, _CELLS), jnp.float32))
     _, spikes = jax.lax.scan(run_bin, start, jnp.arange(0, 1000 * seconds, BIN))
-    return bump_measures(spikes[1000 // BIN :], BIN, _SITE_RADIUS)
+    return bump_measures(spikes[1000 // BIN :], BIN, SITE_RADIUS)

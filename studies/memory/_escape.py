@@ -48,7 +48,9 @@ class Escape:
         return cls(model, direct, rare)
 
     def law(self, method: str = "exact", statistic: str = "mean") -> Law:
-        return escape_time(self.model, until=FORGOTTEN, start="stable", method=method, statistic=statistic)
+        return escape_time(
+            self.model, until=FORGOTTEN, start="stable", method=method, statistic=statistic
+        )
 
 
 def claims(escape: Escape) -> list[Claim]:
@@ -64,8 +66,12 @@ def claims(escape: Escape) -> list[Claim]:
             data=Sweep(model, spread, direct.over, **direct.keywords),
             name="The spread of the lifetime",
         ),
-        Claim(escape.law(), data=escape.rare, name="The mean lifetime, under weak noise",
-              note="These escapes are too rare to wait for, and are sampled by splitting."),
+        Claim(
+            escape.law(),
+            data=escape.rare,
+            name="The mean lifetime, under weak noise",
+            note="These escapes are too rare to wait for, and are sampled by splitting.",
+        ),
         Claim(escape.law("kramers"), data=escape.rare, name="Kramers' law, as sigma tends to 0"),
         Claim(Trend("sigma", "falls"), data=direct, name="The lifetime falls with sigma"),
         Claim(
@@ -108,7 +114,16 @@ def figure(escape: Escape, seed: int) -> Figure:
         b.plot(sigma, exact(sigma=sigma), "C1", label="exact", zorder=1)
         b.plot(sigma, escape.law("kramers")(sigma=sigma), "C2--", label="Kramers", zorder=1)
         b.plot(sigma, exact() * values["sigma"] / sigma, ":", color="grey", label=r"$1/\sigma$")
-        finish(b, "(b) the mean lifetime", r"noise $\sigma$", r"$\langle T\rangle$ (min)", xscale="log", yscale="log")
+        finish(
+            b,
+            "(b) the mean lifetime",
+            r"noise $\sigma$",
+            r"$\langle T\rangle$ (min)",
+            xscale="log",
+            yscale="log",
+        )
 
-    caption = f"Escape from the memory state at $b$ = {YOUNG}. Error bars are smaller than the marks."
+    caption = (
+        f"Escape from the memory state at $b$ = {YOUNG}. Error bars are smaller than the marks."
+    )
     return Figure("Fig. 4", draw, [escape.direct, escape.rare], caption, (9, 3.6))

@@ -31,7 +31,11 @@ class Ensemble:
         networks = [_network(paper, spread, random) for spread in spreads]
         b = np.append(0, np.geomspace(1e-5, 0.1, 5))
         plateaus = [
-            Sweep(net, FirstPassage(FORGOTTEN), {"omega": paper.below(b if r == SPREADS[0] else b[:1])})
+            Sweep(
+                net,
+                FirstPassage(FORGOTTEN),
+                {"omega": paper.below(b if r == SPREADS[0] else b[:1])},
+            )
             for net, r in zip(networks, spreads, strict=True)
         ]
         return cls(Memory.of(networks[0]), spreads, plateaus)

@@ -22,7 +22,9 @@ def claims(paper: Memory, network: Memory) -> list[Claim]:
     model, fold, data = paper.model, paper.fold, plateaus(paper)
     other = Memory.of(Model(model.text.replace(LOGARITHMIC, SATURATING), name="tanh gain"))
     return [
-        Claim(passage_time(model, fold, until=FORGOTTEN), data=data, name="Eq. 7: the plateau time"),
+        Claim(
+            passage_time(model, fold, until=FORGOTTEN), data=data, name="Eq. 7: the plateau time"
+        ),
         Claim(
             passage_time(model, fold, until=FORGOTTEN, order=3),
             data=data,
@@ -66,7 +68,9 @@ def figure(paper: Memory, networks: Ensemble) -> Figure:
         current = np.linspace(0, 5 * C, 300)
         drift = Law(model.equations.drift[0], model=model)
         for distance in (0.1, 0.01):
-            a.plot(current, drift(I=current, omega=paper.below(distance)), label=f"$b$ = {distance}")
+            a.plot(
+                current, drift(I=current, omega=paper.below(distance)), label=f"$b$ = {distance}"
+            )
         a.axhline(0, color="grey", linewidth=0.8)
         finish(a, "(a) the bottleneck", "current $I$", "$dI/dt$")
 
@@ -88,7 +92,9 @@ def figure(paper: Memory, networks: Ensemble) -> Figure:
             fillstyle="none",
             label="$b$ from the mean field's",
         )
-        finish(c, "(c) its duration", "distance $b$", "plateau time $T$", xscale="log", yscale="log")
+        finish(
+            c, "(c) its duration", "distance $b$", "plateau time $T$", xscale="log", yscale="log"
+        )
 
         run = simulate(model.with_values(omega=paper.below(AGED)), 30 * tau)
         d.plot(run["t"], run["I"] / C)

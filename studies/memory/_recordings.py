@@ -110,7 +110,9 @@ def figure(both: list[Group]) -> Figure:
         "Synthetic data, not the rats'. Above: one recording at each setting, with its fit. Below: "
         "the 95% intervals of the distance from the first 50. Orange ones miss the true value."
     )
-    return Figure("Fits to synthetic recordings", draw, [g.recordings for g in both], caption, (9, 7))
+    return Figure(
+        "Fits to synthetic recordings", draw, [g.recordings for g in both], caption, (9, 7)
+    )
 
 
 def table(both: list[Group]) -> Table:

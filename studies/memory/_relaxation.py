@@ -25,7 +25,9 @@ def claims(paper: Memory, network: Memory) -> list[Claim]:
     early, exact = far_field_time(model.with_values(**active)), relaxation_time(model, fold)
 
     def against_eq_13(run: xr.Dataset) -> xr.DataArray:
-        return run["value"] / exact(omega=paper.above(network.distance(run["omega"].values)), **_FAST)
+        return run["value"] / exact(
+            omega=paper.above(network.distance(run["omega"].values)), **_FAST
+        )
 
     return [
         *(
@@ -45,7 +47,9 @@ def claims(paper: Memory, network: Memory) -> list[Claim]:
             name="I_LT to four terms",
         ),
         Claim(exact, data=decays, name="Eq. 13: the slow decay time tau_LT"),
-        Claim(relaxation_time(model, fold, order=1), data=decays, name="Eq. 14: tau_LT near the fold"),
+        Claim(
+            relaxation_time(model, fold, order=1), data=decays, name="Eq. 14: tau_LT near the fold"
+        ),
         Claim(relaxation_time(model, fold, order=3), data=decays, name="tau_LT to three terms"),
         Claim(
             Within(0.999, 1.001),
@@ -84,17 +88,33 @@ def figure(paper: Memory, network: Memory) -> Figure:
             b.plot(t, excess, f"C{number}", label=f"$b$ = {distance}")
             b.plot(t, last * np.exp((last["t"] - t) / slow), f"C{number}--", linewidth=0.9)
         b.plot(t, excess[0] * np.exp(-t / _FAST["tau"]), "k:", label=r"$e^{-t/\tau}$")
-        finish(b, "(b) the network's decay", "time $t$", r"$I - I_\mathrm{LT}$", yscale="log", ylim=(1e-4, 100 * C))
+        finish(
+            b,
+            "(b) the network's decay",
+            "time $t$",
+            r"$I - I_\mathrm{LT}$",
+            yscale="log",
+            ylim=(1e-4, 100 * C),
+        )
 
         distances = network.distance(decays["omega"])
         c.plot(distances, decays["value"], "o", label="network")
         c.plot(distances, exact(omega=paper.above(distances), **_FAST), label="Eq. 13")
         c.plot(distances, leading(omega=paper.above(distances), **_FAST), "--", label="Eq. 14")
-        finish(c, "(c) the slow decay time", "distance $b$", r"$\tau_\mathrm{LT}$", xscale="log", yscale="log")
+        finish(
+            c,
+            "(c) the slow decay time",
+            "distance $b$",
+            r"$\tau_\mathrm{LT}$",
+            xscale="log",
+            yscale="log",
+        )
 
         run = simulate(model.with_values(omega=paper.above(YOUNG), tau=3, I=8 * C), 120)
         d.plot(run["t"], run["I"] / C)
-        finish(d, f"(d) the young rats' setting, $b$ = {YOUNG}", "time (min)", "$I/C$", ylim=(0, None))
+        finish(
+            d, f"(d) the young rats' setting, $b$ = {YOUNG}", "time (min)", "$I/C$", ylim=(0, None)
+        )
 
     caption = (
         r"Panels (b) and (c) have $\tau$ = 0.25; dashed lines in (b) have the slope of Eq. 13. "

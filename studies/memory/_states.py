@@ -43,7 +43,9 @@ def claims(paper: Memory) -> list[Claim]:
 
 
 def _loop(paper: Memory) -> Sweep:
-    both_ways = Hysteresis("omega", (paper.below(0.48), paper.above(0.52)), value="lower", points=21)
+    both_ways = Hysteresis(
+        "omega", (paper.below(0.48), paper.above(0.52)), value="lower", points=21
+    )
     return Sweep(paper.model, both_ways)
 
 

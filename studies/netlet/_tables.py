@@ -3,17 +3,14 @@
 import xarray as xr
 
 from ...validate import Table
+from .._sources import OURS, PAPER, sources
 from ._loops import DWELL, SPACING
 from ._nets import CASES, WIRINGS, Nets
 from ._paper import Family
 
-PAPER, OURS = "paper", "our choice"
-
 
 def origins() -> Table:
-    return Table(
-        "The paper's values and ours",
-        ["quantity", "value", "source"],
+    return sources(
         [
             ["strength of a recurrent and of an afferent synapse", "$K = 1$, $K_0 = 0.5$", PAPER],
             ["Fig. 1", r"$\eta = 2$; $\mu = \mu_0 = 10, 5, 4, 3$", PAPER],

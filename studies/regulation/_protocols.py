@@ -5,8 +5,10 @@ from enum import IntEnum
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from ...numeric import Simulator
 from ._network import (
     Network,
     basins,
@@ -21,6 +23,7 @@ from ._network import (
 )
 
 GAMMA = 0.55
+UNBOUNDED = 1e30  # A swept value must be finite.
 STRENGTHS = (4.0, 3.0, 2.0)  # Of the first memories, in Fig. 2.
 LEARNED_BEFORE, PERIOD, LEARNING = 30, 15, 5  # Fig. 3: memories at first; epochs for each new one.
 SMALL, LARGE = 1, 7  # Fig. 5: memories stored in the synapses that are followed.
@@ -116,7 +119,7 @@ def ageing(
     key: Array,
     sigma: float = 0.05,
     eps: float = 0.005,
-    bound: float = 1e30,
+    bound: float = UNBOUNDED,
     gamma: float = GAMMA,
     repair: int = Repair.REGULATION,
     probes: int = 100,
@@ -132,6 +135,18 @@ def ageing(
     epoch = _epoch(running, intact, repair, eps, sigma, probes, bound)
     course = _followed(epoch, intact, lambda k, net: recall(k, net).mean(), testing, looks, every)
     return {"final": course[-1], "performance": course}
+
+
+def ageing_network(looks: int, every: int) -> Simulator:
+    return Simulator(
+        ageing,
+        {"looks": looks, "every": every},
+        static=["repair", "probes", "N", "M", "p", "looks", "every"],
+        dims={"performance": "epoch"},
+        coords={"epoch": every * np.arange(looks + 1)},
+        batch=1,
+        name="ageing network",
+    )
 
 
 def equalising(

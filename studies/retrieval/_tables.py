@@ -4,17 +4,14 @@ import sympy as sp
 import xarray as xr
 
 from ...validate import Table
+from .._sources import OURS, PAPER, TUNED, sources
 from ._paper import Paper
 from ._races import Races
 from ._trials import accuracy, duration, retrieval_time
 
-PAPER, OURS, TUNED = "paper", "our choice", "tuned"
-
 
 def origins(races: Races) -> Table:
-    return Table(
-        "The paper's values and ours",
-        ["quantity", "value", "source"],
+    return sources(
         [
             ["constants of a unit", "$a = 0.7$, $b = 0.8$, $c = 0.1$", PAPER],
             ["input to the correct unit, and to the wrong ones", "0.3 and 0.15", PAPER],

@@ -1,0 +1,136 @@
+"""Figs. 2 and 3: regulation evens out the memories' basins of attraction."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure as Canvas
+
+from ...numeric import Output, Simulator
+from ...validate import Claim, Figure, Sweep, Within
+from .._panels import finish, means
+from .._setting import Setting
+from ._protocols import LEARNING, PERIOD, STRENGTHS, equalising, learning
+
+_ADDED = 20
+
+
+@dataclass(frozen=True)
+class Basins:
+    uneven: Sweep
+    growing: Sweep
+
+    @classmethod
+    def of(cls, setting: Setting) -> Self:
+        looks = setting.size(2, full=8)
+        uneven = Simulator(
+            equalising,
+            {"looks": looks},
+            static=["repair", "looks", "every", "probes"],
+            dims={"effective_number": "epoch", "null": "epoch", "shares": ("epoch", "memory")},
+            coords={"epoch": 25 * np.arange(looks + 1)},
+            batch=1,
+        )
+        growing = Simulator(
+            learning,
+            {"added": _ADDED, "probes": setting.size(250, full=2000)},
+            static=["added", "probes"],
+            dims={"null": "epoch", "shares": ("epoch", "memory")},
+            coords={"epoch": np.arange(0, _ADDED * PERIOD + 1, LEARNING)},
+            batch=1,
+        )
+        return cls(
+            Sweep(
+                uneven,
+                Output("effective_number", at={"epoch": 50}),
+                paths=setting.size(16, full=48),
+            ),
+            Sweep(growing, Output("performance"), paths=setting.size(8, full=24)),
+        )
+
+
+def claims(basins: Basins) -> Iterator[Claim]:
+    yield Claim(
+        Within(low=15),
+        data=basins.uneven,
+        name="Fig. 2: the basins even out",
+        note="The effective number of basins is the squared sum of their shares over the sum of "
+        "their squares. At first, the strongest memory takes nearly everything.",
+    )
+    for output, statement, quantity, name in (
+        (
+            "performance",
+            Within(low=0.9),
+            "final performance",
+            "old and new memories are all recalled",
+        ),
+        (
+            "share_lost",
+            Within(low=0),
+            "share lost since learning",
+            "a new memory's large basin shrinks",
+        ),
+        (
+            "null_ratio",
+            Within(high=0.5),
+            "final / initial share of silence",
+            "the null basin halves",
+        ),
+    ):
+        sweep = Sweep(basins.growing.model, Output(output), **basins.growing.keywords)
+        yield Claim(statement, data=sweep, quantity=quantity, name=f"Fig. 3: {name}")
+
+
+def _evening_out(canvas: Canvas, data: xr.Dataset) -> None:
+    a, b = canvas.subplots(1, 2)
+    for memory, g in enumerate(STRENGTHS):
+        means(a, data["epoch"], data["shares"].isel(memory=memory), label=f"$g$ = {g:g}")
+    means(
+        a,
+        data["epoch"],
+        data["shares"].isel(memory=slice(len(STRENGTHS), None)).mean("memory"),
+        label="$g$ = 1",
+    )
+    finish(a, "(a) the basins", "epoch", "share of the probes")
+    for epoch in data["epoch"].values[[0, -1]]:
+        shares = data["shares"].isel(path=0).sel(epoch=epoch)
+        b.bar(np.arange(1, len(shares) + 1), shares, alpha=0.7, label=f"epoch {epoch}")
+    finish(b, "(b) one network", "memory", "share of the probes", yscale="log")
+
+
+def _learning(canvas: Canvas, data: xr.Dataset) -> None:
+    above, below = canvas.subplots(2, 1, sharex=True, height_ratios=(1, 2))
+    means(above, data["epoch"], data["null"], markersize=2)
+    finish(above, "", "", "share of silence", ylim=(0, None))
+    shares = data["shares"].isel(path=0).transpose("memory", "epoch")
+    mesh = below.pcolormesh(
+        data["epoch"],
+        np.arange(1, len(shares) + 1),
+        shares,
+        cmap="Greys",
+        vmax=0.2,
+        rasterized=True,
+    )
+    canvas.colorbar(mesh, label="share of the probes", extend="max")
+    finish(below, "", "epoch", "memory")
+
+
+def figures(basins: Basins) -> list[Figure]:
+    return [
+        Figure(
+            "Fig. 2",
+            _evening_out,
+            basins.uneven,
+            "Three memories start stronger than the rest.",
+            (9, 3.4),
+        ),
+        Figure(
+            "Fig. 3",
+            _learning,
+            basins.growing,
+            "A memory is added every 15 epochs. Below: one network.",
+            (7.5, 5),
+        ),
+    ]

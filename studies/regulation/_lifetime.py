@@ -1,0 +1,140 @@
+"""Fig. 1: how long a network keeps its memories."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure as Canvas
+
+from ...numeric import Output, Simulator
+from ...validate import Claim, Figure, Ordering, Sweep, Trend, Within
+from .._panels import finish, means
+from .._setting import Setting
+from ._mean_field import MeanField
+from ._protocols import Repair, ageing_network, collapse, deficit
+
+
+@dataclass(frozen=True)
+class Lives:
+    """Collapse times under each kind of repair, and the performance at epoch 250."""
+
+    regulated: Sweep
+    survey: Sweep
+    row_sums: Sweep
+    unregulated: Sweep
+    aged: Sweep
+    online: Sweep
+    deficits: Sweep
+
+    @classmethod
+    def of(cls, setting: Setting) -> Self:
+        lives = Simulator(
+            collapse, static=["repair", "N", "M"], batch=1, name="network until it collapses"
+        )
+        lives, time = setting.adjusted(lives, "eps"), Output("collapse_time")
+        aged = ageing_network(looks=1, every=250)
+        noises = setting.size([0.15, 0.2], full=[0.02, 0.03, 0.05, 0.07, 0.15, 0.2])
+
+        def nets(default: int) -> int:
+            return setting.size(default, full=max(3 * default, 10))
+
+        return cls(
+            Sweep(lives, time, {"sigma": [0.1]}, paths=nets(10)),
+            Sweep(lives, time, {"sigma": noises}, paths=nets(2)),
+            Sweep(
+                lives.with_values(repair=Repair.ROW_SUM),
+                time,
+                {"sigma": [0.05, 0.1, 0.2]},
+                paths=nets(8),
+            ),
+            Sweep(
+                lives.with_values(repair=Repair.NONE),
+                time,
+                {"sigma": [0.02, 0.05, 0.1, 0.15, 0.2]},
+                paths=nets(2),
+            ),
+            Sweep(
+                aged, Output("final"), {"repair": [Repair.NONE, Repair.REGULATION]}, paths=nets(4)
+            ),
+            Sweep(aged.with_values(probes=1), Output("final"), paths=nets(6)),
+            Sweep(Simulator(deficit, static=["epochs"], batch=1), Output(), paths=nets(8)),
+        )
+
+
+def claims(lives: Lives, field: MeanField) -> Iterator[Claim]:
+    def overestimate(data: xr.Dataset) -> xr.DataArray:
+        return field.collapse_time(sigma=data["sigma"].values) / data["value"]
+
+    yield Claim(
+        Ordering("repair", [0, 1]),
+        data=lives.aged,
+        quantity="performance at epoch 250",
+        name="Regulation extends the network's life",
+        note=r"With $\sigma$ = 0.05. Repair 0 is none, and 1 is regulation.",
+    )
+    yield Claim(
+        Within(low=0.8),
+        data=lives.online,
+        quantity="performance at epoch 250",
+        name="Footnote 3: regulation also works online, from one probe an epoch",
+    )
+    stand_in = (
+        "Each neuron restores the sum of its weights exactly, a fast stand-in for regulation."
+    )
+    yield Claim(
+        Trend("sigma", "falls"),
+        data=lives.row_sums,
+        name="Fig. 1: the collapse time falls with the noise",
+        note=stand_in,
+    )
+    yield Claim(
+        Within(1.7, 2.5),
+        data=lives.row_sums,
+        combine=lambda data: data["scaled_time"],
+        quantity="collapse time times sigma squared",
+        name="Fig. 1: the collapse time is about 2 over sigma squared",
+        note=stand_in,
+    )
+    yield Claim(
+        Within(1.2, 1.9),
+        data=lives.regulated,
+        combine=overestimate,
+        quantity="mean field / simulated",
+        name="Fig. 1: the mean field has the collapse time within a factor of 2",
+    )
+    yield Claim(
+        field.collapse_time,
+        data=lives.regulated,
+        name="Fig. 1: the mean field gives the collapse time",
+        expected="refuted",
+        reason="It is about 1.5 times too long. It takes a neuron's field to be Gaussian, while "
+        "repeated multiplication leaves a few very large synapses and many tiny ones.",
+    )
+    yield Claim(
+        Within(0, 0.15),
+        data=lives.deficits,
+        quantity="shortfall of the mean field",
+        name="Regulation balances decay at a small shortfall of the field",
+        note=r"The paper estimates $10\epsilon$, or 5%.",
+    )
+
+
+def figure(lives: Lives, field: MeanField) -> Figure:
+    def draw(
+        canvas: Canvas, one: xr.Dataset, more: xr.Dataset, sums: xr.Dataset, bare: xr.Dataset
+    ) -> None:
+        ax, sigma = canvas.subplots(), np.linspace(0.02, 0.2, 100)
+        ax.plot(sigma, field.collapse_time(sigma=sigma), "k", label="mean field")
+        for data, style, name in (
+            (one, "C0o", "regulated"),
+            (more, "C0o", None),
+            (sums, "C2x", "sums restored"),
+            (bare, "C1s", "unregulated"),
+        ):
+            means(ax, data["sigma"], data["samples"], fmt=style, markersize=6, label=name)
+        finish(ax, "", r"synaptic noise $\sigma$", "collapse time (epochs)", yscale="log")
+
+    data = [lives.regulated, lives.survey, lives.row_sums, lives.unregulated]
+    return Figure("Fig. 1", draw, data, "The epoch at which the performance falls below one half.")
