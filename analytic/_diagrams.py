@@ -73,9 +73,11 @@ def checked_state(states: Sequence[str], name: Any) -> str:
 def add_legend(ax: Axes, **style: Any) -> None:
     """A legend with each label once."""
     handles, labels = ax.get_legend_handles_labels()
-    once = dict(zip(labels, handles, strict=True))
-    if once:
-        ax.legend(once.values(), once.keys(), **style)
+    for place, (handle, name) in enumerate(zip(handles, labels, strict=True)):
+        if name in labels[:place]:
+            handle.set_label(f"_{name}")  # also for a legend that the caller draws later
+    if labels:
+        ax.legend(**style)
 
 
 def _mark(ax: Axes, x: float, y: float, index: int, name: str, colour: str | None = None) -> None:

@@ -73,6 +73,7 @@ from .validate import Verdict as Verdict
 from .validate import Within as Within
 from .validate import check as check
 from .validate import check_model as check_model
+from .validate import explore as explore
 from .validate import fit as fit
 from .validate import save_index as save_index
 

@@ -138,7 +138,9 @@ def fit(arguments: Namespace) -> int:
     _require_writable(arguments.plot, "--plot")
     if arguments.plot and Path(arguments.plot).suffix.lower() not in (".png", ".pdf", ".svg"):
         raise model.InputError(f"--plot: {arguments.plot!r} must end in .png, .pdf or .svg.")
-    result = validate.fit(model.load(arguments.file), arguments.data, **options.fitting(arguments))
+    result = validate.fit(
+        model.load(arguments.file, arguments.xpp_set), arguments.data, **options.fitting(arguments)
+    )
     if arguments.json:
         print_json(result.to_dict())
     else:
@@ -146,6 +148,21 @@ def fit(arguments: Namespace) -> int:
     if arguments.plot:
         save_figure(result.plot, arguments.plot)
     return 0 if result.converged else 3
+
+
+def convert(arguments: Namespace) -> int:
+    from ..model._load import is_xpp, require_apart
+
+    loaded, target = options.loaded(arguments), arguments.target
+    if target:
+        if arguments.to and (arguments.to == "ode") != is_xpp(target):
+            raise model.InputError(f"--to {arguments.to} does not go with the name {target!r}.")
+        require_apart(arguments.file, Path(target))
+        model.convert(loaded, target)
+        say(f"Saved {target}")
+        return _print_text(Path(target).read_text("utf-8"), True) if arguments.json else 0
+    to_xpp = arguments.to == "ode" if arguments.to else not is_xpp(arguments.file)
+    return _print_text(loaded.to_xpp() if to_xpp else loaded.text, arguments.json)
 
 
 def examples(arguments: Namespace) -> int:

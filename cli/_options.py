@@ -34,7 +34,7 @@ def values(arguments: Namespace) -> dict[str, float]:
 
 
 def loaded(arguments: Namespace) -> models.Model:
-    return models.load(arguments.file).with_values(**values(arguments))
+    return models.load(arguments.file, arguments.xpp_set).with_values(**values(arguments))
 
 
 def interval(text: str, option: str = "--vary") -> tuple[str, tuple[float, float]]:

@@ -50,6 +50,7 @@ def parser() -> argparse.ArgumentParser:
 
 def _file(command: argparse.ArgumentParser) -> None:
     command.add_argument("file", metavar="FILE", help="a model: our text format, or XPP's .ode")
+    command.add_argument("--xpp-set", metavar="NAME", help="one of an XPP file's named sets")
 
 
 def _vary(command: argparse.ArgumentParser, required: bool = True) -> None:

@@ -13,7 +13,6 @@ from ._xpp._read import read_xpp
 
 __all__ = ["convert", "load"]
 
-XPP_SUFFIXES = (".ode", ".xpp")
 # Lines that XPP files hold, and ours cannot.
 _XPP_LINE = re.compile(r"^[ \t]*(?:@|done[ \t]*$|(?:par|param|init)[ \t]+\w+=)", re.I | re.M)
 
@@ -29,7 +28,7 @@ def load(path: str | os.PathLike[str], set: str | None = None) -> Model:
     if set is not None and not isinstance(set, str):
         raise InputError("set is the name of an XPP file's set. For values, use with_values.")
     text, suffix = decode(content, file.name).text, file.suffix.lower()
-    if suffix in XPP_SUFFIXES or (suffix != ".model" and _XPP_LINE.search(text)):
+    if is_xpp(file) or (suffix != ".model" and _XPP_LINE.search(text)):
         return read_xpp(Source(text, file.name), file.parent, set)
     if set is not None:
         raise InputError(f"{file.name} has no set {set[:40]!r}: only XPP files have named sets.")
@@ -48,7 +47,11 @@ def convert(source: Model | str | os.PathLike[str], target: str | os.PathLike[st
         )
     if not isinstance(source, Model):
         require_apart(source, file)
-    write_text(file, model.to_xpp() if file.suffix.lower() in XPP_SUFFIXES else model.text)
+    write_text(file, model.to_xpp() if is_xpp(file) else model.text)
+
+
+def is_xpp(path: str | os.PathLike[str]) -> bool:
+    return Path(path).suffix.lower() in (".ode", ".xpp")
 
 
 def require_apart(source: str | os.PathLike[str], target: Path) -> None:

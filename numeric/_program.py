@@ -14,6 +14,7 @@ import numpy as np
 from ..model._errors import InputError
 from ._measure import Arrays
 from ._precision import float64
+from ._thread_jit import thread_jit
 
 Statics = tuple[tuple[str, float], ...]
 
@@ -92,7 +93,7 @@ class _Variant:
         random = any(v is jaxpr.invars[0] for equation in jaxpr.eqns for v in equation.invars)
         self.trace = Trace(self._shapes, random, max(_sizes(jaxpr), default=8))
         over_paths = jax.vmap(self._keyed, in_axes=(None, None, 0, None))
-        self.many = jax.jit(jax.vmap(over_paths, in_axes=(None, 0, None, 0)))
+        self.many = thread_jit(jax.vmap(over_paths, in_axes=(None, 0, None, 0)))
 
     def _traced(self) -> Any:
         key = jax.eval_shape(_key, 0, 0, 0)

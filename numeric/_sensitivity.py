@@ -21,6 +21,7 @@ from ._ode._loop import Record, run_legs
 from ._ode._orbits import Orbits, Runs
 from ._ode._step import Controls, Lane, Stepper
 from ._system import Nodes, System
+from ._thread_jit import thread_jit
 
 _LEGS = 256
 _REVIEW = 500  # steps between two looks at stiffness
@@ -144,7 +145,7 @@ def _compiled_legs(stepper: Stepper) -> Callable[..., Any]:
         result, (moved, record) = _forward(solve, (lanes.t, lanes.y, controls.p), tangents)
         return result, (moved.t, moved.y, record.y)
 
-    return jax.jit(carry)
+    return thread_jit(carry)
 
 
 @lru_cache(maxsize=32)

@@ -2,6 +2,7 @@ from ._check import check as check
 from ._check_model import check_model as check_model
 from ._claim import Claim as Claim
 from ._claim import Sweep as Sweep
+from ._explore import explore as explore
 from ._fit import fit as fit
 from ._fitting._result import Fit as Fit
 from ._judging._finding import Estimate as Estimate

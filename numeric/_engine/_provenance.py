@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from ... import __version__
 from ...model._model import Model
 from .._formats import DATASET_FORMAT
 from ._layout import Layout
@@ -21,8 +20,8 @@ _NUMERICAL = ("jax", "jaxlib", "diffrax")
 
 @cache
 def versions() -> dict[str, str]:
-    libraries = (*_NUMERICAL, "numpy", "sympy", "xarray")
-    return {"nearcrit": __version__} | {name: metadata.version(name) for name in libraries}
+    libraries = ("nearcrit", *_NUMERICAL, "numpy", "sympy", "xarray")
+    return {name: metadata.version(name) for name in libraries}
 
 
 def numerical_versions() -> dict[str, str]:

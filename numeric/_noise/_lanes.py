@@ -12,7 +12,7 @@ import sympy as sp
 from jax import Array, lax
 
 from .._system import Nodes
-from .._vector_jit import vector_jit
+from .._thread_jit import thread_jit
 from ._brownian import Increments, halved
 from ._random import Stream
 from ._stepper import Point, State, Stepper
@@ -174,7 +174,7 @@ def _idle(driver: Driver, table: Table, nodes: Nodes | None) -> Lanes:
     return Lanes(none - 1, none.astype(np.int64), blank, np.zeros((), np.int32), results)
 
 
-@partial(vector_jit, static_argnums=0)
+@partial(thread_jit, static_argnums=0)
 def _advanced(
     driver: Driver,
     lanes: Lanes,

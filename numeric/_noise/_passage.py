@@ -157,6 +157,10 @@ class SpreadKernel(PassageKernel):
 
     refined_records = ("samples", "square")
 
+    def _refined_paths(self, paths: int) -> int:
+        """The few pairs that part ways weigh far more in a square than in a mean."""
+        return min(4 * super()._refined_paths(paths), paths)
+
     def read(self, memory: Any, plan: Arrays, keys: np.ndarray, halvings: int) -> Arrays:
         records = super().read(memory, plan, keys, halvings)
         return records | {"square": (records["samples"] - plan["typical"]) ** 2}

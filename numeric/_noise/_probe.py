@@ -11,6 +11,7 @@ import sympy as sp
 from jax import Array
 from scipy.special import ndtri
 
+from .._thread_jit import thread_jit
 from ._boundary import Boundary
 from ._brownian import Increments, halved
 from ._random import Stream, path_keys, uniform
@@ -137,7 +138,7 @@ def _noise(shape: tuple[int, ...], area: bool, count: int) -> tuple[Increments, 
     return jax.device_put((coarse, *halves))
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@partial(thread_jit, static_argnums=(0, 1))
 def _traced(
     stepper: Stepper,
     expressions: tuple[sp.Expr, ...],

@@ -12,7 +12,7 @@ from ...model._errors import InputError, NearcritWarning
 from ...model._model import Model
 from .._measure import Settings, Status, no_tick
 from .._start import Start
-from .._vector_jit import vector_jit
+from .._thread_jit import thread_jit
 from ._final import MOST_AUTOMATIC_STEPS, Ending, step_for_span, steps_in
 from ._random import Stream, path_keys
 from ._simulation import Scout, Simulation
@@ -73,7 +73,7 @@ def _followed(scout: Scout, step: Step, times: np.ndarray, keys: np.ndarray) -> 
     return np.moveaxis(states, -1, 0)
 
 
-@partial(vector_jit, static_argnums=0)
+@partial(thread_jit, static_argnums=0)
 def _stepped(
     stepper: Stepper, y: Array, p: Array, nodes: Any, keys: Array, block: Array, t: Array, h: Array
 ) -> Array:

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._vector_jit import vector_jit
+from .._thread_jit import thread_jit
 from ._arrival import Arrival, Memory
 from ._brownian import Increments
 from ._lanes import Block
@@ -37,7 +37,7 @@ class Ensemble(NamedTuple):
         return cls(states, np.full(walkers, 1 / walkers), np.int64(0), np.float64(0))
 
 
-@partial(vector_jit, static_argnums=(0, 1))
+@partial(thread_jit, static_argnums=(0, 1))
 def advanced(
     stepper: Stepper,
     task: Arrival,

@@ -8,10 +8,11 @@ from .._measure import Status, Tick
 from .._observable import Observable
 from ._integrator import Integrator
 from ._orbits import Orbits, Runs
-from ._rest import by_row, kicked, settle
+from ._rest import by_row, kicked, largest, settle
 
 _RESOLUTION = 1e-6  # of the range, to which the edges of a loop are bisected
 _SAMPLES = 32
+_DEAD = 1e-13  # of the largest state so far
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Branches:
     ) -> None:
         self.integrator, self.runs, self.column = integrator, runs, column
         self.observable, self.dwell, self.tick = observable, dwell, tick
-        self.status = np.zeros(len(runs), int)
+        self.status, self.scale = np.zeros(len(runs), int), np.zeros(len(runs))
 
     def follow(self, values: np.ndarray) -> tuple[list[Point], list[Point]]:
         """The rising and the falling sweep, both listed by rising value."""
@@ -117,9 +118,15 @@ class Branches:
         rows = np.flatnonzero(np.tile(wanted & (self.status == Status.OK), 2))
         runs = self.runs.take(rows % count)
         runs.p[:, self.column] = runs.given[:, self.column] = at[rows]
-        orbits = Orbits(self.integrator, replace(runs, y=kicked(y[rows])), self.tick)
+        # A state that has died away counts as zero. Otherwise each visit would resolve it afresh,
+        # at an ever smaller scale.
+        scale = self.scale[rows % count]
+        start = np.where(by_row(largest(y[rows]) < _DEAD * scale, y), 0.0, y[rows])
+        orbits = Orbits(self.integrator, replace(runs, y=kicked(start)), self.tick)
+        orbits.lanes.scale[:] = np.maximum(orbits.lanes.scale, scale)
         seen[rows] = self._stay(orbits) if len(rows) else 0.0
         y[rows] = orbits.y
+        np.maximum.at(self.scale, rows % count, orbits.lanes.scale)
         np.maximum.at(self.status, rows % count, orbits.status)
         return Point(at[:count], y[:count], seen[:count]), Point(
             at[count:], y[count:], seen[count:]

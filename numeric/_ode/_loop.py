@@ -14,7 +14,7 @@ from jax import Array, lax
 
 from .._measure import Status
 from .._system import Nodes
-from .._vector_jit import vector_jit
+from .._thread_jit import thread_jit
 from ._step import Controls, Cursor, Lane, Stepper, select
 
 
@@ -74,4 +74,4 @@ def run_legs(
 @lru_cache(maxsize=64)
 def compiled_legs(stepper: Stepper) -> Callable[..., tuple[Lane, Record]]:
     """`run_legs`, compiled once for each stepper and shape."""
-    return (vector_jit if stepper.wide else jax.jit)(partial(run_legs, stepper))
+    return thread_jit(partial(run_legs, stepper))

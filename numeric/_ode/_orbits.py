@@ -59,7 +59,7 @@ class Orbits:
             t=np.array(runs.t, float),
             y=np.array(runs.y, float),
             h=np.zeros(count),
-            scale=np.where(size > 0, np.minimum(size, 1.0), 1e-6),
+            scale=np.where(size > 0, np.clip(size, 1e-200, 1.0), 1e-6),
             steps=np.zeros(count, np.int64),
             status=np.where(np.isfinite(size), Status.OK, Status.NOT_FINITE).astype(np.int32),
             inside=np.zeros(count, bool),

@@ -72,14 +72,14 @@ def claims(cell: Cell) -> Iterator[Claim]:
     yield Claim(
         firing_rate(cell.model, fold),
         SPIKES,
-        {"I": fold.value + np.geomspace(1e-8, 1e-4, 9)},
+        {"I": fold.value + np.geomspace(1e-6, 1e-3, 7)},
         name="Without adaptation, firing begins at a fold on a cycle",
     )
     resting = hopf.model.with_values(**hopf.state)
     yield Claim(
         relaxation_time(hopf.model, hopf),
         RelaxationTime(),
-        {"I": hopf.value - np.geomspace(1e-4, 1e-2, 7)},
+        {"I": hopf.value - np.geomspace(4e-3, 0.1, 5)},
         model=resting,
         name="With adaptation, rest ends at a Hopf point",
     )

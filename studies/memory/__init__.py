@@ -2,7 +2,7 @@
 
 from ...validate import Study
 from .._setting import Setting
-from . import _escape, _networks, _numbers, _plateau, _relaxation, _states
+from . import _escape, _networks, _numbers, _plateau, _recordings, _relaxation, _states
 from ._paper import Memory
 
 SUMMARY = r"""Neurons that excite one another can hold a memory as persistent activity, if their
@@ -16,6 +16,7 @@ Throughout, $b = |\omega - \omega_c|/\omega_c$."""
 def declare(setting: Setting) -> Study:
     paper = Memory.mean_field(setting)
     networks, escape = _networks.Ensemble.drawn(paper, setting), _escape.Escape.at(paper, setting)
+    recorded = _recordings.groups(paper, setting)
     return Study(
         "Spontaneous loss of working memory",
         [
@@ -24,6 +25,7 @@ def declare(setting: Setting) -> Study:
             *_plateau.claims(paper, networks.first),
             *_relaxation.claims(paper, networks.first),
             *_escape.claims(escape),
+            *_recordings.claims(recorded, setting),
         ],
         summary=SUMMARY,
         models=[paper.model, networks.first.model],
@@ -32,6 +34,7 @@ def declare(setting: Setting) -> Study:
             _plateau.figure(paper, networks),
             _relaxation.figure(paper, networks.first),
             _escape.figure(escape, setting.seed),
+            _recordings.figure(recorded),
         ],
-        tables=[_numbers.derived(paper, escape), _numbers.choices()],
+        tables=[_numbers.derived(paper, escape), _recordings.table(recorded), _numbers.choices()],
     )

@@ -14,7 +14,7 @@ from ._paper import FORGOTTEN, NETWORK, Memory
 
 # The weights' standard deviation over their mean. The paper gives none; its figures use the first.
 SPREADS = (0.1, 0.25, 0.5, 1.0)
-_EACH = 10
+_EACH, _SHOWN = 20, 10  # networks with each spread, and those in Fig. 2c
 
 
 @dataclass(frozen=True)
@@ -30,20 +30,17 @@ class Ensemble:
         random, spreads = np.random.default_rng(setting.seed), np.repeat(SPREADS, _EACH).tolist()
         networks = [_network(paper, spread, random) for spread in spreads]
         b = np.append(0, np.geomspace(1e-5, 0.1, 5))
+        over = [{"omega": paper.below(b if k < _SHOWN else b[:1])} for k in range(len(networks))]
         plateaus = [
-            Sweep(
-                net,
-                FirstPassage(FORGOTTEN),
-                {"omega": paper.below(b if r == SPREADS[0] else b[:1])},
-            )
-            for net, r in zip(networks, spreads, strict=True)
+            Sweep(network, FirstPassage(FORGOTTEN), cells, rtol=1e-7)
+            for network, cells in zip(networks, over, strict=True)
         ]
         return cls(Memory.of(networks[0]), spreads, plateaus)
 
     @property
     def alike(self) -> list[Sweep]:
         """The plateaus of the networks with the least spread."""
-        return self.plateaus[:_EACH]
+        return self.plateaus[:_SHOWN]
 
 
 def _network(paper: Memory, spread: float, random: np.random.Generator) -> Network:

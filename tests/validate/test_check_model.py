@@ -1,0 +1,94 @@
+"""From equations alone to verdicts: each law holds on an example, and fails there if planted wrong."""
+
+import re
+
+import pytest
+
+import nearcrit as nc
+from nearcrit.validate._check_model import study_of
+
+slow = pytest.mark.slow
+# An example, and the laws that must hold in it.
+EXAMPLES = [
+    (
+        "spruce_budworm",
+        ["fold.*branch", "fold.*relaxation time", "fold.*passage time", "ramp delay"],
+    ),
+    ("ricker_harvest", ["fold.*passage time", "flip.*amplitude", "flip.*relaxation time"]),
+    pytest.param(
+        "rosenzweig_macarthur",
+        [
+            "transcritical.*branch",
+            "transcritical.*relaxation",
+            "Hopf.*relaxation",
+            "Hopf.*amplitude",
+            "Hopf.*frequency",
+        ],
+        marks=slow,
+    ),
+    pytest.param("morris_lecar", ["firing rate", "Hopf.*relaxation"], marks=slow),
+    pytest.param("hodgkin_huxley", ["runaway time", "amplitude"], marks=slow),
+    pytest.param("fitzhugh_nagumo", ["runaway time"], marks=slow),
+    pytest.param("wilson_cowan", ["passage time", "frequency"], marks=slow),
+    pytest.param("lorenz", ["pitchfork.*branch", "pitchfork.*relaxation"], marks=slow),
+    pytest.param("thermal_runaway", ["branch", "passage time", "ramp delay"], marks=slow),
+    pytest.param(
+        "ocean_boxes", ["fold.*variance", "fold.*autocorrelation time", "crossover"], marks=slow
+    ),
+    pytest.param(
+        "double_well", ["Kramers", "state.*variance", "state.*autocorrelation"], marks=slow
+    ),
+    pytest.param("delayed_logistic", ["torus.*amplitude", "torus.*frequency"], marks=slow),
+    pytest.param("integrate_and_fire", ["firing rate"], marks=slow),
+    pytest.param("josephson", ["firing rate"], marks=slow),
+    pytest.param("ice_albedo", ["passage time"], marks=slow),
+    pytest.param("memory", ["passage time"], marks=slow),
+]
+
+
+def planted(verdict, factor):
+    """The verdict on the same data, with the law's leading term too large by this factor."""
+    from dataclasses import replace
+
+    law = verdict._law
+    value = law.baseline + factor * (law.value - law.baseline)
+    return nc.Verdict(replace(verdict._case, subject=replace(law, value=value)), verdict.data)
+
+
+@pytest.mark.parametrize(
+    ("name", "laws"), EXAMPLES, ids=lambda value: value if isinstance(value, str) else ""
+)
+def test_an_example_s_laws_hold_and_are_refuted_when_planted_wrong(name, laws):
+    model = nc.example(name)
+    parameter, *ends = re.search(r"--vary (\w+)=(\S+):(\S+)", model.text).groups()
+    report = nc.check_model(model, parameter, tuple(map(float, ends)))
+    assert report.exit_status == 0, str(report)
+    names = [verdict.name for verdict in report.verdicts]
+    assert [law for law in laws if not any(re.search(law, name) for name in names)] == []
+    for point in nc.critical_points(model, parameter, tuple(map(float, ends))):
+        assert any(f"= {point.value:.6g}" in name for name in names) == point.attracting
+    passed = [
+        (v.name, f)
+        for v in report.verdicts
+        for f in (0.8, 1.2)
+        if planted(v, f).status != "refuted"
+    ]
+    assert passed == []
+
+
+def test_a_ghost_on_an_unstable_branch_is_listed_with_its_reason_and_not_judged():
+    report = nc.check_model(nc.Model("x' = r + x^2; y' = y; r = -1"), "r", (-1, 1))
+    assert (report.verdicts, report.exit_status) == ([], 3)
+    assert "unstable" in report.unjudged["fold at r = 0: passage time"]
+
+
+def test_no_critical_point_gives_no_verdict_and_says_what_was_searched():
+    report = nc.check_model(nc.Model("x' = -k*x; k = 1"), "k", (1, 2))
+    assert report.exit_status == 3
+    assert "not proved" in str(report)
+
+
+def test_a_noisy_model_gets_the_laws_of_noise_and_a_data_collapse():
+    study = study_of(nc.Model("x' = r + x^2 + s*xi; r = -0.5; s = 0.2; x(0) = -1"), "r", (-1, 1))
+    names = " ".join(item.name for item in (*study.claims, *study.figures))
+    assert all(word in names for word in ("variance", "crossover", "Kramers", "data collapse"))
