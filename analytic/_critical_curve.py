@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -143,7 +143,7 @@ def _curve(point: CriticalPoint, ranges: dict[str, tuple[float, float]]) -> Crit
             kind, dict(zip(ranges, z[-2:].tolist(), strict=True)), problem.state_at(z)
         )
 
-    special = []
+    special: list[tuple[str, np.ndarray]] = []
     for locus, arc in arcs:
         found = [(kind, s.z) for kind, s in _special(problem, locus, arc) if region.contains(s.z)]
         found.sort(key=lambda pair: int(np.argmin(region.distance(pair[1], arc.points))))
@@ -216,7 +216,8 @@ def _criticality_changes(problem: Problem, locus: Locus, arc: Arc) -> Iterator[S
         values = {p: float(value) for p, value in problem.exact.items()}
         values |= dict(zip(problem.varied, sample.z[-2:].tolist(), strict=True))
         state = sample.z[:-2].tolist()
-        form = normal_form(problem.equations, problem.varied[0], values, state, locus.crossing)
+        crossing: Any = locus.crossing
+        form = normal_form(problem.equations, problem.varied[0], values, state, crossing)
         if form.supercritical is None:
             return 0.0 if "cubic" in form.reason else np.nan
         return float(np.real(form.reduction.cubic))

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import mpmath
 import numpy as np
@@ -18,7 +18,7 @@ import sympy as sp
 from ..model._errors import DerivationError
 from ._primitives import MPMATH, NUMPY
 
-Expressions = sp.Basic | Iterable[sp.Basic]
+Expressions: TypeAlias = sp.Basic | Iterable[sp.Basic]
 
 
 def numpy_function(exprs: Expressions, symbols: Sequence[sp.Symbol]) -> Callable[..., np.ndarray]:

@@ -35,8 +35,8 @@ def fixed_points(model: Model) -> FixedPoints:
     >>> points[-1].formula
     {'x': sqrt(r)}
     """
-    if isinstance(checked_model(model), Network):
-        return bounded(lambda: network_fixed_points(model, _search(model.mean_field(), False)))
+    if isinstance(network := checked_model(model), Network):
+        return bounded(lambda: network_fixed_points(network, _search(network.mean_field(), False)))
     return bounded(lambda: _search(model, True))
 
 

@@ -82,7 +82,9 @@ def _plane(
     change = field.as_written(grid[..., order].reshape(-1, 2))[:, order].reshape(grid.shape)
     parts = np.ma.masked_invalid(change).transpose(2, 0, 1)
     if not field.is_map:
-        ax.streamplot(x, y, *parts, color="#BBBBBB", linewidth=0.6, arrowsize=0.7, density=0.9)
+        ax.streamplot(
+            x, y, parts[0], parts[1], color="#BBBBBB", linewidth=0.6, arrowsize=0.7, density=0.9
+        )
     for name, part, colour in zip(names, parts, PALETTE, strict=False):
         if part.count() and part.min() < 0 < part.max():
             ax.contour(x, y, part, levels=[0], colors=[colour], zorder=3)

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 __all__ = ["CriticalPoints", "FixedPoints"]
 
-Point = TypeVar("Point", FixedPoint, CriticalPoint)
+Point = TypeVar("Point", bound=FixedPoint | CriticalPoint)
 Result = TypeVar("Result")
 
 _SECONDS = 120.0

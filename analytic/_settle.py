@@ -36,8 +36,8 @@ def settled_point(model: Model) -> FixedPoint:
     Raises:
         DerivationError: If the state runs away, keeps moving, or starts on an unstable point.
     """
-    if isinstance(checked_model(model), Network):
-        point = network_fixed_point(model, settled_point(model.mean_field()))
+    if isinstance(network := checked_model(model), Network):
+        point = network_fixed_point(network, settled_point(network.mean_field()))
         if point is None or not point.stable:
             raise DerivationError(f"The mean field's resting state is not one of {model.name}.")
         return point
@@ -54,7 +54,7 @@ def _settle(problem: Problem) -> FixedPoint:
         extent = np.maximum(extent, np.abs(z))
         if count < due and not last:
             continue
-        due = 1.3 * count + 20
+        due = int(1.3 * count) + 20
         size = np.where(extent > 0, extent, extent.max() or 1.0)
         region = Region(-10 * size, 10 * size, 1e-3 * size)
         [near] = newton(field.evaluate, region, z[None], field.size)

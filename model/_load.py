@@ -36,7 +36,7 @@ def load(path: str | os.PathLike[str], set: str | None = None) -> Model:
 
 
 def convert(source: Model | str | os.PathLike[str], target: str | os.PathLike[str]) -> None:
-    """Write a model, or a model file, to `target`: for XPP if that ends in .ode, else as our text."""
+    """Write a model or model file to `target`: for XPP if that ends in .ode, else as our text."""
     model = source if isinstance(source, Model) else load(source)
     if not isinstance(target, str | os.PathLike):
         raise InputError(f"expected the path of a file to write, not {type(target).__name__}.")

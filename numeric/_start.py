@@ -28,7 +28,7 @@ class _Values(dict[str, float | str]):
 def frozen_start(start: Any) -> StartOption:
     """A measure's `start`, checked and copied."""
     if start is None or (isinstance(start, str) and start == "stable"):
-        return start
+        return None if start is None else "stable"
     if not isinstance(start, Mapping) or not all(isinstance(name, str) for name in start):
         raise InputError(f'start must be "stable" or a dict such as {{"x": 1}}, not {start!r:.60}.')
     return _Values(

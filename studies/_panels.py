@@ -18,4 +18,5 @@ def finish(ax: Axes, title: str, xlabel: str, ylabel: str, **settings: Any) -> N
 def means(ax: Axes, x: Any, samples: xr.DataArray, **style: Any) -> None:
     """The mean over paths, with its standard error."""
     error = samples.std("path", ddof=1) / np.sqrt(samples.count("path"))
-    ax.errorbar(x, samples.mean("path"), error, **{"fmt": "o-", "markersize": 4} | style)
+    usual: dict[str, Any] = {"fmt": "o-", "markersize": 4}
+    ax.errorbar(x, samples.mean("path"), error, **usual | style)

@@ -60,7 +60,7 @@ def as_sweeps(data: Sweep | Sequence[Sweep]) -> tuple[Sweep, ...]:
     sweeps = tuple(data) if isinstance(data, list | tuple) else (data,)
     if not all(isinstance(one, Sweep) for one in sweeps):
         raise InputError("data= is an nc.Sweep, or a list of them. For a dataset, use nc.check.")
-    return sweeps  # type: ignore[return-value]
+    return sweeps
 
 
 class Claim:

@@ -112,7 +112,7 @@ def _attributes(runs: Sequence[xr.Dataset]) -> dict[str, Any]:
     attrs = {
         name: value
         for name, value in runs[0].attrs.items()
-        if name != "outputs" and all(np.array_equal(run.attrs.get(name), value) for run in runs)
+        if name != "outputs" and all(np.array_equal(run.attrs.get(name, ()), value) for run in runs)
     }
     held = [json.loads(run.attrs.get("parameters", "{}")) for run in runs]
     shared = {n: v for n, v in held[0].items() if all(other.get(n) == v for other in held)}

@@ -9,6 +9,7 @@ from __future__ import annotations
 import functools
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -76,7 +77,7 @@ class Eliminator:
     ) -> Iterator[tuple[sp.Expr, sp.Symbol, sp.Expr]]:
         """Best is an unknown that stands inside no function, and has a constant coefficient."""
         inside = sp.Tuple(*_kernels(sp.Tuple(*equations), left))
-        moves = []
+        moves: list[Any] = []
         for equation, unknown in itertools.product(equations, left):
             if len(coefficients := _coefficients(equation, unknown)) == 2:
                 slope, offset = coefficients

@@ -12,7 +12,7 @@ def _only(wanted: Any, branch: Any, *variables: Any) -> Any:
 
 
 def _repeat(step: Any, state: Any, times: int, done: Any) -> Any:
-    if not jax.config.jax_enable_x64:
+    if not jax.config.read("jax_enable_x64"):
         raise RuntimeError('this law needs jax.config.update("jax_enable_x64", True)')
 
     def going(carry: Any) -> Any:

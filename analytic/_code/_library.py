@@ -37,7 +37,7 @@ def python_library(*files: str) -> dict[str, str]:
         lines, own = text.splitlines(), {}
         for node in ast.parse(text).body:
             if isinstance(node, ast.FunctionDef):
-                first = min(part.lineno for part in [node, *node.decorator_list])
+                first = min([node.lineno, *(part.lineno for part in node.decorator_list)])
                 own[node.name] = "\n".join(lines[first - 1 : node.end_lineno])
             elif isinstance(node, ast.Assign):
                 names = _WORD.findall(ast.unparse(node.targets[0]))

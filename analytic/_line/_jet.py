@@ -54,7 +54,10 @@ class Jet:
         offset = (
             sign * (self.p / self.critical - 1) if self.limit.relative else self.p - self.critical
         )
-        self.where = ((self.critical, self.p_c), (self.d, direction(side) * offset))
+        self.where: tuple[Any, ...] = (
+            (self.critical, self.p_c),
+            (self.d, direction(side) * offset),
+        )
         if self.p_c == 0:
             self.where = ((self.d, direction(side) * self.p),)
         self.a = functools.cache(self._coefficient)

@@ -190,7 +190,7 @@ def kramers_law(line: Line, until: str | float, start: Start, statistic: str) ->
     line, knob = scalable(line)
     noise, well = symbol(knob.name), Well(line, until, start)
     strength, shape = sp.factor_terms(line.diffusion).as_independent(line.x, as_Add=False)
-    D, times = line.auxiliary("D", "D_0"), []
+    D, times = line.auxiliary("D", "D_0"), list[sp.Expr]()
     places = well.steps()
     for exit in well.exits:
         height = line.auxiliary("ΔU" + ("" if len(well.exits) == 1 else f"_{len(times) + 1}"))

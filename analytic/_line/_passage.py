@@ -23,7 +23,7 @@ from ._jet import Jet
 from ._route import Route, Start, require_no_reset, route_of
 from ._series import Term, first_terms, frozen_at, leading, series_law, with_jet
 
-_NAMES = {"name": "passage time", "quantity": "passage time"}
+_NAMES: dict[str, Any] = {"name": "passage time", "quantity": "passage time"}
 
 
 def exact_passage(line: Line, fold: CriticalPoint | None, until: str | float, start: Start) -> Law:
@@ -99,8 +99,7 @@ def passage_series(
         frozen=bottleneck.frozen,
         precision=1e-10,
         assumptions=["no noise", "the passage leads through the bottleneck"],
-        **_NAMES,
-        **({} if ends else {"remainder": 0.5}),
+        **_NAMES | ({} if ends else {"remainder": 0.5}),
     )
 
 

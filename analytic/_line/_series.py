@@ -41,7 +41,7 @@ def require_order(order: Any) -> None:
     if order is not None and (
         isinstance(order, bool)
         or not isinstance(order, Integral)
-        or not 1 <= order <= _HIGHEST_ORDER
+        or not 1 <= int(order) <= _HIGHEST_ORDER
     ):
         raise InputError(
             f"order= is a number of terms from 1 to {_HIGHEST_ORDER}, or None for the exact law, "

@@ -31,8 +31,10 @@ def on_every_scale(
     shape, exponents = (count, len(initial)), np.log10(scales)
     style = random.integers(4, size=(count, 1))
     signs = np.where(random.random((count, 1)) < 0.4, 1, random.choice([-1, 1], shape))
-    together = 10 ** random.uniform(*exponents, (count, 1)) * random.random(shape) * signs
-    apart = 10 ** random.uniform(*exponents, shape) * signs
+    together = (
+        10 ** random.uniform(exponents[0], exponents[1], (count, 1)) * random.random(shape) * signs
+    )
+    apart = 10 ** random.uniform(exponents[0], exponents[1], shape) * signs
     plain = 10 ** random.uniform(-0.5, 1, (count, 1)) * random.random(shape) * signs
     familiar = plain * np.where(initial == 0, 1, np.abs(initial))
     guesses = np.choose(style, [together, apart, plain, familiar])

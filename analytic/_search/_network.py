@@ -60,7 +60,7 @@ class NetworkField:
         states, parameters = z[: self.size].reshape(-1, nodes), z[self.size :]
         count, own = len(states), len(states) + len(parameters)
         values = [np.mean(v) + self.blend * (v - np.mean(v)) for v in self._values]
-        columns = [v[:, None] if np.ndim(v) else v for v in values]
+        columns = [np.asarray(v)[:, None] if np.ndim(v) else v for v in values]
         sums, sum_slopes = [], []
         for term, matrix in zip(self._terms, self._matrices, strict=True):
             mixed = matrix.mean() + self.blend * (matrix - matrix.mean())
@@ -70,7 +70,7 @@ class NetworkField:
             table = np.where(mixed == 0, 0.0, table * mixed)
             sums.append(table[0].sum(axis=1))
             slopes = self._local(table[1 : 1 + own].sum(axis=2), count)
-            slopes[:, : self.size] += np.hstack(table[1 + own :])
+            slopes[:, : self.size] += np.hstack(list(table[1 + own :]))
             sum_slopes.append(slopes)
         rates = self._rates(*states, *parameters, *sums, *values, self._time).reshape(
             count, -1, nodes

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,7 @@ def newton(
         weights = region.weights(z)[:, :moving]
         matrix, rows = equilibrated(slopes[:, :, :moving] * weights[:, None, :])
         residuals = values / rows
-        usable = np.isfinite(residuals).all(axis=1) & np.isfinite(matrix).all(axis=(1, 2))
+        usable: Any = np.isfinite(residuals).all(axis=1) & np.isfinite(matrix).all(axis=(1, 2))
         matrix[~usable], residuals[~usable] = 0, 0
         step = _steps(matrix, residuals, cautious=cautious | (alive % 3 == 0))
         size, misfit = np.abs(step).max(axis=1), np.linalg.norm(residuals, axis=1)
@@ -73,7 +74,7 @@ def relaxed(evaluate: Evaluate, region: Region, starts: np.ndarray, size: int) -
     z, duration = starts.copy(), None
     for _ in range(40):
         values, slopes = evaluate(z)
-        usable = np.isfinite(values).all(axis=1) & np.isfinite(slopes).all(axis=(1, 2))
+        usable: Any = np.isfinite(values).all(axis=1) & np.isfinite(slopes).all(axis=(1, 2))
         values, jacobian = np.where(usable[:, None], values, 0), slopes[:, :, :size].copy()
         jacobian[~usable] = 0
         weights = region.weights(z)[:, :size]

@@ -6,7 +6,7 @@ model's equations costs no digits of the result.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -29,7 +29,7 @@ class Precise(Protocol):
 
     def evaluate(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
 
-    def precisely(self, z: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]: ...
+    def precisely(self, z: Any) -> tuple[np.ndarray, np.ndarray]: ...
 
 
 @dataclass(frozen=True)
@@ -196,7 +196,8 @@ def _refined(
     iterations: int = 50,
 ) -> tuple[Polished | None, np.ndarray]:
     """Gauss-Newton steps in units of ``scale``. The first ``count`` unknowns are the point."""
-    sizes, misfit = [], np.inf
+    sizes: list[Any] = []
+    misfit = np.inf
     iterations = iterations if piece.multiprecision else 10
     with mpmath.workdps(_DIGITS):
         u = np.array([mpmath.mpf(entry) for entry in guess]) if piece.multiprecision else guess

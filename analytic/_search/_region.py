@@ -30,7 +30,7 @@ class Region:
     def contains(self, z: np.ndarray, slack: float = 1e-11) -> np.ndarray:
         """Whether ``z`` is in the box, or within ``slack`` units of distance of it."""
         above = z >= self.low - slack * self.weights(self.low)
-        return (above & (z <= self.high + slack * self.weights(self.high))).all(axis=-1)
+        return np.asarray((above & (z <= self.high + slack * self.weights(self.high))).all(axis=-1))
 
     def across(self, fractions: np.ndarray, decades: np.ndarray | bool) -> np.ndarray:
         """Points at these fractions of the box: evenly, or where ``decades``, in magnitude."""

@@ -94,7 +94,7 @@ class Beginning:
             remarks.add(line, "XPP fires this event twice at the start, and so do we.")
         self._assigned |= targets
         for _ in range(1 + repeats):
-            later = {}
+            later: dict[str, Node] = {}
             for key, tree in found.assignments:
                 chosen = later if key in self._contents.values else self.values
                 chosen[key], self.lines[key] = self._meaning(tree, place), line

@@ -15,7 +15,7 @@ _NEXT_ASSIGNMENT = re.compile(r";|,(?=\s*\w+\s*=[^=])")
 
 
 class Event(NamedTuple):
-    """Assignments to lowered names, made when the condition crosses zero in the sign's direction."""
+    """Assignments to lowered names, made as the condition crosses zero in the sign's direction."""
 
     sign: int
     condition: Node

@@ -5,10 +5,10 @@ import unicodedata
 from collections.abc import Iterable
 
 _LONGEST = 10
-_BUILT_IN = """t pi sin cos tan asin acos atan atan2 sinh cosh tanh exp ln log log10 sqrt abs heav sign
-flr ceil mod max min erf erfc lgamma besselj bessely besseli besselis ran normal poisson delay shift
-ishift del_shft hom_bcs sum of if then else not start end set mouse_x mouse_y mouse_vx mouse_vy nxxqq
-arret out_put no_interp int"""
+_BUILT_IN = """t pi sin cos tan asin acos atan atan2 sinh cosh tanh exp ln log log10 sqrt abs
+heav sign flr ceil mod max min erf erfc lgamma besselj bessely besseli besselis ran normal
+poisson delay shift ishift del_shft hom_bcs sum of if then else not start end set mouse_x mouse_y
+mouse_vx mouse_vy nxxqq arret out_put no_interp int"""
 _RESERVED = {*_BUILT_IN.split(), *(f"arg{k}" for k in range(1, 21))}
 
 

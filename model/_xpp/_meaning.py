@@ -138,7 +138,7 @@ class Meaning:
         return node("call", term, k, literal("1"), literal(str(_MOST_COUNTS)), text="sum")
 
     def _mod(self, value: Node, divisor: Node) -> Node:
-        """C's remainder, plus the divisor if it is negative: ours, where the divisor is positive."""
+        """C's remainder, plus the divisor if it is negative: ours, for a positive divisor."""
         if self.is_constant(divisor) and self.start(divisor) > 0:
             return node("call", value, divisor, text="mod")
         rest = node("call", *(node("call", x, text="abs") for x in (value, divisor)), text="mod")

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def deferred_interrupt() -> Iterator[Callable[[], None]]:
+def deferred_interrupt() -> Iterator[Callable[..., None]]:
     """Gives a function that raises `KeyboardInterrupt` if one has come. A second acts at once.
 
     Python drops an interrupt that lands in a garbage collector's callback, and both JAX and Dask

@@ -35,7 +35,7 @@ def forgetting(scout: Scout, task: Task, step: Step, table: Table, steps: float)
             return Forgetting(sights, Status.NOT_FINITE)
         if len(series) < _ROUND:
             continue
-        recent, series = np.moveaxis(series, 1, 0), []
+        recent, series = np.moveaxis(np.array(series), 1, 0), []
         lags = [_lags_remembered(one) for one in recent]
         if 2 * lags[0] > _LAGS:
             found = Forgetting(sights, Status.NOT_SETTLED)

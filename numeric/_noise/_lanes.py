@@ -76,10 +76,10 @@ class Track(NamedTuple):
 
 
 class Lanes(NamedTuple):
-    job: Array  # the row of the path in each lane; -1 if it has none
-    blocks: Array
+    job: Any  # the row of the path in each lane; -1 if it has none
+    blocks: Any
     tracks: tuple[Track, ...]
-    waiting: Array  # the first path that has not begun
+    waiting: Any  # the first path that has not begun
     results: Any  # the tracks' last memories, with one column for each path
 
 

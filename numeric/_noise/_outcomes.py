@@ -46,7 +46,9 @@ def outcomes(
         value = ends[0] + fraction * (ends[1] - ends[0])
     failure = np.where(np.isnan(hazard).any(axis=0), Status.NOT_FINITE, Status.CENSORED)
     status = np.where(np.isfinite(fraction), Status.OK, failure)
-    return Outcomes((memory.step + fraction) * h, np.take(boundary.owners, first), value, status)
+    return Outcomes(
+        (np.asarray(memory.step) + fraction) * h, np.take(boundary.owners, first), value, status
+    )
 
 
 def _touching_fractions(

@@ -116,7 +116,7 @@ class PassageKernel(LaneKernel):
 
     def _arrivals(self, scout: Scout, step: Step, sight: Sight) -> Arrivals:
         memory = sight.memories()
-        stepper, h = self.simulation.stepper, np.float64(step.h)
+        stepper, h = self.simulation.stepper, np.array(step.h)
         found = outcomes(memory, self.task.boundary, stepper, h, scout.keys)
         times = found.time[~sight.running & (found.status == Status.OK)]
         return Arrivals(times, int(sight.running.sum()), sight.steps * step.h)

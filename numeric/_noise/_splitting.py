@@ -27,7 +27,7 @@ from ._step_choice import Step, Visit, choose_step
 from ._walkers import ROUND, Ensemble, advanced
 
 _REPLICAS = 32
-_FEWEST_WALKERS = 512
+_PATHS, _FEWEST_WALKERS = 16_384, 128
 _COARSER = 4  # the step of the run that measures the numerical error, over the main run's
 _RECORD = 2  # the flux is recorded for so many times the burn-in
 _EXPLORED = 2**9  # rounds of the trial ensemble that chooses the step
@@ -85,7 +85,7 @@ class SplittingKernel(NoisyKernel):
         super().__init__(model, settings, start, noise_free)
         self.task, self.statistic = Arrival(Boundary.of(conditions)), statistic
         self.paths, self.paths_per_unit, self.cells_per_unit = _REPLICAS, 8, 1
-        wanted = max((settings.paths or 0) / _REPLICAS, _FEWEST_WALKERS)
+        wanted = max((settings.paths or _PATHS) / _REPLICAS, _FEWEST_WALKERS)
         self.walkers = 2 ** math.ceil(math.log2(wanted))
         self.refined_paths = _REPLICAS if self.refined_paths else 0
         self.attrs = {**self.attrs, "walkers": self.walkers}
@@ -195,7 +195,7 @@ class SplittingKernel(NoisyKernel):
             order = 1.5 if isinstance(self.simulation.stepper.solver, diffrax.AbstractSRK) else 1
             change = np.where(value == 0, 0.0, (np.abs(shift.mean) + shift.mean_error) / rate.mean)
             summary["numerical_error"] = value * change / (_COARSER**order - 1)
-        # How much of the result would change with the rate, from one half of the record to the next.
+        # How much of the result would move with the rate, between the record's two halves.
         wait = course.exposure / course.absorbed
         effect = (
             np.abs(trend.mean)

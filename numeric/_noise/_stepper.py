@@ -36,7 +36,7 @@ class Point(NamedTuple):
 
     t: Array
     y: State
-    constants: tuple[Array, ...]
+    constants: Any  # as `Stepper.constants` gives them
     nodes: Nodes | None
 
 

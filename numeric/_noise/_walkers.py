@@ -21,7 +21,7 @@ from ._lanes import Block
 from ._random import Stream, draw, uniform
 from ._stepper import LANES, Point, Stepper
 
-ROUND = 4  # steps between two resamplings
+ROUND = 8  # steps between two resamplings
 _FORESIGHT = 24  # noise-free steps
 
 

@@ -139,7 +139,7 @@ class Branches:
             return self.observable(orbits.t, orbits.y, orbits.runs.given)
         if self.integrator.discrete:  # an even number of steps, for orbits that alternate
             steps = int(np.clip(self.dwell // 4 * 2, 1, _SAMPLES))
-            offsets = max(int(self.dwell), 1) - np.arange(steps)[::-1]
+            offsets: np.ndarray = max(int(self.dwell), 1) - np.arange(steps)[::-1]
         else:
             offsets = np.linspace(self.dwell / 2, self.dwell, _SAMPLES + 1)[1:]
         record = orbits.advance(orbits.everyone, orbits.t[:, None] + offsets)

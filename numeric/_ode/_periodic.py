@@ -33,7 +33,7 @@ def examine(
     floor, scaled = noise / unit, y / unit
     allowance = floor if phases else np.full_like(floor, np.inf)
     counts = np.arange(1, (len(t) - 1) // 3 + 1)
-    misses = np.array([_miss(t, scaled, count, allowance) for count in counts])
+    misses = np.array([_miss(t, scaled, count, allowance) for count in counts.tolist()])
     count = int(counts[np.argmax(misses <= max(2 * misses.min(), floor.max()))])
 
     lag = counts[-1] // count * count

@@ -11,6 +11,7 @@ from jax import Array
 
 from ...model._errors import InputError
 from ._radau import ERROR_ORDER, radau_step
+from ._stages import reuses_last_stage
 
 Field = Callable[[Any, Array], Array]
 
@@ -59,8 +60,7 @@ def trial_step(
     if solver is STIFF:
         after, error = radau_step(field, h, y, f, tolerance)
         return after, field(h, after), error
-    if isinstance(solver, diffrax.AbstractERK) and solver.tableau.fsal:
-        # The last stage is the field at the new state, and serves as the next step's first.
+    if reuses_last_stage(solver):
         after, error, _, (_, f), _ = solver.step(terms, 0.0, h, y, None, (~known, f), False)
         return after, f, error
     solver = _with_root_tolerance(solver, tolerance)

@@ -15,9 +15,13 @@ from jax import Array
 _MOST_STATES = 3  # Compilation grows with their square.
 
 
+def reuses_last_stage(solver: Any) -> bool:
+    """Whether it is explicit, and its last stage is the field at the new state."""
+    return bool(isinstance(solver, diffrax.AbstractERK) and getattr(solver.tableau, "fsal", False))
+
+
 def can_unroll(solver: Any, y: Array) -> bool:
-    explicit = isinstance(solver, diffrax.AbstractERK) and solver.tableau.fsal
-    return explicit and y.ndim == 1 and len(y) <= _MOST_STATES
+    return reuses_last_stage(solver) and y.ndim == 1 and len(y) <= _MOST_STATES
 
 
 def once(value: Array, h: Array) -> Array:

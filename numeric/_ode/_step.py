@@ -278,7 +278,7 @@ class Stepper:
 
     def _gaps(self, t: Array, y: Array, f: Array, controls: Controls, nodes: Nodes | None) -> Gaps:
         def along(dt: Array, dy: Array) -> Any:
-            return jax.jvp(lambda *at: self._switches(*at, controls, nodes), (t, y), (dt, dy))
+            return jax.jvp(lambda t, y: self._switches(t, y, controls, nodes), (t, y), (dt, dy))
 
         (value, size), (slope, _) = along(jnp.ones(()), f)
         _, (sensitivity, _) = along(t, y)

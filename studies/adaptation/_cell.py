@@ -63,7 +63,7 @@ class Cell:
             if not above.all():
                 raise InputError(f"no current from -0.2 to 2 makes the cell fire at {hertz} Hz.")
             ends = np.take_along_axis(currents, np.c_[above - 1, above], axis=1)
-            currents = np.linspace(*ends.T, 12, axis=1)
+            currents = np.linspace(ends[:, 0], ends[:, 1], 12, axis=1)
         return dict(zip(conductances, ends.mean(axis=1).round(4).tolist(), strict=True))
 
 

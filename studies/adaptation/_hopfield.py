@@ -126,7 +126,7 @@ def regimes(spins: Spins) -> Iterator[Claim]:
             data=sweep,
             combine=lambda data: data["samples"].mean("stored"),
             quantity="strong less weak overlap",
-            name=f"Fig. 1, phase diagram: the strong pattern is preferred most at a moderate {varied}",
+            name=f"Fig. 1, phase diagram: the strong pattern wins at a moderate {varied}",
             note="The mean over the loads of the diagram.",
         )
 
@@ -149,7 +149,8 @@ def oscillation(spins: Spins) -> Iterator[Claim]:
         name="Fig. 4C: the period is a multiple of tau1",
         expected="refuted",
         reason=r"Each half cycle waits $\tau_1$ for adaptation to build up, and then takes some "
-        r"sweeps to turn the spins. The paper's $4\tau_1$ is near the truth only for $\tau_1 \approx 3$.",
+        r"sweeps to turn the spins. The paper's $4\tau_1$ is right only "
+        r"near $\tau_1 = 3$.",
     )
     yield Claim(
         Within(high=0.9),

@@ -22,7 +22,7 @@ def _course(ax: Axes, title: str, run: xr.Dataset) -> None:
 
 def regimes(spins: Spins) -> Figure:
     def draw(canvas: Canvas, runs: xr.Dataset, *maps: xr.Dataset) -> None:
-        top, bottom = canvas.subfigures(2, 1)
+        top, bottom = canvas.subfigures(2, 1, squeeze=False).flat
         for ax, name, data in zip(top.subplots(1, 2), spins.maps, maps, strict=True):
             loads = data["stored"] / spins.simulator.parameters["spins"]
             cells = np.log10(data[name]), loads, data["value"]

@@ -41,7 +41,7 @@ def _sigmoid(x: Array) -> Array:
     return 0.5 + 0.5 * jnp.tanh(0.5 * x)
 
 
-def _rates(cells: State, drive: Array, leak: Array, g_Ks: Array) -> State:
+def _rates(cells: State, drive: Array, leak: Array, g_Ks: Array | float) -> State:
     """Eq. 6, with the synapses folded into a current `drive` and a conductance `leak`."""
     V, h, n, s = cells
     sodium = 24 * _sigmoid((V + 30) * (1 / 9.5)) ** 3 * h * (V - 55)
@@ -54,7 +54,7 @@ def _rates(cells: State, drive: Array, leak: Array, g_Ks: Array) -> State:
     )
 
 
-def step_cells(cells: Array, drive: Array, leak: Array, g_Ks: Array) -> Array:
+def step_cells(cells: Array, drive: Array, leak: Array, g_Ks: Array | float) -> Array:
     """One RK4 step of (V, h, n, s), stacked on the first axis."""
 
     def stage(carry: tuple[Array, Array], weights: Array) -> tuple[tuple[Array, Array], None]:
@@ -63,7 +63,7 @@ def step_cells(cells: Array, drive: Array, leak: Array, g_Ks: Array) -> Array:
         return (cells + weights[0] * rates, total + weights[1] * rates), None
 
     tableau = DT * np.array([[1 / 2, 1 / 6], [1 / 2, 1 / 3], [1, 1 / 3], [0, 1 / 6]], np.float32)
-    return jax.lax.scan(stage, (cells, cells), tableau)[0][1]
+    return jax.lax.scan(stage, (cells, cells), jnp.asarray(tableau))[0][1]
 
 
 def _stencil(sheet: Array) -> Array:
@@ -99,7 +99,7 @@ def lattice(
     """
     g_Ks, drive, strong, weak, inhibition = (
         jnp.float32(x) for x in (g_Ks, drive, strong, weak, inhibition)
-    )  # type: ignore[assignment]
+    )
     in_strong, in_weak = _within(SITE_RADIUS, STRONG), _within(SITE_RADIUS, WEAK)
     boost = (strong - 1) * in_strong + (weak - 1) * in_weak
     cued = jnp.where(cue_weak > 0, _within(_CUE_RADIUS, WEAK), _within(_CUE_RADIUS, _NEUTRAL))
@@ -127,8 +127,8 @@ def lattice(
         *carried, spikes = jax.lax.fori_loop(0, round(BIN / DT), step, (*state, silent))
         return tuple(carried), spikes[:_EXCITATORY].reshape(SIDE, SIDE)
 
-    low, high = np.float32([[-70], [0], [0], [0]]), np.float32([[-60], [0.5], [0.5], [0.5]])
+    low, high = np.array([[-70, 0, 0, 0], [-60, 0.5, 0.5, 0.5]], np.float32)[..., None]
     cells = jax.random.uniform(key, (4, _CELLS), jnp.float32, low, high)
-    start = (cells, jnp.zeros((2, _CELLS), jnp.float32))
+    start: State = (cells, jnp.zeros((2, _CELLS), jnp.float32))
     _, spikes = jax.lax.scan(run_bin, start, jnp.arange(0, 1000 * seconds, BIN))
     return bump_measures(spikes[1000 // BIN :], BIN, SITE_RADIUS)

@@ -18,7 +18,7 @@ PAPER = "m' = -m + tanh(beta*w*m - 2*beta*A)" + _REST
 CORRECTED = "m' = -m + (tanh(beta*(w*m - A)) + tanh(beta*w*m))/2" + _REST
 WEAK, STRONG = 0.45, 0.75
 # Each panel of Fig. 3, and the weights whose memories it keeps.
-PANELS = [
+PANELS: list[tuple[dict[str, float], tuple[float, ...]]] = [
     ({"A": 0.1, "beta": 10}, (WEAK, STRONG)),
     ({"A": 0.25, "beta": 10}, (STRONG,)),
     ({"A": 0, "beta": 5}, (WEAK, STRONG)),

@@ -21,7 +21,7 @@ _HORIZON = 10_000  # A week, in minutes: the lifetime that the paper discusses.
 
 @dataclass(frozen=True)
 class Escape:
-    """The young rats' setting with noise, and its lifetimes: simulated directly, and by splitting."""
+    """The young rats' setting with noise, and its lifetimes: direct, and by splitting."""
 
     model: Model
     direct: Sweep
@@ -32,7 +32,7 @@ class Escape:
         values = paper.model.parameters
         unit = values["C"] / 2 / np.sqrt(values["tau"])  # keeps the barrier over the noise fixed
         model = paper.model.with_values(omega=paper.above(YOUNG), sigma=SIGMA * unit)
-        strong = setting.size([], full=[0.1]) + [0.12, 0.14, SIGMA, 0.25, 0.5, 1]
+        strong = [*setting.size([], full=[0.1]), 0.12, 0.14, SIGMA, 0.25, 0.5, 1]
         direct = Sweep(
             model,
             FirstPassage(FORGOTTEN, start="stable"),
@@ -43,7 +43,7 @@ class Escape:
             model,
             FirstPassage(FORGOTTEN, start="stable", method="splitting"),
             {"sigma": unit * np.array([0.05, 0.06, 0.08, 0.1, 0.13, SIGMA])},
-            paths=setting.size(4096, full=32_768),
+            paths=setting.size(8192, full=65_536),
         )
         return cls(model, direct, rare)
 

@@ -79,8 +79,9 @@ def claims(paper: Memory, networks: Ensemble, mean_field: Sweep) -> list[Claim]:
             combine=shifts,
             quantity="measured shift / estimate",
             name="The network's fold lies above the mean field's",
-            note=rf"Our estimate of the relative shift is $r^2/(2(N - 1))$, for weights that spread "
-            rf"by $r\omega$. {len(predicted)} networks, with $r$ from {SPREADS[0]} to {SPREADS[-1]}, "
+            note=rf"Our estimate of the relative shift is $r^2/(2(N - 1))$, for weights that "
+            rf"spread by $r\omega$. {len(predicted)} networks, with $r$ from {SPREADS[0]} to "
+            f"{SPREADS[-1]}, "
             "are run at the mean field's fold. Each one's shift is the distance at which the "
             "simulated mean field has a plateau of the same length.",
         ),

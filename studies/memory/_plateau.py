@@ -29,7 +29,7 @@ def claims(paper: Memory, network: Memory) -> list[Claim]:
             passage_time(model, fold, until=FORGOTTEN, order=3),
             data=data,
             name="The plateau time to three terms",
-            note="The paper has the first term. The second depends on where the plateau starts and ends.",
+            note="The paper has the first term. The second depends on the start and the end.",
         ),
         Claim(
             passage_time(model, fold, until=FORGOTTEN, method="quadratic"),

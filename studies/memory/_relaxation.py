@@ -110,8 +110,8 @@ def figure(paper: Memory, network: Memory) -> Figure:
             yscale="log",
         )
 
-        run = simulate(model.with_values(omega=paper.above(YOUNG), tau=3, I=8 * C), 120)
-        d.plot(run["t"], run["I"] / C)
+        young = simulate(model.with_values(omega=paper.above(YOUNG), tau=3, I=8 * C), 120)
+        d.plot(young["t"], young["I"] / C)
         finish(
             d, f"(d) the young rats' setting, $b$ = {YOUNG}", "time (min)", "$I/C$", ylim=(0, None)
         )

@@ -49,7 +49,7 @@ class Net(NamedTuple):
         firing = jnp.where(self.frozen, firing, _chosen(relabelling, firing.sum(), firing.size))
         potential = self.recurrent.received(firing, self.mu)
         if self.afferent is not None:
-            fibres = _chosen(driving, abs(sigma) * firing.size, firing.size)
+            fibres = _chosen(driving, jnp.abs(sigma) * firing.size, firing.size)
             potential += jnp.sign(sigma) * self.K0 * self.afferent.received(fibres, self.mu)
         return ~firing & (potential >= self.eta)
 

@@ -16,8 +16,8 @@ NOTES = [
     "The paper omits the threshold and the inhibition. Its sigmoid as printed ($s$ = 1) recalls "
     "nothing, and at the appendix's setting random inputs seldom reach a memory.",
     r"Eq. A.2 reads $(\alpha/N) p^2$ in our copy. The weights' second moment needs $\alpha N p^2$.",
-    r"The mean weight changes by $\exp(\sigma^2/2 - \epsilon)$ in an epoch, so under strong noise it "
-    "grows. Regulation, limited to 1% an epoch, then cannot keep up.",
+    r"The mean weight changes by $\exp(\sigma^2/2 - \epsilon)$ in an epoch, so under strong noise "
+    "it grows. Regulation, limited to 1% an epoch, then cannot keep up.",
 ]
 SOURCES = [
     ["network", "$N$ = 1,000, $M$ = 50, $p$ = 0.05", PAPER],

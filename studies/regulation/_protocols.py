@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from enum import IntEnum
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -73,8 +74,13 @@ def _epoch(
 
 
 def _followed(
-    epoch: Epoch, net: Network, observe: Callable[..., Array], key: Array, looks: int, every: int
-) -> Array:
+    epoch: Callable[..., Any],
+    net: Any,
+    observe: Callable[..., Any],
+    key: Array,
+    looks: int,
+    every: int,
+) -> Any:
     """What `observe` sees at the start, and then after each run of `every` epochs."""
 
     def stage(net: Network, look: Array) -> tuple[Network, Array]:

@@ -64,7 +64,7 @@ def ringing(paper: Paper) -> Claim:
         FirstPassage(f"x > {x!r} and y < {y!r}"),
         {"y": y + np.geomspace(1e-5, 1e-2, 7)},
         name="At the threshold, a small swing has the Hopf frequency",
-        note=r"Half a period is $\pi/\Omega$, with the derived frequency $\Omega$ of the Hopf point.",
+        note=r"Half a period is $\pi/\Omega$, with the Hopf point's derived frequency $\Omega$.",
     )
 
 

@@ -1,4 +1,4 @@
-"""From equations alone to verdicts: each law holds on an example, and fails there if planted wrong."""
+"""From equations alone to verdicts: each law holds on an example, and fails if planted wrong."""
 
 import re
 

@@ -111,7 +111,7 @@ class Agenda:
 
     @contextlib.contextmanager
     def _excusing(self, subject: Law | str) -> Iterator[None]:
-        """One law that cannot be derived or given a sweep must not cost the others their verdict."""
+        """One law that cannot be derived or given a sweep must not cost the others a verdict."""
         try:
             yield
         except Error as error:

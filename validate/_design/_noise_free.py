@@ -24,7 +24,7 @@ from ._plan import Cell, OutOfReach, Plan, beyond, cell
 _CELLS = 8
 # The factor by which a law's remainder shrinks along a sweep: at best, and at the least.
 _WIDEST, _NARROWEST = 100.0, 6.0
-# A relaxation time in radians of an oscillation, or in steps of a map: cheap, and barely affordable.
+# A relaxation time in radians of an oscillation, or steps of a map: cheap, and barely affordable.
 _RADIANS, _STEPS = (400.0, 3e4), (2e4, 1e6)
 
 

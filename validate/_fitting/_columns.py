@@ -53,7 +53,7 @@ def choose(
         clock = _named_time(table, taken | claimed)
     else:
         clock = table.column(time)
-    found = _matched(table, model, pairs, taken | {clock}, isinstance(observe, Mapping))
+    found = _matched(table, model, pairs, {*taken, clock}, isinstance(observe, Mapping))
     rest = [h for h in table.numeric_headers if h not in {clock, *taken, *found}]
     if clock is None:
         if len(rest) != (1 if found else 2) and not (rest and rest[0] == table.headers[0]):

@@ -100,7 +100,7 @@ def _span(value: float, low: float | None, high: float | None) -> str:
 
 
 def _reach(value: float, *ends: float | None) -> float | None:
-    return min((abs(end - value) for end in ends if end not in (None, value)), default=None)  # type: ignore[operator]
+    return min((abs(end - value) for end in ends if end not in (None, value)), default=None)
 
 
 def _rounded(value: float, error: float | None, digits: int) -> str:

@@ -87,7 +87,7 @@ def interval(what: str, ends: Any) -> tuple[float, float]:
 def _errors(table: Table, column: Column) -> np.ndarray:
     if isinstance(column.error, str):
         return table.numbers(column.error)
-    if np.ndim(column.error):
+    if np.ndim(np.asarray(column.error)):
         raise InputError("errors= is one number, or the header of a column of standard errors.")
     return np.full(len(table), positive_number("a standard error", column.error) or 1.0)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -25,7 +25,11 @@ def plot_fit(fit: Fit, data: Observations, ax: Axes | None) -> Axes:
         strip.axhline(0, color=GUIDE, lw=0.8)
         for index, column in enumerate(data.columns):
             rows, colour = table[data.column == index], expressions.index(column.expression)
-            style = {"color": PALETTE[colour % len(PALETTE)], "ls": "none", "mfc": "none"}
+            style: dict[str, Any] = {
+                "color": PALETTE[colour % len(PALETTE)],
+                "ls": "none",
+                "mfc": "none",
+            }
             style |= {"marker": MARKERS[index % len(MARKERS)], "ms": 4.5 if len(rows) < 150 else 2}
             ax.errorbar(
                 rows.time, rows.value, rows.get("error"), label=_named(column.header), **style

@@ -49,7 +49,7 @@ class Residuals:
             return Trial(values, residuals * np.nan, jacobian)
         # A slope can be infinite where the solution is not, as that of a root is at zero.
         for place in np.flatnonzero(~np.isfinite(jacobian).all(axis=0)):
-            jacobian[:, place] = self._difference(values, residuals, place, slice(count))
+            jacobian[:, place] = self._difference(values, residuals, int(place), slice(count))
         return Trial(values, residuals, jacobian)
 
     def _solved(self, values: np.ndarray, used: slice) -> tuple[np.ndarray, np.ndarray]:

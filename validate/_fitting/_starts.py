@@ -87,7 +87,7 @@ def _matching_the_slopes(unknowns: Unknowns, data: Observations, start: np.ndarr
         return Trial(values, own, np.nan_to_num(np.transpose(slopes)))
 
     bounds, first = (unknowns.low, unknowns.high), evaluate(start)
-    moving = first.jacobian.any(axis=0)
+    moving: Any = first.jacobian.any(axis=0)
     return descend(evaluate, first, bounds, offset=0.1, evaluations=30, moving=moving).values
 
 

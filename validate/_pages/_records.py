@@ -22,7 +22,7 @@ def case_record(case: Case) -> dict[str, Any]:
         kind, values = "untested", {"summary": subject.summary, "remedy": subject.remedy}
     else:
         kind = "law" if isinstance(subject, Prediction) else type(subject).__name__
-        values = asdict(subject)  # type: ignore[call-overload]
+        values = asdict(subject)  # type: ignore[arg-type]
     return plain({"terms": asdict(case.terms), "kind": kind, "subject": values}, exact=True)
 
 

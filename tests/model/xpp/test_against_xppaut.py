@@ -11,9 +11,9 @@ import pytest
 
 import nearcrit as nc
 
-FOLDER = Path("/usr/share/doc/xppaut/examples/ode")
+FOLDER = Path("/usr/share/doc/xppaut")
 FILES = sorted(FOLDER.rglob("*.ode")) if shutil.which("xppaut") else []
-STEPS, FINER = 40, 1000  # of the file's own step, and how many of XPP's make one of those
+STEPS = 40  # of the file's own step
 PRESENTATION = re.compile(r"^(set|only)\s.*|\b(poi\w+|range\w*|output)\s*=\s*[^\s,]+", re.I | re.M)
 
 
@@ -22,15 +22,23 @@ def option(text, name, default):
     return float([default, *re.findall(rf"\b{name}=([-+.\de]+)", lines, re.I)][-1])
 
 
-def by_xppaut(path, model, folder):
+def converged(path, kind, folder):
+    """XPP's step is only of first order across a jump, so it shrinks until the result stays."""
+    rows = [by_xppaut(path, kind, folder, 100)]
+    while len(rows) < 2 or (len(rows) < 4 and not np.allclose(*rows[-2:], 1e-5, 1e-8)):
+        rows.append(by_xppaut(path, kind, folder, 100 * 10 ** len(rows)))
+    return rows[-1]
+
+
+def by_xppaut(path, kind, folder, finer):
     """The last row of XPP's output: the time, the states, and the aux columns."""
     text = path.read_text("latin-1").replace("\r", "")
     text = PRESENTATION.sub("", re.sub(r"\\.*\n", "", text))
     body = re.split(r"^d(?:one?)?\s*$", text, flags=re.I | re.M)[0]
     dt = abs(option(text, "dt", 0.05))
     stepping = "total=10,njmp=1"
-    if model.kind == "flow":
-        stepping = f"meth=rk4,total={STEPS * dt},dt={dt / FINER},njmp={FINER}"
+    if kind == "flow":
+        stepping = f"meth=rk4,total={STEPS * dt},dt={dt / finer},njmp={finer}"
     shutil.copytree(path.parent, folder, dirs_exist_ok=True)
     (folder / "run.ode").write_text(
         f"{body}\n@ {stepping},trans=-1e9,bound=1e30\ndone\n", "latin-1"
@@ -41,22 +49,24 @@ def by_xppaut(path, model, folder):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_an_example_gives_xpps_result_or_is_refused_by_name(path, tmp_path, record_property):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
             model = nc.load(path)
         except nc.ModelError as error:
-            assert re.search(r"line \d+: .* are not supported", str(error))
-            record_property("outcome", "refused: " + error.reason.partition(" are not")[0])
+            if not (named := re.search(r"line \d+: (.*?) are not supported", str(error))):
+                with pytest.raises(FileNotFoundError):  # XPP gives no output either.
+                    by_xppaut(path, "flow", tmp_path, 1)
+            record_property("outcome", f"refused: {named[1] if named else 'malformed'}")
             return
     if model.noisy or any("random" in str(warning.message) for warning in caught):
         run = nc.simulate(model, model.t0 + (5 if model.kind == "map" else 0.2), times=2)
         assert all(np.isfinite(run[name]).all() for name in model.states)
         record_property("outcome", "random")
         return
-    time, *expected = by_xppaut(path, model, tmp_path)
+    time, *expected = converged(path, model.kind, tmp_path)
     end = nc.simulate(model, times=[model.t0, time]).isel(t=-1)
     # States that stand for parameters which an event changes come last, and XPP has no column.
     own = model.states[: len(expected) - len(model.outputs)]
