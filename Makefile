@@ -27,7 +27,7 @@ lint: $(call installed,test) $(call installed,lint)
 	$(BIN)/mypy -p nearcrit
 
 notebooks: $(call installed,test) $(call installed,lab)
-	$(BIN)/pytest -m slow tests/test_notebooks.py
+	$(BIN)/pytest -n 2 -m slow tests/test_notebooks.py
 
 lab: $(call installed,lab)
 	$(BIN)/jupyter lab notebooks

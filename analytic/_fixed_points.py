@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..model._model import Model
@@ -44,7 +46,7 @@ def fixed_point(
     problem: Problem, region: Region, root: Polished, finder: FormulaFinder | None
 ) -> FixedPoint:
     """The record of an isolated fixed point."""
-    z, fields = root.z, {"precision": root.precision}
+    z, fields = root.z, dict[str, Any](precision=root.precision)
     if finder is not None:
         z, found = finder.describe(problem.field.piece_at(z), z, region.weights(z))
         fields |= found

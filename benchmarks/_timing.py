@@ -21,15 +21,19 @@ def one_core() -> None:
         print("This system cannot pin a process to a core: times add up all of its threads.\n")
 
 
-def side_by_side(calls: Mapping[str, Callable[[], Any]], repeats: int = 3) -> dict[str, Timing]:
-    """Processor time. The calls take turns, so that a change in the machine's load hits all."""
+def side_by_side(
+    calls: Mapping[str, Callable[[], Any]],
+    repeats: int = 3,
+    clock: Callable[[], float] = time.process_time,
+) -> dict[str, Timing]:
+    """The calls take turns, so that a change in the machine's load hits them all."""
     seconds: dict[str, list[float]] = {name: [] for name in calls}
     results = {}
     for _ in range(1 + repeats):
         for name, call in calls.items():
-            began = time.process_time()
+            began = clock()
             results[name] = call()
-            seconds[name].append(time.process_time() - began)
+            seconds[name].append(clock() - began)
     return {name: Timing(s[0], min(s[1:]), results[name]) for name, s in seconds.items()}
 
 

@@ -24,7 +24,7 @@ SOURCES = [
     ["regulation", r"$\kappa$ = 10, $\tau$ = 0.01", PAPER],
     ["threshold, inhibition, softness", r"$T$ = 0.04, $\gamma$ = 0.55, $s$ = 0.01", TUNED],
     ["recall", "20 synchronous steps from a cue that keeps 80% of a memory", OURS],
-    ["probes", "100 an epoch, each neuron on with chance 0.005", OURS],
+    ["probes", "50 or 100 an epoch, each neuron on with chance 0.005", OURS],
     ["collapse", "the performance falls below 0.5", OURS],
     ["Fig. 1", r"$\epsilon$ = 0.005", OURS],
     [

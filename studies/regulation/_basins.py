@@ -27,7 +27,7 @@ class Basins:
         looks = setting.size(2, full=8)
         uneven = Simulator(
             equalising,
-            {"looks": looks},
+            {"looks": looks, "probes": setting.size(1000, full=2000)},
             static=["repair", "looks", "every", "probes"],
             dims={"effective_number": "epoch", "null": "epoch", "shares": ("epoch", "memory")},
             coords={"epoch": 25 * np.arange(looks + 1)},
@@ -35,7 +35,7 @@ class Basins:
         )
         growing = Simulator(
             learning,
-            {"added": _ADDED, "probes": setting.size(250, full=2000)},
+            {"added": _ADDED, "probes": setting.size(50, full=100)},
             static=["added", "probes"],
             dims={"null": "epoch", "shares": ("epoch", "memory")},
             coords={"epoch": np.arange(0, _ADDED * PERIOD + 1, LEARNING)},
@@ -45,9 +45,9 @@ class Basins:
             Sweep(
                 uneven,
                 Output("effective_number", at={"epoch": 50}),
-                paths=setting.size(16, full=48),
+                paths=setting.size(14, full=48),
             ),
-            Sweep(growing, Output("performance"), paths=setting.size(8, full=24)),
+            Sweep(growing, Output("performance"), paths=setting.size(10, full=30)),
         )
 
 

@@ -39,7 +39,7 @@ class Bounded:
                 small,
                 performance,
                 {"bound": [LOW, HIGH, UNBOUNDED]},
-                paths=setting.size(8, full=16),
+                paths=setting.size(5, full=10),
             ),
             Sweep(
                 neuron, Output("advantage"), {"additive": [0, 1]}, paths=setting.size(10, full=100)

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.figure import Figure as Canvas
 
 from ...numeric import Output, Simulator
-from ...validate import Claim, Figure, Ordering, Sweep, Trend, Within
+from ...validate import Claim, Figure, Sweep, Trend, Within
 from .._panels import finish, means
 from .._setting import Setting
 from ._mean_field import MeanField
@@ -25,41 +25,39 @@ class Lives:
     row_sums: Sweep
     unregulated: Sweep
     aged: Sweep
+    neglected: Sweep
     online: Sweep
     deficits: Sweep
 
     @classmethod
     def of(cls, setting: Setting) -> Self:
-        lives = Simulator(
-            collapse, static=["repair", "N", "M"], batch=1, name="network until it collapses"
+        static, probes = ["repair", "probes", "N", "M"], setting.size(50, full=100)
+        lives = Simulator(collapse, static=static, batch=1, name="network until it collapses")
+        lives, time = (
+            setting.adjusted(lives.with_values(probes=probes), "eps"),
+            Output("collapse_time"),
         )
-        lives, time = setting.adjusted(lives, "eps"), Output("collapse_time")
-        aged = ageing_network(looks=1, every=250)
-        noises = setting.size([0.15, 0.2], full=[0.02, 0.03, 0.05, 0.07, 0.15, 0.2])
+        aged, final = ageing_network(looks=1, every=250).with_values(probes=probes), Output("final")
+        noises = setting.size([0.15, 0.2], full=[0.03, 0.05, 0.07, 0.15, 0.2])
+        summed = {"sigma": setting.size([0.07, 0.1, 0.2], full=[0.02, 0.05, 0.1, 0.2])}
 
         def nets(default: int) -> int:
             return setting.size(default, full=max(3 * default, 10))
 
         return cls(
-            Sweep(lives, time, {"sigma": [0.1]}, paths=nets(10)),
+            Sweep(lives, time, {"sigma": [0.1]}, paths=nets(8)),
             Sweep(lives, time, {"sigma": noises}, paths=nets(2)),
-            Sweep(
-                lives.with_values(repair=Repair.ROW_SUM),
-                time,
-                {"sigma": [0.05, 0.1, 0.2]},
-                paths=nets(8),
-            ),
+            Sweep(lives.with_values(repair=Repair.ROW_SUM), time, summed, paths=nets(18)),
             Sweep(
                 lives.with_values(repair=Repair.NONE),
                 time,
                 {"sigma": [0.02, 0.05, 0.1, 0.15, 0.2]},
                 paths=nets(2),
             ),
-            Sweep(
-                aged, Output("final"), {"repair": [Repair.NONE, Repair.REGULATION]}, paths=nets(4)
-            ),
-            Sweep(aged.with_values(probes=1), Output("final"), paths=nets(6)),
-            Sweep(Simulator(deficit, static=["epochs"], batch=1), Output(), paths=nets(8)),
+            Sweep(aged, final, paths=nets(5)),
+            Sweep(aged.with_values(repair=Repair.NONE), final, paths=nets(10)),
+            Sweep(aged.with_values(probes=1), final, paths=nets(6)),
+            Sweep(Simulator(deficit, batch=1), Output(), paths=nets(8)),
         )
 
 
@@ -67,13 +65,16 @@ def claims(lives: Lives, field: MeanField) -> Iterator[Claim]:
     def overestimate(data: xr.Dataset) -> xr.DataArray:
         return field.collapse_time(sigma=data["sigma"].values) / data["value"]
 
-    yield Claim(
-        Ordering("repair", [0, 1]),
-        data=lives.aged,
-        quantity="performance at epoch 250",
-        name="Regulation extends the network's life",
-        note=r"With $\sigma$ = 0.05. Repair 0 is none, and 1 is regulation.",
-    )
+    for statement, data, name in (
+        (
+            Within(high=0.5),
+            lives.neglected,
+            "Without regulation, the memories are lost by epoch 250",
+        ),
+        (Within(low=0.8), lives.aged, "With regulation, they last"),
+    ):
+        note = r"With $\sigma$ = 0.05."
+        yield Claim(statement, data=data, quantity="performance at epoch 250", name=name, note=note)
     yield Claim(
         Within(low=0.8),
         data=lives.online,

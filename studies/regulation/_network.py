@@ -113,7 +113,7 @@ def basins(key: Array, net: Network, probes: int) -> tuple[Array, Array]:
     """The share of probes that end in each memory, and the share that fall silent."""
 
     def outcomes(key: Array) -> tuple[Array, Array]:
-        states = _probe(key, net, _BATCH)
+        states = _probe(key, net, min(probes, _BATCH))
         Q, overlaps = _activity(net, states), _overlaps(net, states)
         found = (overlaps == overlaps.max(axis=0)) & (overlaps > 0.7) & (Q >= 0.2) & (Q < 1.5)
         return found.mean(axis=1), (Q < 0.2).mean()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from enum import IntEnum
+from functools import partial
 from typing import Any
 
 import jax
@@ -29,7 +30,7 @@ STRENGTHS = (4.0, 3.0, 2.0)  # Of the first memories, in Fig. 2.
 LEARNED_BEFORE, PERIOD, LEARNING = 30, 15, 5  # Fig. 3: memories at first; epochs for each new one.
 SMALL, LARGE = 1, 7  # Fig. 5: memories stored in the synapses that are followed.
 
-_BASELINE_PROBES = 5000
+_BASELINE_EPOCHS = 50  # A set point rests on so many epochs' probes, of at least 50 each.
 
 Epoch = Callable[[Array, Network], Network]
 
@@ -55,7 +56,7 @@ def _epoch(
     measuring, running = jax.random.split(key)
     ones = jnp.ones((intact.patterns.shape[1], 1), jnp.float32)
     if repair == Repair.REGULATION:
-        baseline = mean_excitation(measuring, intact, _BASELINE_PROBES)
+        baseline = mean_excitation(measuring, intact, _BASELINE_EPOCHS * max(probes, 50))
 
     def capped(net: Network) -> Network:
         return net._replace(weights=jnp.minimum(net.weights, jnp.float32(bound) / net.active))
@@ -81,13 +82,13 @@ def _followed(
     looks: int,
     every: int,
 ) -> Any:
-    """What `observe` sees at the start, and then after each run of `every` epochs."""
+    """The last network, and what `observe` sees at the start and after every `every` epochs."""
 
     def stage(net: Network, look: Array) -> tuple[Network, Array]:
         net = jax.lax.fori_loop(jnp.maximum(look - 1, 0) * every, look * every, epoch, net)
         return net, observe(jax.random.fold_in(key, look), net)
 
-    return jax.lax.scan(stage, net, jnp.arange(looks + 1))[1]
+    return jax.lax.scan(stage, net, jnp.arange(looks + 1))
 
 
 def collapse(
@@ -95,18 +96,19 @@ def collapse(
     sigma: float = 0.1,
     eps: float = 0.005,
     repair: int = Repair.REGULATION,
+    probes: int = 100,
     N: int = 1000,
     M: int = 50,
 ) -> dict[str, Array]:
     """Fig. 1: the first epoch at which the performance is below one half.
 
-    The performance is measured about fifty times in a life, and the crossing is interpolated.
+    The performance is measured about twenty times in a life, and the crossing is interpolated.
     """
     building, ageing, testing = jax.random.split(key, 3)
     intact = store(blank_network(building, N, M, 0.05, GAMMA), jnp.ones(M))
-    epoch = _epoch(ageing, intact, repair, eps, sigma, 100)
+    epoch = _epoch(ageing, intact, repair, eps, sigma, probes)
     life = 2 / sigma**2 if repair else jnp.minimum(2 / sigma**2, 1 / eps)
-    every = jnp.ceil(life / 50).astype(int)
+    every = jnp.ceil(life / 20).astype(int)
 
     def stage(state: tuple[Array, Network, Array, Array]) -> tuple[Array, Network, Array, Array]:
         age, net, _, latest = state
@@ -139,7 +141,9 @@ def ageing(
     building, running, testing = jax.random.split(key, 3)
     intact = store(blank_network(building, N, M, p, gamma), jnp.ones(M))
     epoch = _epoch(running, intact, repair, eps, sigma, probes, bound)
-    course = _followed(epoch, intact, lambda k, net: recall(k, net).mean(), testing, looks, every)
+    _, course = _followed(
+        epoch, intact, lambda k, net: recall(k, net).mean(), testing, looks, every
+    )
     return {"final": course[-1], "performance": course}
 
 
@@ -164,30 +168,34 @@ def equalising(
     even = store(blank, jnp.ones(50))
     epoch = _epoch(running, even, repair, 0.005, 0.005, 100)
     uneven = store(blank, jnp.ones(50).at[: len(STRENGTHS)].set(jnp.array(STRENGTHS)))
-    shares, null = _followed(
+    _, (shares, null) = _followed(
         epoch, uneven, lambda k, net: basins(k, net, probes), testing, looks, every
     )
     effective = shares.sum(axis=1) ** 2 / (shares**2).sum(axis=1)
     return {"effective_number": effective, "shares": shares, "null": null}
 
 
-def deficit(key: Array, epochs: int = 75) -> Array:
-    """The relative shortfall of the mean excitatory field, once regulation balances decay."""
-    building, running, before, after = jax.random.split(key, 4)
+def deficit(key: Array) -> Array:
+    """The relative shortfall of the mean excitatory field, over epochs 30 to 60 of regulation."""
+    building, measuring, running = jax.random.split(key, 3)
     intact = store(blank_network(building, 1000, 50, 0.05, GAMMA), jnp.ones(50))
-    aged = jax.lax.fori_loop(
-        0, epochs, _epoch(running, intact, Repair.REGULATION, 0.005, 0.005, 100), intact
-    )
-    return (
-        1 - mean_excitation(after, aged, 1000).mean() / mean_excitation(before, intact, 1000).mean()
-    )
+    baseline = mean_excitation(measuring, intact, _BASELINE_EPOCHS * 100)
+
+    def epoch(net: Network, key: Array) -> tuple[Network, Array]:
+        degrading, probing = jax.random.split(key)
+        net = degrade(degrading, net, 0.005, 0.005)
+        field = mean_excitation(probing, net, 100)
+        return regulate(net, field, baseline), field.mean()
+
+    fields = jax.lax.scan(epoch, intact, jax.random.split(running, 60))[1]
+    return 1 - fields[30:].mean() / baseline.mean()
 
 
-def learning(key: Array, added: int = 20, probes: int = 250) -> dict[str, Array]:
+def learning(key: Array, added: int = 20, probes: int = 100) -> dict[str, Array]:
     """Fig. 3: new memories are engraved one by one, while the network decays and is regulated."""
-    building, running, testing, initial = jax.random.split(key, 4)
+    building, running, testing, initial, final, cueing = jax.random.split(key, 6)
     blank, memory = blank_network(building, 1000, 50, 0.05, GAMMA), jnp.arange(50)
-    maintain = _epoch(running, store(blank, jnp.ones(50)), Repair.REGULATION, 0.005, 0.005, 100)
+    maintain = _epoch(running, store(blank, jnp.ones(50)), Repair.REGULATION, 0.005, 0.005, probes)
 
     def epoch(number: Array, net: Network) -> Network:
         engraved = (memory == LEARNED_BEFORE + number // PERIOD) & (number % PERIOD < LEARNING)
@@ -195,18 +203,15 @@ def learning(key: Array, added: int = 20, probes: int = 250) -> dict[str, Array]
             number, jax.lax.cond(engraved.any(), store, lambda n, _: n, net, 0.28 * engraved)
         )
 
-    def observe(key: Array, net: Network) -> tuple[Array, ...]:
-        probing, cueing = jax.random.split(key)
-        return *basins(probing, net, probes), recall(cueing, net)
-
     start, looks_each = store(blank, memory < LEARNED_BEFORE), PERIOD // LEARNING
-    shares, null, overlaps = _followed(epoch, start, observe, testing, added * looks_each, LEARNING)
-    new = jnp.arange(min(added, 5))
+    observe = partial(basins, probes=2 * probes)
+    last, (shares, null) = _followed(epoch, start, observe, testing, added * looks_each, LEARNING)
+    new, (lasting, silent) = jnp.arange(min(added, 5)), basins(final, last, 1500)
     just_engraved = shares[new * looks_each + 1, LEARNED_BEFORE + new]
     return {
-        "performance": overlaps[-1, : LEARNED_BEFORE + added].mean(),
-        "share_lost": (just_engraved - shares[-1, LEARNED_BEFORE + new]).mean(),
-        "null_ratio": null[-2 * looks_each :].mean() / basins(initial, start, 2000)[1],
+        "performance": recall(cueing, last)[: LEARNED_BEFORE + added].mean(),
+        "share_lost": (just_engraved - lasting[LEARNED_BEFORE + new]).mean(),
+        "null_ratio": silent / basins(initial, start, 1000)[1],
         "shares": shares,
         "null": null,
     }
@@ -231,5 +236,5 @@ def survival(
         return tuple((weights > 0).mean(where=stored == size) for size in (SMALL, LARGE))
 
     # Weights are in units of 1/(N p) = 1/200, so the additive loss of 0.001 is 0.2.
-    small, large = _followed(epoch, stored.astype(float), observe, key, looks, every)
+    _, (small, large) = _followed(epoch, stored.astype(float), observe, key, looks, every)
     return {"advantage": large[-1] - small[-1], "small": small, "large": large}

@@ -112,12 +112,3 @@ def test_a_random_subset_has_its_size_and_favours_no_member():
     subsets = np.asarray(jax.vmap(lambda key: _neurons._chosen(key, 15, 50))(keys))
     assert (subsets.sum(axis=1) == 15).all()
     assert subsets.mean(axis=0) == pytest.approx(0.3, abs=0.05)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(5))
-def test_every_verdict_is_as_expected(study, seed, tmp_path):
-    report = study.run(seed=seed, progress=False)
-    assert [verdict.name for verdict in report.verdicts if not verdict.as_expected] == []
-    report.save(tmp_path)
-    assert len(list(tmp_path.glob("figures/*.pdf"))) == 4

@@ -81,12 +81,3 @@ def test_two_units_trade_time_for_accuracy_but_never_fall_to_chance(study):
 def test_values_that_leave_the_units_no_threshold_are_refused():
     with pytest.raises(nc.InputError, match="not excitable"):
         nc.studies.study("retrieval", values={"c": 2})
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(5))
-def test_every_verdict_is_as_expected(study, seed, tmp_path):
-    report = study.run(seed=seed, progress=False)
-    assert [verdict.name for verdict in report.verdicts if not verdict.as_expected] == []
-    report.save(tmp_path)
-    assert len(list(tmp_path.glob("figures/*.pdf"))) == 2

@@ -45,7 +45,7 @@ def test_every_way_of_saving_gives_the_same_numbers(
 
 
 def test_a_workbook_with_a_title_and_gaps(tmp_path):
-    rows = [["Rat 7"], [], ["t", "x"], [0, 1.5], [], [1, None], [2, 0.5]]
+    rows = [["Rat 7", None], [None, None], ["t", "x"], [0, 1.5], [None, None], [1, None], [2, 0.5]]
     pd.DataFrame(rows).to_excel(tmp_path / "data.xlsx", header=False, index=False)
     np.testing.assert_equal(read_table(tmp_path / "data.xlsx").numbers("x"), [1.5, np.nan, 0.5])
 

@@ -72,7 +72,7 @@ def recedes(series: Series, rate: float | None, z: float) -> bool:
     for span, kept in (short, 0.9), (_WIDE, 0.5):
         for last in np.flatnonzero(t - t[0] >= span):
             middle = int(np.abs(t[:last] - (t[0] + t[last]) / 2).argmin())
-            cells = [0, middle, last]
+            cells = [0, middle, int(last)]
             steps, gains = np.diff(t[cells]), -np.diff(size[cells])
             doubts = np.hypot(error[cells[:-1]], error[cells[1:]])
             if steps.min() <= 0 or np.any(np.abs(gains) <= doubts):
@@ -99,7 +99,7 @@ def may_level_off(series: Series, z: float, tolerance: float) -> bool:
     last = _beyond(t, middle, min(_STRETCH, t[-1] - t[middle])) or middle
     if last == middle or series.span < (_WIDE if size[0] > tolerance else 2 * _STRETCH):
         return True
-    near, far = np.diff(size[[0, middle, last]]) / np.diff(t[[0, middle, last]])
+    near, far = np.diff(size[[0, middle, int(last)]]) / np.diff(t[[0, middle, int(last)]])
     doubt = (error[0] + error[middle]) / (t[middle] - t[0])
     return bool(abs(near - far) + doubt > abs(near) / 5)
 

@@ -42,7 +42,7 @@ def tidy(text: str) -> str:
     if not text.isascii():
         # Superscripts are left as they are: their plain forms would turn 10² into 102.
         plain = (c if c in "⁰¹²³⁴⁵⁶⁷⁸⁹" else unicodedata.normalize("NFKC", c) for c in text)
-        kept = "".join(c for c in plain if unicodedata.category(c) != "Cf")
+        kept = "".join(c for c in "".join(plain) if unicodedata.category(c) != "Cf")
         text = unicodedata.normalize("NFC", kept).translate(_DASHES)
     return " ".join(text.split())
 
