@@ -1,10 +1,25 @@
-"""Checks on the fields of a measure, made when it is created."""
+"""The fields that measures share, and the checks made on them when one is created."""
 
 from collections.abc import Collection
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from ..model._errors import InputError, suggestion
-from ._start import frozen_start
+from ._measure import Measure
+from ._start import StartOption, frozen_start
+
+
+@dataclass(frozen=True)
+class OfObservable(Measure):
+    """A measure of one expression, by default the first state."""
+
+    observable: str | None = None
+    _: KW_ONLY
+    start: StartOption = None
+
+    def __post_init__(self) -> None:
+        check_text("observable", self.observable, "x", optional=True)
+        freeze_start(self)
 
 
 def check_text(name: str, value: object, example: str, *, optional: bool = False) -> None:

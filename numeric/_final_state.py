@@ -1,38 +1,29 @@
 """Where a solution ends up."""
 
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..model._model import Model
-from ._fields import check_text, freeze_start
-from ._measure import Kernel, Measure, Settings, Tick
+from ._fields import OfObservable
+from ._measure import Kernel, Settings, Tick
 from ._observable import Observable
 from ._ode._integrator import Integrator
 from ._ode._kernel import NoiseFreeKernel, Outcome
 from ._ode._orbits import Orbits, Runs
 from ._ode._rest import by_row, generic_direction, settle
 from ._ode._step import FLOOR
-from ._start import StartOption
 
 __all__ = ["FinalState"]
 
 
 @dataclass(frozen=True)
-class FinalState(Measure):
+class FinalState(OfObservable):
     """An observable once the solution has come to rest or, if the sweep has `t_max`, at that time.
 
     The observable is an expression such as "x" or "I/C"; by default, the first state. With noise,
     `t_max` is required. `start` is as for `FirstPassage`.
     """
-
-    observable: str | None = None
-    _: KW_ONLY
-    start: StartOption = None
-
-    def __post_init__(self) -> None:
-        check_text("observable", self.observable, "x", optional=True)
-        freeze_start(self)
 
     @property
     def quantity(self) -> str:

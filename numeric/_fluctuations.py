@@ -1,28 +1,19 @@
 """Measures of the fluctuations around a stationary state: the early warnings of a transition."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 
 from ..model._errors import InputError
 from ..model._model import Model
-from ._fields import check_text, freeze_start
-from ._measure import Kernel, Measure, Settings
+from ._fields import OfObservable
+from ._measure import Kernel, Settings
 from ._noise._stationary import AutocorrelationKernel, VarianceKernel
 from ._observable import Observable
-from ._start import StartOption
 
 __all__ = ["AutocorrelationTime", "Variance"]
 
 
 @dataclass(frozen=True)
-class _Fluctuation(Measure):
-    observable: str | None = None
-    _: KW_ONLY
-    start: StartOption = None
-
-    def __post_init__(self) -> None:
-        check_text("observable", self.observable, "x", optional=True)
-        freeze_start(self)
-
+class _Fluctuation(OfObservable):
     def _kernel(self, kind: type[VarianceKernel], model: Model, settings: Settings) -> Kernel:
         if not settings.noisy:
             raise InputError(

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..model._model import Model
 from ..model._pieces import margin
-from ._fields import check_text, freeze_start
+from ._fields import OfObservable, check_text, freeze_start
 from ._measure import Kernel, Measure, Settings, Status, Tick
 from ._observable import Observable
 from ._ode._arrival import Event
@@ -25,20 +25,12 @@ _BLOCKS = 8
 
 
 @dataclass(frozen=True)
-class Amplitude(Measure):
+class Amplitude(OfObservable):
     """Half of an observable's peak-to-peak range on the settled cycle; 0 at rest.
 
     For a map, the cycle is a periodic orbit or an invariant circle. `observable`
     and `start` are as for `FinalState`.
     """
-
-    observable: str | None = None
-    _: KW_ONLY
-    start: StartOption = None
-
-    def __post_init__(self) -> None:
-        check_text("observable", self.observable, "x", optional=True)
-        freeze_start(self)
 
     @property
     def quantity(self) -> str:
@@ -50,20 +42,12 @@ class Amplitude(Measure):
 
 
 @dataclass(frozen=True)
-class Frequency(Measure):
+class Frequency(OfObservable):
     """The angular frequency of the settled cycle: 2 pi over the period of the whole state.
 
     Returns are timed on the observable. A solution that comes to rest has the status "no cycle".
     On a map's invariant circle, it is the mean rotation in radians a step.
     """
-
-    observable: str | None = None
-    _: KW_ONLY
-    start: StartOption = None
-
-    def __post_init__(self) -> None:
-        check_text("observable", self.observable, "x", optional=True)
-        freeze_start(self)
 
     @property
     def quantity(self) -> str:

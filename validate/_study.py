@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
@@ -24,6 +23,7 @@ from ._judging._finding import Finding
 from ._ledger import announce
 from ._pages._figures import rendered
 from ._report import Report
+from ._runs import Runs
 from ._verdict import Verdict
 
 __all__ = ["Figure", "Study", "Table"]
@@ -93,20 +93,26 @@ class Study:
             command: What the report gives as the way to make it again.
         """
         began, notes = time.monotonic(), list(filter(None, self.notes))
-        steps = len(self.claims) + len(self.figures) + len(self.tables)
-        runs = _Runs(whole_number("seed", seed, 0), progress, steps)
         names = distinct(claim.name for claim in self.claims)
+        users: list[tuple[str, Sequence[Sweep]]] = [
+            *((name, claim.sweeps) for name, claim in zip(names, self.claims, strict=True)),
+            *((figure.name, as_sweeps(figure.data)) for figure in self.figures),
+            *((table.title, as_sweeps(table.data)) for table in self.tables),
+        ]
+        wanted = ((name, sweep) for name, sweeps in users for sweep in sweeps)
+        runs = Runs(wanted, whole_number("seed", seed, 0), progress)
+        runs.say("Judging and drawing")
         verdicts = [_verdict(c, name, runs) for c, name in zip(self.claims, names, strict=True)]
         pictures, listings = [], []
         for figure in self.figures:
             try:
-                data = runs.of(figure.name, as_sweeps(figure.data))
+                data = runs.of(as_sweeps(figure.data))
                 files = rendered(figure.draw, data, figure.size, ("svg", "pdf"))
                 pictures.append(Picture(figure.name, figure.caption, files))
             except Error as error:
                 notes.append(f"The figure '{figure.name}' could not be drawn: {error}")
         for table in self.tables:
-            data = runs.of(table.title, as_sweeps(table.data))
+            data = runs.of(as_sweeps(table.data))
             rows = table.rows(*data) if callable(table.rows) else table.rows
             listings.append(Listing.of(table.title, table.columns, rows, table.note))
         contents = Contents(
@@ -128,38 +134,12 @@ def distinct(names: Iterable[str]) -> list[str]:
     return [seen.update([name]) or name + f" ({seen[name]})" * (seen[name] > 1) for name in names]
 
 
-def _verdict(claim: Claim, name: str, runs: _Runs) -> Verdict:
+def _verdict(claim: Claim, name: str, runs: Runs) -> Verdict:
     """One claim that cannot be simulated must not cost the others their verdicts."""
     try:
-        return claim._judged(runs.of(name, claim.sweeps), name)
+        return claim._judged(runs.of(claim.sweeps), name)
     except Error as error:
         finding = Finding("inconclusive", "It could not be tested.", str(error))
         case = Case(replace(claim._terms, name=name), finding)
         announce(verdict := Verdict(case, xr.Dataset({"value": np.nan})))
         return verdict
-
-
-class _Runs:
-    """Runs each sweep once, and says which step it has come to."""
-
-    def __init__(self, seed: int, progress: bool | None, steps: int) -> None:
-        watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-        self._shown = watched if progress is None else progress
-        self._seed, self._steps, self._step = seed, steps, 0
-        self._done: dict[Hashable, tuple[Sweep, xr.Dataset]] = {}
-        self.named: list[tuple[str, xr.Dataset]] = []
-
-    def of(self, name: str, sweeps: Sequence[Sweep]) -> list[xr.Dataset]:
-        self._step += 1
-        if self._shown:
-            print(f"[{self._step}/{self._steps}] {name}", file=sys.stderr, flush=True)
-        return [self._run(name, sweep) for sweep in sweeps]
-
-    def _run(self, name: str, sweep: Sweep) -> xr.Dataset:
-        if sweep._key not in self._done:
-            seed = (1000 * self._seed + len(self._done)) % 2**63
-            data = sweep.run(seed, None if self._shown else False)
-            self._done[sweep._key] = sweep, data
-            self.named.append((name, data))
-        first, data = self._done[sweep._key]
-        return data if first.measure == sweep.measure else sweep.measure.select(data)

@@ -5,6 +5,18 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+_thread = threading.local()
+
+
+@contextmanager
+def stopped_by(event: threading.Event) -> Iterator[None]:
+    """Let an event stand for Ctrl-C in this thread, which signals do not reach."""
+    _thread.stop = event
+    try:
+        yield
+    finally:
+        del _thread.stop
+
 
 @contextmanager
 def deferred_interrupt() -> Iterator[Callable[..., None]]:
@@ -13,7 +25,7 @@ def deferred_interrupt() -> Iterator[Callable[..., None]]:
     Python drops an interrupt that lands in a garbage collector's callback, and both JAX and Dask
     install those. A handler of the user's own is left in place.
     """
-    pending = False
+    pending, stop = False, getattr(_thread, "stop", None)
 
     def note(number: int, frame: object) -> None:
         nonlocal pending
@@ -21,7 +33,7 @@ def deferred_interrupt() -> Iterator[Callable[..., None]]:
         pending = True
 
     def check() -> None:
-        if pending:
+        if pending or (stop and stop.is_set()):
             raise KeyboardInterrupt
 
     main = threading.current_thread() is threading.main_thread()

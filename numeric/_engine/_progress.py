@@ -8,12 +8,17 @@ from tqdm import tqdm
 _PATIENCE = 2.0  # seconds before a sweep is long enough to be worth a bar
 
 
+def is_watched() -> bool:
+    """Whether standard error is a terminal or a notebook, and no log file."""
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
 class Progress:
     """Shows a fraction that only rises. Only the thread that called `sweep` draws it."""
 
     def __init__(self, label: str, shown: bool | None, already: float) -> None:
-        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-        self._interval = 0.2 if watched else 10.0  # a log file wants few lines
+        self._watched = is_watched()
+        self._interval = 0.2 if self._watched else 10.0  # a log file wants few lines
         self._next = time.monotonic() + (0 if shown else _PATIENCE)
         self._label, self._already = label, already
         self._hidden = shown is False or sys.stderr is None
@@ -28,6 +33,9 @@ class Progress:
             self._bar.n = max(self._bar.n, min(fraction, 1.0))
         if time.monotonic() >= self._next:
             self._next = time.monotonic() + self._interval
+            if not self._watched:
+                print(f"{self._label}: {min(fraction, 1.0):.0%}", file=sys.stderr, flush=True)
+                return
             if self._bar is None:
                 self._bar = self._new_bar()
                 self._bar.n = min(fraction, 1.0)

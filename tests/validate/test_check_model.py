@@ -1,6 +1,7 @@
 """From equations alone to verdicts: each law holds on an example, and fails if planted wrong."""
 
 import re
+from dataclasses import replace
 
 import pytest
 
@@ -14,19 +15,19 @@ EXAMPLES = [
         "spruce_budworm",
         ["fold.*branch", "fold.*relaxation time", "fold.*passage time", "ramp delay"],
     ),
-    ("ricker_harvest", ["fold.*passage time", "flip.*amplitude", "flip.*relaxation time"]),
+    ("ricker_harvest", ["fold.*passage time", "flip.*amplitude", "flip.*decay time"]),
     pytest.param(
         "rosenzweig_macarthur",
         [
             "transcritical.*branch",
             "transcritical.*relaxation",
-            "Hopf.*relaxation",
+            "Hopf.*decay",
             "Hopf.*amplitude",
             "Hopf.*frequency",
         ],
         marks=slow,
     ),
-    pytest.param("morris_lecar", ["firing rate", "Hopf.*relaxation"], marks=slow),
+    pytest.param("morris_lecar", ["firing rate", "Hopf.*decay"], marks=slow),
     pytest.param("hodgkin_huxley", ["runaway time", "amplitude"], marks=slow),
     pytest.param("fitzhugh_nagumo", ["runaway time"], marks=slow),
     pytest.param("wilson_cowan", ["passage time", "frequency"], marks=slow),
@@ -48,8 +49,6 @@ EXAMPLES = [
 
 def planted(verdict, factor):
     """The verdict on the same data, with the law's leading term too large by this factor."""
-    from dataclasses import replace
-
     law = verdict._law
     value = law.baseline + factor * (law.value - law.baseline)
     return nc.Verdict(replace(verdict._case, subject=replace(law, value=value)), verdict.data)

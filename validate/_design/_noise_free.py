@@ -101,7 +101,7 @@ def runaway(around: Neighbourhood, law: Law) -> Plan:
     cells = [cell(around, 0.0, around.state(u)) for u in np.geomspace(end / 3, end / 18, _CELLS)]
     until = beyond(around, end * (2 if around.centre.reduction.rotates else 1))
     note = "The parameter is at its critical value, and the start comes ever nearer to the point."
-    return Plan(FirstPassage(until), cells, note)
+    return Plan(FirstPassage(until), cells, note, keywords={"rtol": 1e-8})
 
 
 def exit_of(around: Neighbourhood) -> float:
