@@ -7,7 +7,7 @@ from dataclasses import replace
 from .. import _limits
 from ._lines import Line, Remarks
 
-_RANGE = re.compile(r"\[\s*(?:j\s*=\s*)?(-?[0-9]+)\s*\.\.\s*(-?[0-9]+)\s*\]")
+_RANGE = re.compile(r"\[\s*(?:j\s*=\s*)?(-?[0-9]+)\s*\.{2,}\s*(-?[0-9]+)\s*\]")
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]")
 _PLAIN = re.compile(r"j(?:[-+*][0-9]+)?|-?[0-9]+")
 _INTEGER = re.compile(r"-?[0-9]+")

@@ -93,7 +93,7 @@ class Lines:
             parts.append(kept if parts else kept.lstrip())
             line = Line(source, (start, stop - 1), first, parts[0])
             if not line.text.startswith(("#", '"', "%")):
-                if dropped.strip() and "#" not in kept:
+                if dropped.replace("\\", "").strip() and "#" not in kept:
                     self._remarks.add(line, "XPP drops what follows a backslash, as we do.")
             elif len(parts) > 1 and "=" in kept and kept.lstrip()[0] not in '#"%':
                 message = "this comment holds a backslash, so the next line is a comment too."

@@ -5,13 +5,17 @@ import re
 from .._errors import ModelError
 from ._lines import Line
 
+# XPP knows a keyword by its start. A word that runs into one of = ' ( / opens an equation instead.
+_REST = r"[^\s=/'(]*"
 _FEATURES = {
-    "Volterra integral equations": r"^v\S*\s+[^\s=(']+\s*=|\bint\s*(?:\[[^\]]{0,40}\]\s*)?\{",
-    "Markov chains": r"^m\S*\s+[^\s=]+\s+[0-9]+$",
-    "tables": r"^ta\S*\s+[^\s=(']",
-    "algebraic constraints (DAE)": r"^0\s*=|^solv\S*\s+[^\s=(']",
-    "convolutions and other 'special' sums": r"^(?:sp\S*|vector)\s+[^\s=(']+\s*=",
-    "compiled libraries ('export')": r"^ex\S*\s+\{",
+    "Volterra integral equations": (
+        rf"^v{_REST}\s+[^\s=(']+\s*=|\bint\s*(?:\[[^\]]{{0,40}}\]\s*)?\{{"
+    ),
+    "Markov chains": rf"^m{_REST}\s+[^\s=]+\s+[0-9]+$",
+    "tables": rf"^ta{_REST}\s+[^\s=(']",
+    "algebraic constraints (DAE)": rf"^0\s*=|^solv{_REST}\s+[^\s=(']",
+    "convolutions and other 'special' sums": rf"^(?:sp{_REST}|vector)\s+[^\s=(']+\s*=",
+    "compiled libraries ('export')": rf"^ex{_REST}\s+\{{",
 }
 _PATTERNS = {name: re.compile(pattern, re.IGNORECASE) for name, pattern in _FEATURES.items()}
 CALLS = {

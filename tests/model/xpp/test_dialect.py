@@ -113,6 +113,32 @@ def test_what_is_not_an_ode_is_refused_by_name_and_line(read, line, feature):
 
 
 @pytest.mark.parametrize(
+    ("line", "use"),
+    [
+        ("tau(u)=u + 2", "tau(1)"),
+        ("tau=1 + 2", "tau"),
+        ("m=1 + 2", "m"),
+        ("solvent=1 + 2", "solvent"),
+        ("v=3*(1 <= 2)", "v"),
+        ("spike=3*(2 >= 1)", "spike"),
+        ("tail'=1 + 2\ninit tail=3", "tail"),
+    ],
+)
+def test_an_equation_that_starts_like_a_keyword_is_an_equation(read, line, use):
+    assert rate(read(f"x'={use}\n{line}")) == 3
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_doubled_backslash_continues_a_line_without_a_warning(read):
+    assert rate(read("x'=1 \\\\\n+2")) == 3
+
+
+def test_a_range_may_have_more_than_two_dots(read):
+    model = read("x[1...3]'=0\ninit x[2....3]=5\n%[1...2]\ny[j]'=0\n%")
+    assert model.initial == {"x1": 0, "x2": 5, "x3": 5, "y1": 0, "y2": 0}
+
+
+@pytest.mark.parametrize(
     "name", ["memory", "hodgkin_huxley", "integrate_and_fire", "ricker_harvest"]
 )
 def test_a_model_survives_the_journey_to_xpp_and_back(name, tmp_path):
