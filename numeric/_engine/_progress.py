@@ -17,7 +17,7 @@ class Progress:
     """Shows a fraction that only rises. Only the thread that called `sweep` draws it."""
 
     def __init__(self, label: str, shown: bool | None, already: float) -> None:
-        self._watched = is_watched()
+        self._watched, self._logged = is_watched(), False
         self._interval = 0.2 if self._watched else 10.0  # a log file wants few lines
         self._next = time.monotonic() + (0 if shown else _PATIENCE)
         self._label, self._already = label, already
@@ -31,10 +31,11 @@ class Progress:
             return
         if self._bar is not None:
             self._bar.n = max(self._bar.n, min(fraction, 1.0))
-        if time.monotonic() >= self._next:
+        if time.monotonic() >= self._next or (self._logged and fraction >= 1):
             self._next = time.monotonic() + self._interval
             if not self._watched:
                 print(f"{self._label}: {min(fraction, 1.0):.0%}", file=sys.stderr, flush=True)
+                self._logged = fraction < 1
                 return
             if self._bar is None:
                 self._bar = self._new_bar()

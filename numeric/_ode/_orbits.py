@@ -13,7 +13,7 @@ from ._probe import Probe
 from ._step import Controls, Lane, Trigger
 
 _STIFF = 1.7  # A step this many times the shortest time scale is limited by stability.
-_PATIENCE = 20_000  # explicit steps that cost about as much as compiling the stiff method
+_PATIENCE = 20_000  # explicit steps of one equation, for which the stiff method is not compiled
 _HOPELESS = 1e10  # steps still needed
 _REVIEWS_BEFORE_GIVING_UP = 8
 _STEP_BUDGET = 1_000_000  # for a search that was given no t_max
@@ -210,7 +210,8 @@ class Orbits:
         stalled = self._stalls[rows] * self.integrator.steps_per_call
         self.status[rows[stalled >= _REVIEWS_BEFORE_GIVING_UP * 2000]] = Status.TOO_MANY_STEPS
         if self.integrator.may_switch:
-            long = self.stiff[rows] | (steps + needed > _PATIENCE + self.integrator.unknowns**2 / 4)
+            patience = _PATIENCE / self.integrator.shape[0] + self.integrator.unknowns**2 / 4
+            long = self.stiff[rows] | (steps + needed > patience)
             rows, step = rows[long], np.maximum(mean_step, self.lanes.h[rows])[long]
             self.stiff[rows] = step * self.probe(rows).rate > _STIFF
             self.longest[rows[self.stiff[rows]]] = np.inf

@@ -46,7 +46,12 @@ class Cell:
         [hopf] = critical_points(model.with_values(g_Ks=ADAPTING), "I", (0.5, 2))
         currents = np.linspace(-0.2, 3, setting.size(33, full=161))
         return cls(
-            model, fold, hopf, Sweep(model, SPIKES, {"g_Ks": [0, 0.3, ADAPTING], "I": currents})
+            model,
+            fold,
+            hopf,
+            Sweep(
+                model, SPIKES, {"g_Ks": [0, 0.3, ADAPTING], "I": currents}, refine=False, rtol=1e-6
+            ),
         )
 
     def drives(self, conductances: Sequence[float], hertz: float) -> dict[float, float]:

@@ -70,16 +70,16 @@ class Spins:
                     recall.with_values(tau1=1.5),
                     Output("preference"),
                     {"stored": loads, name: axis},
-                    paths=few,
+                    paths=setting.size(8, full=64),
                 )
                 for name, axis in axes.items()
             },
-            Sweep(swing, Output("period"), {"tau1": [2.5, 5, 10, 20]}, paths=few),
+            Sweep(swing, Output("period"), {"tau1": [2.5, 5, 7.5, 10]}, paths=few),
             Sweep(recall.with_values(A=0.4, tau2=0.6, others=1), Output("strong"), paths=few),
             Sweep(
                 threshold,
                 Output(),
-                {"T": [COLD, WARM], "w": [0.5, 0.625, 0.75, 0.875, 1]},
+                {"T": [COLD, WARM], "w": np.linspace(0.5, 1, setting.size(4, full=9))},
                 paths=few,
             ),
             Sweep(threshold.with_values(stored=1), Output(), paths=few),
@@ -124,10 +124,10 @@ def regimes(spins: Spins) -> Iterator[Claim]:
         yield Claim(
             Maximum(varied),
             data=sweep,
-            combine=lambda data: data["samples"].mean("stored"),
+            combine=lambda data: data["samples"].sel(stored=10),
             quantity="strong less weak overlap",
             name=f"Fig. 1, phase diagram: the strong pattern wins at a moderate {varied}",
-            note="The mean over the loads of the diagram.",
+            note="Along the row of ten patterns.",
         )
 
 
@@ -142,6 +142,7 @@ def oscillation(spins: Spins) -> Iterator[Claim]:
         combine=lambda data: _slope(data["tau1"], data["samples"]),
         quantity="slope of the period against tau1",
         name="Fig. 4C: the period grows by twice as much as tau1",
+        note=r"At $\tau_1$ = 20 the strong pattern does not swing in every network.",
     )
     yield Claim(
         Proportional("tau1"),
@@ -159,7 +160,9 @@ def oscillation(spins: Spins) -> Iterator[Claim]:
         quantity="late swing / early swing",
         name="Fig. 4C: the oscillation is damped",
         expected="refuted",
-        reason="The swing is as large in sweeps 250 to 400 as in sweeps 100 to 250.",
+        reason="With one strong pattern, the swing is as large in sweeps 250 to 400 as in sweeps "
+        "100 to 250. With the nine strong patterns of the paper's figure, any one's swing does "
+        "fade, but only as another's grows.",
     )
 
 

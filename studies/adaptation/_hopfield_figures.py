@@ -50,7 +50,7 @@ def thresholds(spins: Spins, fields: Fields, sites: Sites) -> Figure:
         for T in COLD, WARM:
             means(b, w, data["samples"].sel(T=T), fmt="o", label=f"$T$ = {T}")
         b.plot(w, fields.threshold(w=share(w), beta=1 / WARM), "C1--", label="Eq. 10")
-        ends = w[:: len(w) // 2]
+        ends = np.linspace(w[0], w[-1], 3)
         b.plot(
             ends,
             [fields.corrected_threshold(u, WARM) for u in share(ends)],

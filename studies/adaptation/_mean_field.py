@@ -83,7 +83,7 @@ def figure(fields: Fields) -> Figure:
             for w in WEAK, STRONG:
                 ax.plot(m, m + drift(m=m, w=w, **values), label=f"$w$ = {w}" * (letter == "A"))
             title = f"({letter}) $A$ = {values['A']}, $T$ = {1 / values['beta']:g}"
-            finish(ax, title, "overlap $m$", "right side of Eq. 10", ylim=(-0.05, 1.05))
+            finish(ax, title, "overlap $m$", "right side of Eq. 10", ylim=(-1.05, 1.05))
             ax.label_outer()
 
     caption = (

@@ -32,7 +32,7 @@ def require_affordable(cost: float) -> None:
     if cost > DEAR:
         raise OutOfReach(
             "its time scale is so far above the model's fastest that the noisy paths "
-            f"would take {cost / DEAR:.2g} times the steps that one check may use"
+            f"would take {cost / DEAR:.0%} of the steps that one check may use"
         )
 
 
@@ -71,7 +71,8 @@ def early_warning(around: Neighbourhood, law: Law) -> list[Plan]:
         }
         cells.append(cell(around, sign * distance, around.rest(sign * distance), **strength))
     note = "The noise is weakened along with the distance, so that no path leaves the linear range."
-    return [Plan(MEASURES[law.quantity](centre.pivot), cells, note)]
+    paths = 1000 if law.quantity == "variance" else 4000  # A time is the harder to measure.
+    return [Plan(MEASURES[law.quantity](centre.pivot), cells, note, keywords={"paths": paths})]
 
 
 def _noisy_rates(around: Neighbourhood) -> np.ndarray:
@@ -100,7 +101,10 @@ def _passage(around: Neighbourhood, pairs: Iterable[tuple[float, float]], **fiel
 def crossover(around: Neighbourhood, law: Law) -> list[Plan]:
     rates = _noisy_rates(around)
     zetas = _ZETAS if _work(around) / rates[-1] < 2 * CHEAP else _ZETAS[:1]
-    return [_passage(around, product([z], rates), label=f"zeta = {z:g}") for z in zetas]
+    return [
+        _passage(around, product([z], rates), label=f"zeta = {z:g}", keywords={"paths": 6000})
+        for z in zetas
+    ]
 
 
 def collapse(around: Neighbourhood) -> Plan:
