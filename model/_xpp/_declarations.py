@@ -84,9 +84,12 @@ class _Sorter:
 
     def _options(self, line: Line) -> None:
         self.found.comments.append(line)
+        # XPP takes a tab before an option for a part of its name.
+        after_tab = set(re.findall(r"\t([^\s,=]+)", line.text))
         for place, item in enumerate(items(line, line.text[1:])):
             glued = place == 0 and not line.text[1].isspace()
-            self.found.options.append(item._replace(spaced=item.spaced or glued))
+            hidden = item.spaced or glued or item.name in after_tab
+            self.found.options.append(item._replace(spaced=hidden))
 
     def _equation(self, line: Line, in_array: bool) -> bool:
         left, equals, right = line.text.partition("=")
@@ -129,6 +132,7 @@ class _Sorter:
             self.found.events.append(replace(line, text=rest))
         elif word.startswith("se") and (named := _SET.fullmatch(rest)):
             self.found.sets[named[1]] = list(items(line, named[2].replace(";", ",")))
+            self._note_tabs(line, named[2].replace(";", ","))
             self.found.comments.append(line)
         else:
             self._skip(line, word)
@@ -141,7 +145,10 @@ class _Sorter:
         found = self.found
         lists = {"p": found.parameters, "n": found.numbers, "i": found.initial, "w": found.wieners}
         lists[letter] += self._noted(items(line, text))
-        if re.search(r"[^\s,]\t+[^\s,#]", text.partition("#")[0]):
+        self._note_tabs(line, text)
+
+    def _note_tabs(self, line: Line, text: str) -> None:
+        if re.search(r"[^\s,=]\t+[^\s,#=]", text.partition("#")[0]):
             self.remarks.add(line, "XPP loses an item that only a tab sets apart. We read it.")
 
     def _noted(self, found: Iterator[Item]) -> Iterator[Item]:

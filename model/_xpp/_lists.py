@@ -13,8 +13,8 @@ _PREFIX = re.compile(
 )
 _ITEM = re.compile(
     r"(?P<name>[^\s,=]+)"
-    r"(?:(?P<before> ?)=(?:(?P<after> ?)(?!(?<= )[^\s,=]+ ?=)"
-    r"(?P<value>(?:[-+] (?=[0-9.]))?[^\s,]*))?)?"
+    r"(?:(?P<before>\s?)=(?:(?P<after>\s?)(?!(?<=\s)[^\s,=]+\s?=)"
+    r"(?P<value>(?:[-+]\s(?=[0-9.]))?[^\s,]*))?)?"
 )
 _INFINITY = "1e300"
 
@@ -32,11 +32,14 @@ class Item(NamedTuple):
 def items(line: Line, text: str) -> Iterator[Item]:
     """The items of a list, which commas or blanks separate."""
     commented = False
-    for found in _ITEM.finditer(" ".join(text.split())):
+    # XPP splits a list at blanks but not at tabs, so a tab next to '=' does no harm.
+    text = re.sub(r"\s+", lambda gap: " " if gap[0].strip("\t") else "\t", text.strip())
+    for found in _ITEM.finditer(text):
         name, value = found["name"], found["value"]
         commented |= name[0] in "#%"
-        spaced = bool(found["before"] or found["after"] or " " in (value or ""))
-        yield Item(name, value and value.replace(" ", ""), line, commented, spaced)
+        joined = value and "".join(value.split())
+        spaced = " " in (found["before"], found["after"]) or joined != value
+        yield Item(name, joined, line, commented, spaced)
         commented |= "#" in found[0]
 
 

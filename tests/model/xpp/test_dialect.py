@@ -47,6 +47,10 @@ def test_a_formula_has_xpps_value(read, formula, value):
         ("par a=1 # b=2\nx'=b", 2, "does not end a list"),
         ("par a= 2\nx'=a", 2, "blank next to"),
         ("par\ta=2\nx'=a", 2, "tab"),
+        ("par a \t=2\nx'=a", 2, "blank next to"),
+        ("par a=1\tb=2\nx'=b", 2, "only a tab sets apart"),
+        ("par a=1,b=2\nx'=b\nset s {a=3\tb=4}", 2, "only a tab sets apart"),
+        ("x'=t\n@ dt=1,\tt0=2", 2, "ignores t0"),
         ("x'=1+1<3", 2, "binds as tightly"),
         ("par z=5\nf(u, z)=z\nx'=f(1,2)", 2, "hides the argument z"),
         ("u=v+1\nv=2\nx'=u", 3, "further down"),
@@ -131,6 +135,13 @@ def test_an_equation_that_starts_like_a_keyword_is_an_equation(read, line, use):
 @pytest.mark.filterwarnings("error")
 def test_a_doubled_backslash_continues_a_line_without_a_warning(read):
     assert rate(read("x'=1 \\\\\n+2")) == 3
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("equals", ["\t=", "=\t", "\t\t=\t"])
+def test_a_tab_next_to_an_equals_sign_needs_no_warning(read, equals):
+    text = "par a=1,b=2\nnumber c=3\ninit x=4\n@ t0=5\nset s {b=6}\n".replace("=", equals)
+    assert rate(read(text + "x'=a+b+c+x+t", set="s")) == 19
 
 
 def test_a_range_may_have_more_than_two_dots(read):
