@@ -25,7 +25,7 @@ def combined(function: Function, runs: Sequence[xr.Dataset]) -> xr.Dataset:
         data = xr.Dataset({"value": value, "samples": result.transpose(..., "path")})
         data["sampling_error"] = result.std("path", ddof=1, skipna=False) / np.sqrt(count)
     else:
-        data = xr.Dataset({"value": result}).merge(_jackknife(function, runs, result))
+        data = _jackknife(function, runs, result).assign(value=result)
     data["numerical_error"] = _numerical_error(function, runs, data["value"])
     # xarray's means skip NaN, so one failed cell could bias any cell of the result unseen.
     failures = [s for run in runs for s in np.ravel(run["status"].values).tolist() if s != "ok"]

@@ -174,7 +174,7 @@ def _idle(driver: Driver, table: Table, nodes: Nodes | None) -> Lanes:
     return Lanes(none - 1, none.astype(np.int64), blank, np.zeros((), np.int32), results)
 
 
-@partial(thread_jit, static_argnums=0)
+@partial(thread_jit, static_argnums=(0,))
 def _advanced(
     driver: Driver,
     lanes: Lanes,

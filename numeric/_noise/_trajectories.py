@@ -73,7 +73,7 @@ def _followed(scout: Scout, step: Step, times: np.ndarray, keys: np.ndarray) -> 
     return np.moveaxis(states, -1, 0)
 
 
-@partial(thread_jit, static_argnums=0)
+@partial(thread_jit, static_argnums=(0,))
 def _stepped(
     stepper: Stepper, y: Array, p: Array, nodes: Any, keys: Array, block: Array, t: Array, h: Array
 ) -> Array:

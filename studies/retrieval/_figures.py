@@ -13,7 +13,7 @@ from ._races import Races
 from ._trials import accuracy, correct_time, ratio, retrieval_time
 
 NOISE = r"noise intensity $\kappa$"
-_BATCHES = 20
+_BATCHES = 8
 
 
 def _curves(

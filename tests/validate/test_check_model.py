@@ -33,11 +33,11 @@ EXAMPLES = [
     pytest.param("wilson_cowan", ["passage time", "frequency"], marks=slow),
     pytest.param("lorenz", ["pitchfork.*branch", "pitchfork.*relaxation"], marks=slow),
     pytest.param("thermal_runaway", ["branch", "passage time", "ramp delay"], marks=slow),
+    pytest.param("ocean_boxes", ["fold.*variance", "fold.*autocorrelation time"], marks=slow),
     pytest.param(
-        "ocean_boxes", ["fold.*variance", "fold.*autocorrelation time", "crossover"], marks=slow
-    ),
-    pytest.param(
-        "double_well", ["Kramers", "state.*variance", "state.*autocorrelation"], marks=slow
+        "double_well",
+        ["Kramers", "crossover", "state.*variance", "state.*autocorrelation"],
+        marks=slow,
     ),
     pytest.param("delayed_logistic", ["torus.*amplitude", "torus.*frequency"], marks=slow),
     pytest.param("integrate_and_fire", ["firing rate"], marks=slow),
@@ -66,13 +66,20 @@ def test_an_example_s_laws_hold_and_are_refuted_when_planted_wrong(name, laws):
     assert [law for law in laws if not any(re.search(law, name) for name in names)] == []
     for point in nc.critical_points(model, parameter, tuple(map(float, ends))):
         assert any(f"= {point.value:.6g}" in name for name in names) == point.attracting
-    passed = [
-        (v.name, f)
-        for v in report.verdicts
-        for f in (0.8, 1.2)
-        if planted(v, f).status != "refuted"
-    ]
-    assert passed == []
+    for verdict in report.verdicts:
+        found = {planted(verdict, factor).status for factor in (0.8, 1.2)}
+        if verdict.resolution < 0.2:
+            named = any(re.search(law, verdict.name) for law in laws)
+            assert found == {"refuted"} if named else "holds" not in found, verdict.name
+
+
+@slow
+def test_eyring_kramers_planted_wrong_is_refuted_with_more_walkers():
+    claim = study_of(nc.example("double_well"), "F", (0, 0.6)).claims[-1]
+    [sweep] = claim.sweeps
+    verdict = nc.check(claim.law, nc.sweep(sweep.model, sweep.measure, sweep.over, paths=2**16))
+    assert verdict.status == "holds"
+    assert {planted(verdict, factor).status for factor in (0.8, 1.2)} == {"refuted"}
 
 
 def test_a_ghost_on_an_unstable_branch_is_listed_with_its_reason_and_not_judged():

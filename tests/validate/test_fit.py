@@ -72,9 +72,9 @@ def test_gaps_unsorted_rows_and_a_window_change_only_what_they_should():
 
 
 def test_a_bound_is_kept():
-    with pytest.warns(nc.NearcritWarning, match="bound"):
-        fit = nc.fit(DECAY, {"t": T, "x": X}, ["k", "x"], bounds={"k": (0.8, 2)})
+    fit = nc.fit(DECAY, {"t": T, "x": X}, ["k", "x"], bounds={"k": (0.8, 2)})
     assert fit.values["k"] == pytest.approx(0.8)
+    assert "bound" in " ".join(fit.notes)
 
 
 def test_values_that_the_data_cannot_separate_are_named():

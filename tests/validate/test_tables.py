@@ -66,6 +66,7 @@ def test_no_row_is_dropped_or_guessed_at(path, text, message):
         read_table(path).numbers("x")
 
 
+@pytest.mark.filterwarnings("ignore::nearcrit.NearcritWarning")
 @settings(max_examples=300)
 @given(content=st.binary(max_size=30) | st.text('tx01.,;"#%e- \t\n', max_size=40).map(str.encode))
 def test_any_file_gives_numbers_or_an_error(path, content):

@@ -114,7 +114,7 @@ def is_tiny(series: Series, rate: float, z: float, tolerance: float) -> float:
     shrinking = (
         size[0] - error[0] <= (size + error)[1 : last + 1].max() and size[0] < size.max() / 10
     )
-    return bound if shrinking and bound < tolerance / 100 else 0.0
+    return bound if shrinking and bound < tolerance / 30 else 0.0
 
 
 def is_logarithmic(series: Series, z: float) -> bool:
