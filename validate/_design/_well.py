@@ -18,7 +18,7 @@ from ._noisy import CELLS, MEASURES, require_affordable
 from ._plan import Plan
 
 # The barrier over the noise, in the first and the last cell of a sweep for Kramers' law.
-_BARRIERS = (4.0, 15.0)
+_BARRIERS = (4.0, 16.0)
 
 
 def _time_scales(model: Model, well: FixedPoint) -> float:
