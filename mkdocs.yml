@@ -7,7 +7,7 @@ theme:
 markdown_extensions:
   - pymdownx.superfences
   - pymdownx.highlight
-hooks: [docs/_mathematics.py]
+hooks: [docs/_hooks.py]
 exclude_docs: "_*"
 plugins:
   - search

@@ -84,7 +84,7 @@ def _model(near: Any, model: Any) -> Model:
         )
     if model is not None and not isinstance(model, Model):
         raise InputError(f"model= is a Model, not {type(model).__name__}.")
-    return near.model if near is not None and model is None else model
+    return model or near.model  # type: ignore[union-attr]
 
 
 def _moving(near: CriticalPoint) -> tuple[str, ...]:
