@@ -24,7 +24,7 @@ class Bounded:
 
     @classmethod
     def of(cls, setting: Setting) -> Self:
-        small = ageing_network(looks=setting.size(20, full=400), every=25).with_values(
+        small = ageing_network(looks=setting.size(10, full=200), every=50).with_values(
             N=500, M=25, p=0.075, sigma=0.2, gamma=0.45, probes=50
         )
         neuron = Simulator(
@@ -42,7 +42,7 @@ class Bounded:
                 paths=setting.size(5, full=10),
             ),
             Sweep(
-                neuron, Output("advantage"), {"additive": [0, 1]}, paths=setting.size(10, full=100)
+                neuron, Output("advantage"), {"additive": [0, 1]}, paths=setting.size(12, full=100)
             ),
         )
 

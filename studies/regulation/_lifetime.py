@@ -47,7 +47,7 @@ class Lives:
         return cls(
             Sweep(lives, time, {"sigma": [0.1]}, paths=nets(8)),
             Sweep(lives, time, {"sigma": noises}, paths=nets(2)),
-            Sweep(lives.with_values(repair=Repair.ROW_SUM), time, summed, paths=nets(18)),
+            Sweep(lives.with_values(repair=Repair.ROW_SUM), time, summed, paths=nets(15)),
             Sweep(
                 lives.with_values(repair=Repair.NONE),
                 time,

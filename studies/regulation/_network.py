@@ -94,12 +94,17 @@ def _probe(key: Array, net: Network, count: int) -> Array:
 
 
 def recall(key: Array, net: Network) -> Array:
-    """Each memory's final overlap after a noisy cue. Their mean is the performance."""
+    """Each memory's final overlap after one noisy cue."""
     cueing, running = jax.random.split(key)
     p = net.active / net.patterns.shape[1]
     chance = jnp.where(net.patterns.T > 0, _KEPT, (1 - _KEPT) * p / (1 - p))
     cues = jax.random.uniform(cueing, chance.shape, jnp.float32) < chance
     return jnp.diagonal(_overlaps(net, _relax(running, net, cues.astype(jnp.float32))))
+
+
+def performance(key: Array, net: Network, cues: int = 6) -> Array:
+    """Each memory's final overlap, averaged over several cues."""
+    return jax.lax.map(lambda k: recall(k, net), jax.random.split(key, cues)).mean(axis=0)
 
 
 def mean_excitation(key: Array, net: Network, probes: int) -> Array:

@@ -18,6 +18,7 @@ from ._network import (
     degrade,
     excitation,
     mean_excitation,
+    performance,
     recall,
     regulate,
     scale_inputs,
@@ -142,7 +143,7 @@ def ageing(
     intact = store(blank_network(building, N, M, p, gamma), jnp.ones(M))
     epoch = _epoch(running, intact, repair, eps, sigma, probes, bound)
     _, course = _followed(
-        epoch, intact, lambda k, net: recall(k, net).mean(), testing, looks, every
+        epoch, intact, lambda k, net: performance(k, net).mean(), testing, looks, every
     )
     return {"final": course[-1], "performance": course}
 
@@ -209,7 +210,7 @@ def learning(key: Array, added: int = 20, probes: int = 100) -> dict[str, Array]
     new, (lasting, silent) = jnp.arange(min(added, 5)), basins(final, last, 1500)
     just_engraved = shares[new * looks_each + 1, LEARNED_BEFORE + new]
     return {
-        "performance": recall(cueing, last)[: LEARNED_BEFORE + added].mean(),
+        "performance": performance(cueing, last)[: LEARNED_BEFORE + added].mean(),
         "share_lost": (just_engraved - lasting[LEARNED_BEFORE + new]).mean(),
         "null_ratio": silent / basins(initial, start, 1000)[1],
         "shares": shares,

@@ -1,0 +1,12 @@
+"""An extension of Griffe that shows a docstring's examples as code."""
+
+import re
+
+import griffe
+
+
+class Fenced(griffe.Extension):
+    def on_instance(self, *, obj: griffe.Object, **_: object) -> None:
+        if obj.docstring:
+            example = re.compile(r"^>>> .*(?:\n.+)*", re.MULTILINE)
+            obj.docstring.value = example.sub("```pycon\n\\g<0>\n```", obj.docstring.value)
