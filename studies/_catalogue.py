@@ -12,8 +12,8 @@ from .. import model as models
 if TYPE_CHECKING:
     from ..validate import Study
 
-# Core-minutes at the paper's sizes, on the hardware of docs/performance.md.
-_FULL_COST = {"memory": 10, "netlet": 10, "retrieval": 10, "adaptation": 100, "regulation": 100}
+# Core-minutes at the paper's sizes, scaled up from the times of the default sizes.
+_FULL_COST = {"memory": 35, "netlet": 12, "retrieval": 13, "adaptation": 320, "regulation": 80}
 
 NAMES = tuple(_FULL_COST)
 

@@ -57,7 +57,7 @@ def claims(basins: Basins) -> Iterator[Claim]:
         data=basins.uneven,
         name="Fig. 2: the basins even out",
         note="The effective number of basins is the squared sum of their shares over the sum of "
-        "their squares. At first, the strongest memory takes nearly everything.",
+        "their squares. At first, the three strong memories take nearly all recalls.",
     )
     for output, statement, quantity, name in (
         (

@@ -15,6 +15,10 @@ from .._setting import Setting
 from ._protocols import UNBOUNDED, ageing_network, survival
 
 LOW, HIGH = 3, 8
+_CAPPED = (
+    "Regulated networks of 500 neurons. With our tuned inhibition the intact network recalls only "
+    "half, and improves as the low bound clips its largest synapses."
+)
 
 
 @dataclass(frozen=True)
@@ -90,6 +94,6 @@ def _survivors(canvas: Canvas, data: xr.Dataset) -> None:
 def figures(bounded: Bounded) -> list[Figure]:
     caption = "A small synapse stores one memory, and a large one seven."
     return [
-        Figure("Fig. 4", _performance, bounded.capped, "Regulated networks of 500 neurons."),
+        Figure("Fig. 4", _performance, bounded.capped, _CAPPED),
         Figure("Fig. 5", _survivors, bounded.synapses, caption, (9, 3.4)),
     ]
