@@ -1,6 +1,6 @@
 """Finding the critical points of seven classic models, and checking them, in wall time.
 
-Each model runs in a new process with an empty cache, and then in another with that cache.
+Each model runs in a new process with an empty cache.
 """
 
 import json
@@ -30,16 +30,16 @@ def measure(name: str) -> list[float]:
 
 
 def main() -> None:
-    columns = "points", "laws that hold", "finding, s", "whole check, s", "again, s"
+    columns = "points", "laws that hold", "finding, s", "whole check, s"
     header("Checking a model", "model", *columns)
     for name in MODELS.split():
         with tempfile.TemporaryDirectory() as cache:
             environment = os.environ | {"NEARCRIT_CACHE": cache}
             command = [sys.executable, __file__, name]
-            cold, warm = (
-                json.loads(subprocess.check_output(command, env=environment)) for _ in "12"
+            points, holding, laws, *seconds = json.loads(
+                subprocess.check_output(command, env=environment)
             )
-        row(name, cold[0], f"{cold[1]} of {cold[2]}", cold[3], cold[4], warm[4])
+        row(name, points, f"{holding} of {laws}", *seconds)
 
 
 if __name__ == "__main__":

@@ -12,10 +12,11 @@ from _timing import against, header, one_core, row, side_by_side
 import nearcrit as nc
 
 STEP, STEPS = 0.01, 1e8  # Euler's step, and about how many of them a fast solver takes in a run
+MODELS = {case: nc.Model(case.text) for case in CASES}
 
 
 def ours(case: Case, paths: int, seed: int = 0, **options: object) -> np.ndarray:
-    model, measure = nc.Model(case.text), nc.FirstPassage(case.until)
+    model, measure = MODELS[case], nc.FirstPassage(case.until)
     data = nc.sweep(model, measure, paths=paths, seed=seed, threads=1, progress=False, **options)
     return data["samples"].values
 
@@ -37,11 +38,15 @@ def same_scheme(case: Case, mean: float) -> None:
 
 
 def unbiased_step(case: Case, mean: float) -> float:
-    """Where Euler's bias, fitted as a sqrt(h) + b h over five steps, first reaches 1%."""
-    peer, steps = with_c(case), 0.32 / 2.0 ** np.arange(5)
-    bias = [peer(200_000, h, seed).mean() / mean - 1 for seed, h in enumerate(steps)]
+    """Where Euler's bias, fitted as a sqrt(h) + b h over five nearby steps, first reaches 1%."""
+    peer, steps = with_c(case), 0.64 / 2.0 ** np.arange(5)
+    while True:
+        bias = [peer(200_000, h, seed).mean() / mean - 1 for seed, h in enumerate(steps)]
+        if abs(bias[-1]) < 0.03:
+            break
+        steps /= 32
     a, b = np.linalg.lstsq(np.c_[np.sqrt(steps), steps], bias)[0]
-    ladder = np.geomspace(1e-5, 0.32, 400)
+    ladder = np.geomspace(1e-5, steps[0], 400)
     biased = np.abs(a * np.sqrt(ladder) + b * ladder) > 0.01
     return float(ladder[biased.argmax() - 1])
 

@@ -171,4 +171,5 @@ def main() -> None:
 
 if __name__ == "__main__":
     one_core()
-    main()
+    with np.errstate(invalid="ignore"):  # SciPy tries steps that leave the logarithm's domain.
+        main()

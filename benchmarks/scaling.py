@@ -5,6 +5,7 @@ Each size runs in a new process, so that its peak is its own. Times include comp
 
 import argparse
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -65,6 +66,7 @@ def in_new_process(case: str, size: int) -> dict[str, float]:
 
 
 def main() -> None:
+    os.environ["NEARCRIT_CACHE"] = "off"
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trial", action="store_true", help="use a hundredth of the sizes")
     parser.add_argument("--only", choices=SIZES, help="run one of the three cases")

@@ -239,7 +239,9 @@ def test_an_uneven_network_has_a_fold_of_its_own(memory):
 
 def test_a_diagram_draws_stable_branches_solid_and_marks_each_point():
     ax = found("x' = r + x - x^3; r = 0", "r", -1, 1).plot()
-    solid = np.concatenate([l.get_ydata()[1:-1] for l in ax.lines if l.get_label() == "stable"])
+    solid = np.concatenate(
+        [l.get_ydata()[1:-1] for l in ax.lines if l.get_label().lstrip("_") == "stable"]
+    )
     assert np.abs(solid).min() > 1 / math.sqrt(3)
-    marks = [l.get_xdata()[0] for l in ax.lines if l.get_label() == "fold"]
+    marks = [l.get_xdata()[0] for l in ax.lines if l.get_label().lstrip("_") == "fold"]
     assert marks == pytest.approx([-2 / math.sqrt(27), 2 / math.sqrt(27)])

@@ -42,7 +42,7 @@ def test_the_exact_lifetime_holds_and_one_a_tenth_off_is_refuted(
             found[factor][nc.check(lifetime, scaled(data, factor)).status] += 1
         few = nc.sweep(young, LOSS, {"sigma": SIGMAS}, paths=20, seed=seed)
         found["few"][nc.check(lifetime, few).status] += 1
-    record_property("verdicts", found)
+    record_property("verdicts", repr(found))
     assert found[1]["refuted"] <= seeds // 100
     assert found[1]["holds"] >= 0.9 * seeds
     for factor in 1.1, 0.9:
