@@ -28,7 +28,9 @@ def test_the_blocks_are_the_hebbian_matrix():
 
 def test_a_regulated_network_outlives_a_neglected_one():
     lives = nc.Simulator(_protocols.collapse, static=["repair", "probes", "N", "M"], batch=1)
-    data = nc.sweep(lives.with_values(sigma=0.15), nc.Output(), {"repair": [0, 1]}, paths=2)
+    data = nc.sweep(
+        lives.with_values(sigma=0.15, probes=50), nc.Output(), {"repair": [0, 1]}, paths=2
+    )
     assert data["value"].values == pytest.approx([38, 89], rel=0.25)
 
 

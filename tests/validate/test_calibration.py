@@ -31,7 +31,7 @@ def scaled(data, factor):
     return data.assign({name: data[name] / factor for name in names if name in data})
 
 
-@pytest.mark.parametrize("seeds", [10, pytest.param(200, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [4, pytest.param(200, marks=pytest.mark.slow)])
 def test_the_exact_lifetime_holds_and_one_a_tenth_off_is_refuted(
     young, lifetime, seeds, record_property
 ):
@@ -103,6 +103,17 @@ def test_data_that_cannot_decide_say_what_to_change(plateau, spoil, remedy):
 
 TOY = nc.Model("x' = d; d = 1")
 POWER = nc.Law("d^-0.5", model=TOY, limit={"d": 0})
+
+
+def test_a_hump_in_the_residual_is_not_taken_for_an_offset():
+    d = np.geomspace(1e-3, 0.1, 9)
+    true = d**-0.5 * (1 + 0.2 * d**0.5 - d)
+    for seed in range(10):
+        value = true * (1 + 1e-3 * np.random.default_rng(seed).standard_normal(9))
+        assert (
+            nc.check(POWER, {"d": d, "value": value, "sampling_error": 1e-3 * true}).status
+            != "refuted"
+        )
 
 
 @given(

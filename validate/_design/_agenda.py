@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -103,6 +103,7 @@ class Agenda:
             resolution=max(self.resolution, plan.coarsest),
             **plan.keywords,
         )
+        claim._terms = replace(claim._terms, rtol=plan.jitter)
         self.claims.append(claim)
 
     def _excuse(self, subject: Law | str, reason: str) -> None:

@@ -101,7 +101,10 @@ def runaway(around: Neighbourhood, law: Law) -> Plan:
     cells = [cell(around, 0.0, around.state(u)) for u in np.geomspace(end / 3, end / 18, _CELLS)]
     until = beyond(around, end * (2 if around.centre.reduction.rotates else 1))
     note = "The parameter is at its critical value, and the start comes ever nearer to the point."
-    return Plan(FirstPassage(until), cells, note, keywords={"rtol": 1e-8})
+    jitter = 2 * math.pi / around.turning / law(**cells[0]) if around.turning else None
+    if jitter:
+        note += " The level is passed at a peak, so each time is uncertain by up to one period."
+    return Plan(FirstPassage(until), cells, note, keywords={"rtol": 1e-9}, jitter=jitter)
 
 
 def exit_of(around: Neighbourhood) -> float:

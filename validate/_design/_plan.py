@@ -30,6 +30,7 @@ class Plan:
     keywords: dict[str, Any] = field(default_factory=dict)
     model: Model | None = None  # if not the law's own
     coarsest: float = 0.0  # the resolution that the sampling can afford
+    jitter: float | None = None  # a relative scatter that is neither sampling nor numerical error
 
 
 def cell(around: Neighbourhood, offset: float, state: np.ndarray, **more: float) -> Cell:

@@ -12,7 +12,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ._extrapolation import USUAL_RATE, Extrapolation, Series, extrapolations, plausible_rates
+from ._extrapolation import (
+    USUAL_RATE,
+    Extrapolation,
+    Series,
+    extrapolations,
+    is_pure_remainder,
+    plausible_rates,
+)
 from ._intervals import FALSE_ALARM, quantile
 from ._residuals import Pace, is_logarithmic, is_tiny, may_level_off, pace, recedes
 
@@ -72,11 +79,13 @@ def approach(series: Series, rate: float | None, tolerance: float, approaches: i
     if rate is None and is_logarithmic(series, alarm):
         size = float(abs(series.value[0]) + series.error(sure)[0])
         return Approach(Outcome.HOLDS if size <= tolerance else Outcome.TOO_FAR, 0.0, size)
-    if _excludes_zero(limits, alarm):
+    # Two terms of opposite sign make a hump, whose top looks like a small offset.
+    hump = abs(series.value[0]) < tolerance / 2 and is_pure_remainder(series, rate)
+    if _excludes_zero(limits, alarm) and not hump:
         return replace(found, outcome=Outcome.WRONG_LIMIT)
     if paced.pace is Pace.TOO_SLOW:
         return replace(found, outcome=Outcome.WRONG_RATE)
-    if _excludes_zero(slopes, alarm) and not may_level_off(series, alarm, tolerance):
+    if _excludes_zero(slopes, alarm) and not (hump or may_level_off(series, alarm, tolerance)):
         return Approach(Outcome.WRONG_EXPONENT)
     if recedes(series, rate, alarm):
         return Approach(Outcome.RECEDES)
@@ -90,6 +99,8 @@ def approach(series: Series, rate: float | None, tolerance: float, approaches: i
         size := is_tiny(series, rate or USUAL_RATE, alarm, tolerance)
     ):
         return replace(found, limit=0.0, error=size)
+    if outcome is Outcome.HOLDS:  # An offset that a remainder explains is an error of the fit.
+        found = replace(found, error=max(found.error, abs(found.limit)))
     if outcome is Outcome.HOLDS and abs(found.limit) + found.error > tolerance:
         outcome = Outcome.TOO_NOISY if found.noise_share > 0.5 else Outcome.UNSETTLED
     elif outcome is Outcome.HOLDS and best is not None and best.step > tolerance:
@@ -122,4 +133,5 @@ def _obstacle(
         return Outcome.UNSETTLED if wide else Outcome.TOO_NARROW
     slope = min((fit for fit in slopes if fit.terms), key=lambda f: f.error(z), default=None)
     off = [abs(f.own.value) > f.bound(z) for f in (best, slope) if f is not None]
-    return Outcome.DOUBTFUL if np.any(off) else Outcome.HOLDS
+    doubtful = np.any(off) and not is_pure_remainder(series, rate)
+    return Outcome.DOUBTFUL if doubtful else Outcome.HOLDS

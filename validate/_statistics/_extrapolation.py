@@ -10,11 +10,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special
+
+from ._intervals import FALSE_ALARM
 
 USUAL_RATE = 0.5  # assumed where nothing else is known: the slowest of the common remainders
 LEAST_SPAN = 2.5  # by how much x must change over a window, for an extrapolation to mean anything
@@ -135,6 +137,19 @@ def plausible_rates(series: Series, degree: int = 0) -> tuple[float, float]:
         options={"xatol": 1e-9},
     )
     return float(found.x), float(found.x)
+
+
+def is_pure_remainder(series: Series, rate: float | None) -> bool:
+    """Whether a few powers of the distance, with no constant, fit every cell within its errors."""
+    cells, terms = len(series.value), 2 + (series.distances >= 8)
+    excess = replace(series, value=np.expm1(series.value))
+    for power in (rate,) if rate else (USUAL_RATE, 1.0):
+        x = np.exp(power * (series.log_distance - series.log_distance[-1]))
+        misses = _residuals(excess, [x**k for k in range(1, terms + 1)])
+        misfit = np.sum((misses / np.hypot(series.noise, series.slack)) ** 2)
+        if cells > 4 and misfit < special.chdtri(cells - terms, 10 * FALSE_ALARM):
+            return True
+    return False
 
 
 def _windows(series: Series) -> Iterator[Series]:
