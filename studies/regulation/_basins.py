@@ -63,8 +63,8 @@ def claims(basins: Basins) -> Iterator[Claim]:
         (
             "performance",
             Within(low=0.9),
-            "final performance",
-            "old and new memories are all recalled",
+            "performance after five new memories",
+            "five new memories are recalled along with the old",
         ),
         (
             "share_lost",

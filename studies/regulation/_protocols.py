@@ -31,6 +31,7 @@ STRENGTHS = (4.0, 3.0, 2.0)  # Of the first memories, in Fig. 2.
 LEARNED_BEFORE, PERIOD, LEARNING = 30, 15, 5  # Fig. 3: memories at first; epochs for each new one.
 SMALL, LARGE = 1, 7  # Fig. 5: memories stored in the synapses that are followed.
 
+_EARLY = 5  # The first new memories of Fig. 3, which are followed one by one.
 _BASELINE_EPOCHS = 50  # A set point rests on so many epochs' probes, of at least 50 each.
 
 Epoch = Callable[[Array, Network], Network]
@@ -194,7 +195,7 @@ def deficit(key: Array) -> Array:
 
 def learning(key: Array, added: int = 20, probes: int = 100) -> dict[str, Array]:
     """Fig. 3: new memories are engraved one by one, while the network decays and is regulated."""
-    building, running, testing, initial, final, cueing = jax.random.split(key, 6)
+    building, running, testing, initial, final, cueing, going_on = jax.random.split(key, 7)
     blank, memory = blank_network(building, 1000, 50, 0.05, GAMMA), jnp.arange(50)
     maintain = _epoch(running, store(blank, jnp.ones(50)), Repair.REGULATION, 0.005, 0.005, probes)
 
@@ -206,11 +207,22 @@ def learning(key: Array, added: int = 20, probes: int = 100) -> dict[str, Array]
 
     start, looks_each = store(blank, memory < LEARNED_BEFORE), PERIOD // LEARNING
     observe = partial(basins, probes=2 * probes)
-    last, (shares, null) = _followed(epoch, start, observe, testing, added * looks_each, LEARNING)
-    new, (lasting, silent) = jnp.arange(min(added, 5)), basins(final, last, 1500)
+    early, before = _followed(epoch, start, observe, testing, _EARLY * looks_each, LEARNING)
+    later = (added - _EARLY) * looks_each
+    last, after = _followed(
+        lambda number, net: epoch(number + _EARLY * PERIOD, net),
+        early,
+        observe,
+        going_on,
+        later,
+        LEARNING,
+    )
+    shares, null = (jnp.concatenate([a, b[1:]]) for a, b in zip(before, after, strict=True))
+    new, (lasting, silent) = jnp.arange(_EARLY), basins(final, last, 1500)
     just_engraved = shares[new * looks_each + 1, LEARNED_BEFORE + new]
     return {
-        "performance": performance(cueing, last)[: LEARNED_BEFORE + added].mean(),
+        "performance": performance(cueing, early)[: LEARNED_BEFORE + _EARLY].mean(),
+        "final_performance": performance(cueing, last)[: LEARNED_BEFORE + added].mean(),
         "share_lost": (just_engraved - lasting[LEARNED_BEFORE + new]).mean(),
         "null_ratio": silent / basins(initial, start, 1000)[1],
         "shares": shares,
