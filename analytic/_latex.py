@@ -3,22 +3,14 @@
 from __future__ import annotations
 
 import itertools
-import re
-import unicodedata
 from collections.abc import Collection
 from typing import Any
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
-_LOWER = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
-    "upsilon phi chi psi omega varepsilon vartheta varphi"
-)
-_GREEK = {
-    *_LOWER.split(),
-    *["Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega"],
-}
+from ..model._name_latex import letter_latex, name_latex
+
 _TEXT = {
     **{c: "\\" + c for c in "#$%&_{}"},
     **{c: f"${c}$" for c in "<>|"},
@@ -47,42 +39,9 @@ def equation(left: sp.Basic | str, right: sp.Basic, relation: str = "=") -> str:
     return f"{left if isinstance(left, str) else latex(left)} {relation} {latex(right)}"
 
 
-def name_latex(name: str) -> str:
-    """A name as a symbol: ``tau_m`` and ``τ_m`` are both a tau with the subscript m."""
-    head, *subscripts = [part for part in name.split("_") if part] or ["_"]
-    if numbered := re.fullmatch(r"(\D+)(\d+)", head):
-        head, subscripts = numbered[1], [numbered[2], *subscripts]
-    below = ",".join(map(_word, subscripts))
-    primes = "'" * (len(name) - len(name.rstrip("_")))
-    written = _word(head) + (f"_{{{below}}}" if below else "")
-    return f"{{{written}{primes}}}" if primes else written
-
-
 def text_latex(text: str) -> str:
     """Plain text, set so that pdflatex prints it as it stands."""
-    return "".join(_TEXT.get(c) or (c if c.isascii() else f"${_letter(c)}$") for c in text)
-
-
-def _word(word: str) -> str:
-    if word in _GREEK:
-        return "\\" + word
-    if len(word) == 2 and word[0] == "Δ":
-        return rf"\Delta {_letter(word[1])}"
-    letters = "".join(map(_letter, word)).strip()
-    return letters if len(word) == 1 or word.isdigit() else rf"\mathrm{{{letters}}}"
-
-
-def _letter(character: str) -> str:
-    plain = unicodedata.normalize("NFKD", character)[0]
-    if plain.isascii() and plain.isalnum():
-        return plain
-    greek = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(plain, ""))
-    if greek:
-        name = greek[2].lower().replace("lamda", "lambda")
-        name = name.capitalize() if greek[1] == "CAPITAL" else name
-        if name in _GREEK:
-            return f"\\{name} "
-    return r"\_" if plain == "_" else rf"\mathrm{{u{ord(character):04X}}}"
+    return "".join(_TEXT.get(c) or (c if c.isascii() else f"${letter_latex(c)}$") for c in text)
 
 
 class Printer(LatexPrinter):

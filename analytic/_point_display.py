@@ -8,7 +8,8 @@ from typing import Any
 
 import sympy as sp
 
-from ._latex import latex, name_latex
+from ..model._name_latex import name_latex
+from ._latex import latex
 
 _MOST_STATES = 8
 _KINDS = {"hopf": "Hopf point", "fold": "fold", "flip": "flip", "pitchfork": "pitchfork"}

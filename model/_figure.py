@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from ._errors import InputError
+from ._name_latex import GREEK, name_latex
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,10 +38,6 @@ _STYLE: dict[Any, Any] = {
     "svg.hashsalt": "nearcrit",
     "text.usetex": False,
 }
-_GREEK = re.compile(
-    "alpha|beta|[Gg]amma|[Dd]elta|epsilon|zeta|eta|[Tt]heta|iota|kappa|[Ll]ambda|mu|nu|[Xx]i|[Pp]i"
-    "|rho|[Ss]igma|tau|[Pp]hi|chi|[Pp]si|[Oo]mega"
-)
 
 
 @contextmanager
@@ -78,14 +75,6 @@ def plain(text: str) -> str:
 
 def label(name: str) -> str:
     """The name of a state or parameter as a symbol: `omega_c` is an omega with a subscript."""
-    parts = re.fullmatch(r"([A-Za-z]+)(?:_([A-Za-z0-9]+)|([0-9]+))?", name)
-    if not parts or not (len(parts[1]) == 1 or _GREEK.fullmatch(parts[1])):
-        return plain(name)
-    below = parts[2] or parts[3]
-    return f"${_symbol(parts[1])}" + (f"_{{{_symbol(below)}}}$" if below else "$")
-
-
-def _symbol(word: str) -> str:
-    if _GREEK.fullmatch(word):
-        return "\\" + word
-    return word if len(word) == 1 else rf"\mathrm{{{word}}}"
+    parts = re.fullmatch(r"([A-Za-z]+)(?:_[A-Za-z0-9]+|[0-9]+)?", name)
+    is_symbol = parts and (len(parts[1]) == 1 or parts[1] in GREEK)
+    return f"${name_latex(name)}$" if is_symbol else plain(name)

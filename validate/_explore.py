@@ -146,6 +146,9 @@ class _View:
             left.axvline(value, color=GUIDE, linewidth=0.6)
             left.plot(np.full(len(course), value), course, color=PALETTE[2], alpha=0.6, linewidth=3)
             left.plot(value, course[-1], "o", color=PALETTE[2], markersize=7)
+            seen = np.array([*left.get_ylim(), *course.dropna("t").values])
+            low, high = self.model.box.get(self.state, left.get_ylim())
+            left.set_ylim(max(seen.min(), min(low, seen[0])), min(seen.max(), max(high, seen[1])))
             right.plot(course["t"], course, color=PALETTE[2])
             right.set(
                 xlabel="step" if model.kind == "map" else "time $t$", ylabel=label(self.state)
