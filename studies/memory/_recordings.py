@@ -67,7 +67,7 @@ class Group:
 
 
 def groups(paper: Memory, setting: Setting) -> list[Group]:
-    count = setting.size(100, full=2000)
+    count = setting.size(200, full=2000)
     return [
         Group.at(paper, "aged", -AGED, tau=1, start=7, count=count),
         Group.at(paper, "young", YOUNG, tau=3, start=8, count=count),

@@ -43,7 +43,7 @@ class Bounded:
                 small,
                 performance,
                 {"bound": [LOW, HIGH, UNBOUNDED]},
-                paths=setting.size(5, full=10),
+                paths=setting.size(9, full=12),
             ),
             Sweep(
                 neuron, Output("advantage"), {"additive": [0, 1]}, paths=setting.size(12, full=100)

@@ -44,6 +44,12 @@ def test_every_way_of_saving_gives_the_same_numbers(
     assert list(zip(*found, strict=True)) == rows
 
 
+@pytest.mark.parametrize("units", ["min,mV", "-,mV", "-,-"])
+def test_a_row_of_units_is_part_of_the_header(path, units):
+    path.write_text(f"t,x\n{units}\n0,1\n1,2\n")
+    assert read_table(path).numbers("x").tolist() == [1, 2]
+
+
 def test_a_workbook_with_a_title_and_gaps(tmp_path):
     rows = [["Rat 7", None], [None, None], ["t", "x"], [0, 1.5], [None, None], [1, None], [2, 0.5]]
     pd.DataFrame(rows).to_excel(tmp_path / "data.xlsx", header=False, index=False)

@@ -107,7 +107,7 @@ def _stacked(rows: list[Row], top: int, numeric: tuple[int, ...], by_blanks: boo
 
 def without_units(layout: Layout) -> Layout:
     """A row of units in which some columns have none is still a part of the header."""
-    cells = [cell for cell in layout.body[0].cells if kind(cell) != "gap"]
+    cells = [cell for cell in layout.body[0].cells if kind(cell) != "gap" or cell == "-"]
     if layout.headers and cells and all(_UNIT.fullmatch(str(cell)) for cell in cells):
         return Layout(layout.headers, layout.body[1:])
     return layout

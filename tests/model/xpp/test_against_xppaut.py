@@ -23,11 +23,9 @@ def option(text, name, default):
 
 
 def converged(path, kind, folder):
-    """XPP's step is only of first order across a jump, so it shrinks until the result stays."""
-    rows = [by_xppaut(path, kind, folder, 100)]
-    while len(rows) < 2 or (len(rows) < 4 and not np.allclose(*rows[-2:], 1e-5, 1e-8)):
-        rows.append(by_xppaut(path, kind, folder, 100 * 10 ** len(rows)))
-    return rows[-1]
+    """XPP's step is only of first order across a jump, so there it has to shrink further."""
+    coarse, fine = (by_xppaut(path, kind, folder, finer) for finer in (100, 1000))
+    return fine if np.allclose(coarse, fine, 1e-5, 1e-8) else by_xppaut(path, kind, folder, 20_000)
 
 
 def by_xppaut(path, kind, folder, finer):
@@ -45,7 +43,7 @@ def by_xppaut(path, kind, folder, finer):
     )
     (folder / "output.dat").unlink(missing_ok=True)
     subprocess.run(["xppaut", "run.ode", "-silent"], cwd=folder, capture_output=True, timeout=600)
-    return np.loadtxt(folder / "output.dat", ndmin=2)[-1]
+    return np.loadtxt((folder / "output.dat").read_text().splitlines(), ndmin=2)[-1]
 
 
 @pytest.mark.slow
