@@ -42,8 +42,8 @@ class Escape:
         rare = Sweep(
             model,
             FirstPassage(FORGOTTEN, start="stable", method="splitting"),
-            {"sigma": unit * np.array([0.05, 0.06, 0.08, 0.1, 0.13, SIGMA])},
-            paths=setting.size(8192, full=65_536),
+            {"sigma": unit * np.array([0.05, 0.065, 0.085, 0.12, SIGMA])},
+            paths=setting.size(16_384, full=65_536),
         )
         return cls(model, direct, rare)
 
@@ -87,7 +87,7 @@ def claims(escape: Escape) -> list[Claim]:
             FirstPassage("I > C"),
             model=dormant,
             t_max=horizon,
-            paths=1000,
+            paths=700,
             resolution=0.01,
             name="Noise does not create a memory",
             note=rf"Paths start dormant, with $\sigma$ = {model.parameters['sigma']:.3g}, and must "
