@@ -55,7 +55,7 @@ class Lives:
                 paths=nets(2),
             ),
             Sweep(aged, final, paths=nets(5)),
-            Sweep(aged.with_values(repair=Repair.NONE), final, paths=nets(10)),
+            Sweep(aged.with_values(repair=Repair.NONE), final, paths=nets(14)),
             Sweep(aged.with_values(probes=1), final, paths=nets(6)),
             Sweep(Simulator(deficit, batch=1), Output(), paths=nets(8)),
         )
