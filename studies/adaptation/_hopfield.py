@@ -80,7 +80,7 @@ class Spins:
                 threshold,
                 Output(),
                 {"T": [COLD, WARM], "w": np.linspace(0.5, 1, setting.size(4, full=9))},
-                paths=few,
+                paths=many,
             ),
             Sweep(threshold.with_values(stored=1), Output(), paths=few),
         )
