@@ -17,7 +17,7 @@ NOTES = [
     "Overlaps are taken in absolute value, as each pattern's inverse is an attractor too.",
     "The lattice's preference for the strong site depends on the sites' radius, which was tuned.",
     "At $g_{Ks}$ = 0.3 the bump hops between the sites every second or two. Its preference is "
-    "about 0.55, with a standard deviation of 0.4 between runs of 3 s. A few such runs can give "
+    "about 0.6, with a standard deviation of 0.4 between runs of 3 s. A few such runs can give "
     "0.7 or 0.3 by chance, so we judge only its sign.",
 ]
 
