@@ -92,8 +92,7 @@ class _Variant:
         jaxpr = self.one.jaxpr.jaxpr
         random = any(v is jaxpr.invars[0] for equation in jaxpr.eqns for v in equation.invars)
         self.trace = Trace(self._shapes, random, max(_sizes(jaxpr), default=8))
-        over_paths = jax.vmap(self._keyed, in_axes=(None, None, 0, None))
-        self.many = thread_jit(jax.vmap(over_paths, in_axes=(None, 0, None, 0)))
+        self.many = thread_jit(self._batch)
 
     def _traced(self) -> Any:
         key = jax.eval_shape(_key, 0, 0, 0)
@@ -108,6 +107,14 @@ class _Variant:
                 "If a parameter sets a shape or a Python branch, name it in static=. Otherwise use "
                 "jax.numpy and jax.lax in place of NumPy, math, if and while."
             ) from error
+
+    def _batch(self, seed: Any, cells: Any, paths: Any, values: Any) -> dict[str, Any]:
+        if cells.size == paths.size == 1:
+            # Under `vmap`, even of one, `lax.cond` would run both of its branches.
+            outputs = self._keyed(seed, cells[0], paths[0], values[0])
+            return {name: output[None, None] for name, output in outputs.items()}
+        over_paths = jax.vmap(self._keyed, in_axes=(None, None, 0, None))
+        return jax.vmap(over_paths, in_axes=(None, 0, None, 0))(seed, cells, paths, values)
 
     def _keyed(self, seed: Any, cell: Any, path: Any, values: Any) -> dict[str, Any]:
         return self._realise(_key(seed, cell, path), values)
