@@ -8,6 +8,7 @@ thread raises an exception inside it once it has used up its time.
 from __future__ import annotations
 
 import ctypes
+import gc
 import sys
 import threading
 import time
@@ -23,6 +24,7 @@ T = TypeVar("T")
 _POLL = 0.02
 # CPU time after which a step that swallowed the interruption is interrupted again.
 _GRACE = 0.25
+_UNINTERRUPTED = ("importlib._bootstrap", "threading", "weakref", "_weakrefset")
 
 
 class OutOfTime(DerivationError):
@@ -95,12 +97,19 @@ class _Watchdog(threading.Thread):
         (lambda: None)()
 
     def _unsafe(self) -> bool:
-        """Whether the step is importing a module or starting a thread, which must finish."""
+        """Whether the step is in code that must finish.
+
+        An import or a thread's start would be left half done. In a callback of the garbage
+        collector, Python would print the exception and carry on.
+        """
+        callbacks = [getattr(callback, "__code__", None) for callback in gc.callbacks]
         frame = sys._current_frames().get(self._watched)
         while frame is not None:
             if frame.f_code is limited.__code__ and frame.f_locals.get("watchdog") is self:
                 return False
-            if frame.f_globals.get("__name__") in ("importlib._bootstrap", "threading"):
+            if frame.f_globals.get("__name__") in _UNINTERRUPTED:
+                return True
+            if frame.f_code in callbacks or frame.f_code.co_name == "__del__":
                 return True
             frame = frame.f_back
         return True

@@ -1,5 +1,7 @@
 """No symbolic step can run for ever."""
 
+import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -21,6 +23,23 @@ def test_an_endless_step_is_stopped_in_any_thread():
     assert attempt(endless, seconds=0.05) is None
     with ThreadPoolExecutor(1) as pool:
         assert pool.submit(attempt, endless, seconds=0.05).result(timeout=60) is None
+
+
+def test_a_finaliser_is_not_interrupted(monkeypatch):
+    class Slow:
+        def __del__(self):
+            end = time.thread_time() + 0.2
+            while time.thread_time() < end:
+                pass
+
+    def step():
+        Slow()
+        endless()
+
+    printed = []
+    monkeypatch.setattr(sys, "unraisablehook", printed.append)
+    assert attempt(step, seconds=0.05) is None
+    assert printed == []
 
 
 def test_an_outer_limit_passes_through_an_inner_one():
