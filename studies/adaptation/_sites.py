@@ -55,8 +55,8 @@ class Sites:
         ]
         sizes = {
             (0, NORMAL): (8, 2),
-            (0.3, NORMAL): (24, 5),
-            (1.5, NORMAL): (9, 3),
+            (0.3, NORMAL): (20, 5),
+            (1.5, NORMAL): (10, 3),
             (0.3, WEAKENED): (16, 3),
         }
         strengths = setting.size([1.25, 2], full=[1.25, 1.5, 1.75, 2])
@@ -65,10 +65,10 @@ class Sites:
             drives,
             {
                 g: runs(g, "speed", n, 2, strong=1, weak=1, cue_weak=0)
-                for g, n in ((0, 7), (1.5, 6))
+                for g, n in ((0, 12), (1.5, 8))
             },
             {(g, w): runs(g, "preference", *size, inhibition=w) for (g, w), size in sizes.items()},
-            runs(0.4, "phi_strong", 9, 2, {"strong": strengths}, weak=1, cue_weak=0),
+            runs(0.4, "phi_strong", 10, 2, {"strong": strengths}, weak=1, cue_weak=0),
             runs(0, "preference", 1, 2, survey),
         )
 

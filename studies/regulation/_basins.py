@@ -45,9 +45,9 @@ class Basins:
             Sweep(
                 uneven,
                 Output("effective_number", at={"epoch": 50}),
-                paths=setting.size(18, full=48),
+                paths=setting.size(26, full=48),
             ),
-            Sweep(growing, Output("performance"), paths=setting.size(12, full=30)),
+            Sweep(growing, Output("performance"), paths=setting.size(15, full=30)),
         )
 
 

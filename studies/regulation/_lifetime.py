@@ -45,7 +45,7 @@ class Lives:
             return setting.size(default, full=max(3 * default, 10))
 
         return cls(
-            Sweep(lives, time, {"sigma": [0.1]}, paths=nets(8)),
+            Sweep(lives, time, {"sigma": [0.1]}, paths=nets(10)),
             Sweep(lives, time, {"sigma": noises}, paths=nets(2)),
             Sweep(lives.with_values(repair=Repair.ROW_SUM), time, summed, paths=nets(15)),
             Sweep(

@@ -65,10 +65,10 @@ def _activity(net: Network, states: Array) -> Array:
 
 
 def _coarse_uniform(key: Array, shape: tuple[int, ...]) -> Array:
-    """Uniform draws of 16 bits, two from each random word: the draws cost as much as the fields."""
-    words = jax.random.bits(key, (-(-shape[0] // 2), *shape[1:]), jnp.uint32)
-    halves = jnp.concatenate([words >> 16, words & 0xFFFF])[: shape[0]]
-    return (halves.astype(jnp.float32) + 0.5) / 2**16
+    """Uniform draws of 16 bits, four from each random word: they cost as much as the fields."""
+    words = jax.random.bits(key, (-(-shape[0] // 4), *shape[1:]), jnp.uint64)
+    quarters = jnp.concatenate([(words >> shift).astype(jnp.uint16) for shift in (0, 16, 32, 48)])
+    return (quarters[: shape[0]].astype(jnp.float32) + 0.5) / 2**16
 
 
 def _relax(key: Array, net: Network, states: Array) -> Array:
