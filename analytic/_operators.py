@@ -66,6 +66,13 @@ class Operator(sp.Expr):
 
         return None if self.free_symbols else sp.Float(float(evaluate(self, {})))
 
+    def _numpycode(self, printer: Any) -> str:
+        """What `sympy.lambdify` prints: a call back to this node."""
+        symbols = sorted(self.free_symbols, key=sp.default_sort_key)
+        _LAMBDIFIED[id(self)] = self, symbols
+        function = printer._module_format(f"{__name__}.{_lambdified.__name__}")
+        return f"{function}({', '.join([str(id(self)), *map(printer._print, symbols)])})"
+
     def _sympystr(self, printer: Any) -> str:
         shown = (printer._print(arg) for arg in self.parts if not isinstance(arg, sp.Tuple))
         return f"{type(self).__name__}({', '.join(shown)})"
@@ -80,6 +87,16 @@ class Operator(sp.Expr):
     def standard(self) -> sp.Expr:
         """The same quantity in SymPy's own terms, if it has any."""
         return self
+
+
+_LAMBDIFIED: dict[int, tuple[Operator, list[sp.Symbol]]] = {}
+
+
+def _lambdified(key: int, *values: Any) -> Any:
+    from ._law_values import evaluate
+
+    operator, symbols = _LAMBDIFIED[key]
+    return evaluate(operator, dict(zip(symbols, values, strict=True)))
 
 
 class Quadrature(Operator):

@@ -172,3 +172,14 @@ def test_a_plot_takes_axes_and_values(laws):
     assert laws[6].plot(ax=ax, sigma=np.array([0.1, 0.2]), omega=0.056) is ax
     assert list(ax.lines[0].get_ydata()) == list(laws[6](sigma=[0.1, 0.2], omega=0.056))
     pyplot.close(figure)
+
+
+def test_sympy_can_lambdify_a_law_s_expression(memory, fold):
+    omega = np.array([0.05, 0.0549])
+    for law, over in (
+        (nc.passage_time(memory, fold, until="I < C", order=2), {"omega": omega}),
+        (nc.escape_time(memory, until="I < C"), {"sigma": np.array([0.5, 1])}),
+    ):
+        symbols, values = list(law.expr.free_symbols), {**memory.parameters, **over}
+        found = sp.lambdify(symbols, law.expr)(*(values[s.name] for s in symbols))
+        np.testing.assert_allclose(found, law(**over), rtol=1e-10)
