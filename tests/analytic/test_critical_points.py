@@ -150,6 +150,12 @@ def test_the_dormant_branch_ends_at_the_kink():
     assert "no ghost" in border.note
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("text", ["y' = p - abs(y - 3)", "x[n+1] = p + 1 - 2*abs(x - 1)"])
+def test_two_branches_that_end_at_a_kink_are_not_taken_for_a_line(text):
+    assert summary(found(f"{text}; p = 0.1", "p", -1, 1)) == [("border", 0)]
+
+
 def test_a_conserved_sum_is_held_at_its_initial_value():
     text = "S' = -b*S*I + g*I; I' = b*S*I - g*I; b = 1; g = 2; S(0) = 9; I(0) = 1"
     points = found(text, "b", 0.05, 1)
