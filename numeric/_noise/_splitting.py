@@ -24,11 +24,14 @@ from ._probe import Watched
 from ._random import draw, path_keys
 from ._simulation import Scout
 from ._step_choice import Step, Visit, choose_step
-from ._walkers import ROUND, Ensemble, advanced
+from ._walkers import Ensemble, advanced
 
 _REPLICAS = 32
 _PATHS, _FEWEST_WALKERS = 16_384, 128
 _COARSER = 4  # the step of the run that measures the numerical error, over the main run's
+# Steps between two resamplings. The coarse run has fewer, since ensembles that are left alone four
+# times as long scatter with a heavy tail, which would pass for numerical error.
+_ROUND, _COARSE_ROUND = 8, 4
 _RECORD = 2  # the flux is recorded for so many times the burn-in
 _EXPLORED = 2**9  # rounds of the trial ensemble that chooses the step
 _AWAITED = 2**15  # rounds after which its flux is taken never to settle
@@ -103,9 +106,9 @@ class SplittingKernel(NoisyKernel):
             settled = self._settling(scout, step, _COARSER * h, _AWAITED)
         if settled.status != Status.OK:
             return plan | {"status": settled.status}
-        rounds = _COARSER * math.ceil(settled.time / (_COARSER * ROUND * h))
+        rounds = _COARSER * math.ceil(settled.time / (_COARSER * _ROUND * h))
         unit = 2 * settled.time / float(settled.ensembles[-1].absorbed)
-        return plan | {"burn": rounds, "steps": (1 + _RECORD) * rounds * ROUND, "unit": unit}
+        return plan | {"burn": rounds, "steps": (1 + _RECORD) * rounds * _ROUND, "unit": unit}
 
     def _explore(self, scout: Scout, step: Step) -> Visit:
         settled = self._settling(scout, step, step.h, _EXPLORED)
@@ -123,11 +126,11 @@ class SplittingKernel(NoisyKernel):
         """Double the time until -log S has twice grown in proportion to it."""
         ensembles, decays = [Ensemble.at(scout.y, self.walkers)], [0.0]
         t_max = self.settings.t_max or math.inf
-        while (done := int(ensembles[-1].rounds)) < limit and done * ROUND * step.h < t_max:
+        while (done := int(ensembles[-1].rounds)) < limit and done * _ROUND * step.h < t_max:
             rounds, key = max(done, 2), scout.keys[0]
             ensemble = self._advanced(scout, step, long_step, ensembles[-1], key, rounds)[0]
             ensembles.append(ensemble)
-            absorbed, time = float(ensemble.absorbed), rounds * ROUND * step.h
+            absorbed, time = float(ensemble.absorbed), rounds * _ROUND * step.h
             if math.isnan(absorbed):
                 return Settling(Status.NOT_FINITE, time, ensembles)
             decays.append(-math.log1p(-min(absorbed, 1 - 1e-6)))
@@ -137,7 +140,14 @@ class SplittingKernel(NoisyKernel):
         return Settling(Status.NOT_SETTLED if decays[-1] else Status.CENSORED, time, ensembles[-3:])
 
     def _advanced(
-        self, scout: Scout, step: Step, long_step: float, ensemble: Ensemble, key: Any, rounds: int
+        self,
+        scout: Scout,
+        step: Step,
+        long_step: float,
+        ensemble: Ensemble,
+        key: Any,
+        rounds: int,
+        steps: int = _ROUND,
     ) -> tuple[Ensemble, np.ndarray]:
         simulation, sums = self.simulation, np.zeros(3)
         stepper = simulation.stepper_for(step.stiff)
@@ -146,7 +156,7 @@ class SplittingKernel(NoisyKernel):
         stint = max(_WORK_BETWEEN_TICKS // (self.walkers * simulation.variables), 1)
         for first in range(0, rounds, stint):
             count = min(stint, rounds - first)
-            ensemble, more = advanced(stepper, self.task, ensemble, *given, ahead, count)
+            ensemble, more = advanced(stepper, self.task, steps, ensemble, *given, ahead, count)
             sums += np.asarray(more)
             scout.tick()
         return ensemble, sums
@@ -157,21 +167,21 @@ class SplittingKernel(NoisyKernel):
         scout, rows = Scout(self.simulation, plan["y"], cells.parameters[0], tick), []
         for done, key in enumerate(path_keys(self.settings.seed, cells.index[0], paths)):
             tick(done / len(paths))
-            rows.append(self._replica(scout, plan, draw(key, 0), 1))
+            rows.append(self._replica(scout, plan, draw(key, 0), 1, _ROUND))
             if self.refined_paths:
-                coarse = self._replica(scout, plan, draw(key, 1), _COARSER)
+                coarse = self._replica(scout, plan, draw(key, 1), _COARSER, _COARSE_ROUND)
                 rows[-1] |= {f"shift of {n}": coarse[n] - rows[-1][n] for n in self.refined_records}
         return {name: np.array([[row[name] for row in rows]]) for name in rows[0]}
 
-    def _replica(self, scout: Scout, plan: Arrays, key: Any, factor: int) -> dict[str, Any]:
-        step, burn = (
-            Step(factor * float(plan["dt"]), bool(plan["stiff"])),
-            int(plan["burn"]) // factor,
-        )
+    def _replica(
+        self, scout: Scout, plan: Arrays, key: Any, factor: int, steps: int
+    ) -> dict[str, Any]:
+        step = Step(factor * float(plan["dt"]), bool(plan["stiff"]))
+        burn = int(plan["burn"]) * _ROUND // (factor * steps)
         ensemble, parts = Ensemble.at(scout.y, self.walkers), []
         for rounds in (burn, burn * _RECORD // 2, burn * _RECORD // 2):
             long_step = _COARSER * float(plan["dt"])
-            ensemble, sums = self._advanced(scout, step, long_step, ensemble, key, rounds)
+            ensemble, sums = self._advanced(scout, step, long_step, ensemble, key, rounds, steps)
             parts.append(sums)
         absorbed, integral, moment = np.array(parts).T
         left = np.asarray(ensemble.weight).sum()

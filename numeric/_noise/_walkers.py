@@ -21,7 +21,6 @@ from ._lanes import Block
 from ._random import Stream, draw, uniform
 from ._stepper import LANES, Point, Stepper
 
-ROUND = 8  # steps between two resamplings
 _FORESIGHT = 24  # noise-free steps
 
 
@@ -37,10 +36,11 @@ class Ensemble(NamedTuple):
         return cls(states, np.full(walkers, 1 / walkers), np.int64(0), np.float64(0))
 
 
-@partial(thread_jit, static_argnums=(0, 1))
+@partial(thread_jit, static_argnums=(0, 1, 2))
 def advanced(
     stepper: Stepper,
     task: Arrival,
+    steps: int,
     ensemble: Ensemble,
     parameters: Array,
     nodes: Any,
@@ -49,7 +49,7 @@ def advanced(
     long_step: Array,
     rounds: Array,
 ) -> tuple[Ensemble, Array]:
-    """The ensemble so many rounds later, and three sums over that time.
+    """The ensemble so many rounds of `steps` later, and three sums over that time.
 
     They are the weight absorbed, and the integrals of S and of t S, where S is the weight left.
     """
@@ -61,14 +61,14 @@ def advanced(
         (y, weight, count, absorbed), sums = carry
         keys = draw(draw(key, count.astype(jnp.uint64)), numbers)
         start, zero = Point(lanes, y, constants, nodes), jnp.full(lanes.shape, count >> 62)
-        noise = stepper.increments(keys, Stream.INCREMENTS, zero, ROUND)
+        noise = stepper.increments(keys, Stream.INCREMENTS, zero, steps)
         block = Block(start, h + lanes, zero.astype(float), noise, 1)
         y, memory, ended = task.advance(stepper, block, task.begin(stepper, start, keys), None)
         failed = (jnp.isnan(sum(memory.hazard)) & (weight > 0)).any()
         lost = jnp.where(failed, jnp.nan, jnp.where(ended, weight, 0).sum())
-        lived = h * jnp.where(ended, memory.step + _fraction(stepper, memory), ROUND)
+        lived = h * jnp.where(ended, memory.step + _fraction(stepper, memory), steps)
         lived = jnp.nan_to_num(lived)
-        moments = [(weight * lived).sum(), (weight * lived * (count * ROUND * h + lived / 2)).sum()]
+        moments = [(weight * lived).sum(), (weight * lived * (count * steps * h + lived / 2)).sum()]
         score = _score(stepper, task, start._replace(y=y), long_step + lanes, noise)
         # Walkers far lighter than the flux could add nothing to it.
         floor = 0.03 * absorbed / (count + 1)
