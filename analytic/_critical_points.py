@@ -99,7 +99,7 @@ def _report_gaps(problem: Problem, survey: Survey, findings: Findings) -> None:
     loose = [z for z in atlas.left_over() if region.contains(z) and not explained(z)]
     # Where two branches end at a kink, Newton's method leaves near misses just beyond it.
     for border in borders(atlas) if loose else ():
-        loose = [z for z in loose if region.distance(z, border.z) > 1e-3]
+        loose = [z for z in loose if (abs(z - border.z) > 1e-4 * (region.high - region.low)).any()]
     if len({float(f"{z[-1] / region.floor[-1]:.3f}") for z in loose}) > 3:
         cause = (
             f"Fixed points such as {where(loose[len(loose) // 2])} have a zero eigenvalue for a "
