@@ -61,7 +61,10 @@ class Spins:
             recall,
             {
                 name: Sweep(
-                    recall.with_values(**fixed), Output("preference"), {varied: values}, paths=many
+                    recall.with_values(**fixed),
+                    Output("preference"),
+                    {varied: values},
+                    paths=setting.size(128, full=320),  # A rare network ends in the other pattern.
                 )
                 for name, (fixed, varied, values) in PROTOCOLS.items()
             },

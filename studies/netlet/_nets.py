@@ -83,7 +83,7 @@ class Nets:
             steady=both(steady, "activity", CASES, 16),
             onset=both(onset, None, {"eta": [family.eta]}, 12),
             edges=both(jump, None, ramps, 20),
-            ageing=both(loop, "area", {"mu": sorted(family.diagrams)}, 10),
+            ageing=both(loop, "area", {"mu": sorted(family.diagrams)}, 20),
         )
 
 

@@ -24,7 +24,6 @@ _CAPPED = (
 @dataclass(frozen=True)
 class Bounded:
     capped: Sweep
-    loose: Sweep
     synapses: Sweep
 
     @classmethod
@@ -40,9 +39,12 @@ class Bounded:
         )
         performance = Output("performance", at={"epoch": 500})
         return cls(
-            # A few networks lose a memory or two even so, and that tail needs many samples.
-            Sweep(small, performance, {"bound": [LOW]}, paths=setting.size(18, full=24)),
-            Sweep(small, performance, {"bound": [HIGH, UNBOUNDED]}, paths=setting.size(9, full=12)),
+            Sweep(
+                small,
+                performance,
+                {"bound": [LOW, HIGH, UNBOUNDED]},
+                paths=setting.size(18, full=24),  # A few networks fare unlike the rest.
+            ),
             Sweep(
                 neuron, Output("advantage"), {"additive": [0, 1]}, paths=setting.size(12, full=100)
             ),
@@ -53,13 +55,15 @@ def claims(bounded: Bounded) -> Iterator[Claim]:
     yield Claim(
         Within(low=0.9),
         data=bounded.capped,
+        combine=lambda data: data["samples"].sel(bound=[LOW]),
         quantity="performance at epoch 500",
         name="Fig. 4: a low bound preserves the memories",
         note="The paper says for ever, which no simulation can show.",
     )
     yield Claim(
         Within(high=0.9),
-        data=bounded.loose,
+        data=bounded.capped,
+        combine=lambda data: data["samples"].sel(bound=[HIGH, UNBOUNDED]),
         quantity="performance at epoch 500",
         name="Fig. 4: a high bound, or none, does not",
     )
@@ -71,12 +75,11 @@ def claims(bounded: Bounded) -> Iterator[Claim]:
     )
 
 
-def _performance(canvas: Canvas, *runs: xr.Dataset) -> None:
+def _performance(canvas: Canvas, data: xr.Dataset) -> None:
     ax = canvas.subplots()
-    for data in runs:
-        for bound in data["bound"].values:
-            name = "no bound" if bound == UNBOUNDED else f"$B^+ = {bound:g}/Np$"
-            means(ax, data["epoch"], data["performance"].sel(bound=bound), label=name)
+    for bound in data["bound"].values:
+        name = "no bound" if bound == UNBOUNDED else f"$B^+ = {bound:g}/Np$"
+        means(ax, data["epoch"], data["performance"].sel(bound=bound), label=name)
     finish(ax, "", "epoch", "performance", ylim=(0, 1.05))
 
 
@@ -91,6 +94,6 @@ def _survivors(canvas: Canvas, data: xr.Dataset) -> None:
 def figures(bounded: Bounded) -> list[Figure]:
     caption = "A small synapse stores one memory, and a large one seven."
     return [
-        Figure("Fig. 4", _performance, [bounded.capped, bounded.loose], _CAPPED),
+        Figure("Fig. 4", _performance, bounded.capped, _CAPPED),
         Figure("Fig. 5", _survivors, bounded.synapses, caption, (9, 3.4)),
     ]
