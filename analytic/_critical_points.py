@@ -14,7 +14,7 @@ from ._network_points import network_critical_points, widened
 from ._point_display import place
 from ._points import CriticalPoint
 from ._results import Branch, CriticalPoints, Findings, bounded
-from ._search._borders import borders
+from ._search._borders import Border, borders
 from ._search._events import Survey
 from ._search._problem import Problem, checked_model, checked_range
 from ._search._seeds import find_seeds
@@ -53,8 +53,9 @@ def _search(
     seeds = find_seeds(problem)
     survey = Survey(problem.field, seeds)
     findings = Findings(problem, seeds)
-    _report_gaps(problem, survey, findings)
-    points = list(_points(problem, survey, findings, formulas))
+    kinks = list(borders(survey.atlas))
+    _report_gaps(problem, survey, kinks, findings)
+    points = list(_points(problem, survey, kinks, findings, formulas))
     points.sort(key=lambda p: [float(f"{x:.11e}") for x in (p.value, *p.state.values())])
     branches = list(_branches(problem, survey, findings))
     search = findings.search("Continuation of every branch found by Newton's method")
@@ -62,11 +63,11 @@ def _search(
 
 
 def _points(
-    problem: Problem, survey: Survey, findings: Findings, formulas: bool
+    problem: Problem, survey: Survey, kinks: list[Border], findings: Findings, formulas: bool
 ) -> Iterator[CriticalPoint]:
     region = survey.region
     classifier = Classifier(problem, region, formulas)
-    on_borders = [b for b in borders(survey.atlas) if region.contains(b.z) and problem.admits(b.z)]
+    on_borders = [b for b in kinks if region.contains(b.z) and problem.admits(b.z)]
     for event in survey.events:
         z = event.point.z
         if not region.contains(z) or not problem.admits(z) or survey.is_double_zero(event):
@@ -85,7 +86,7 @@ def _points(
     yield from map(classifier.border, on_borders)
 
 
-def _report_gaps(problem: Problem, survey: Survey, findings: Findings) -> None:
+def _report_gaps(problem: Problem, survey: Survey, kinks: list[Border], findings: Findings) -> None:
     """Say where the search may have missed something, and why."""
     region, atlas = survey.region, survey.atlas
     [parameter] = problem.ranges
@@ -98,7 +99,7 @@ def _report_gaps(problem: Problem, survey: Survey, findings: Findings) -> None:
 
     loose = [z for z in atlas.left_over() if region.contains(z) and not explained(z)]
     # Where two branches end at a kink, Newton's method leaves near misses just beyond it.
-    for border in borders(atlas) if loose else ():
+    for border in kinks:
         loose = [z for z in loose if (abs(z - border.z) > 1e-4 * (region.high - region.low)).any()]
     if len({float(f"{z[-1] / region.floor[-1]:.3f}") for z in loose}) > 3:
         cause = (
