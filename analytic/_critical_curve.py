@@ -9,13 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..model._errors import DerivationError, InputError
-from ..model._model import Model
-from ..model._network import Network
-from ._normal_form import normal_form
-from ._point_display import curve_markdown, curve_text, place
-from ._points import CriticalPoint
-from ._results import Search, bounded
+from ..model import DerivationError, InputError, Model, Network
+from ._display._text import curve_markdown, curve_text, place
+from ._points._lists import Search, bounded
+from ._points._normal_form import normal_form
+from ._points._records import CriticalPoint
 from ._search._locus import Locus, cusps, follow, second_modes
 from ._search._problem import Problem, checked_range
 from ._search._region import Region
@@ -27,7 +25,7 @@ if TYPE_CHECKING:
 
 __all__ = ["CriticalCurve", "CurvePoint", "critical_curve"]
 
-_CROSSINGS = {"fold": "zero", "hopf": "hopf", "flip": "flip", "torus": "torus"}
+CROSSINGS = {"fold": "zero", "hopf": "hopf", "flip": "flip", "torus": "torus"}
 _CRITICALITY_SAMPLES = 24
 
 
@@ -82,7 +80,7 @@ class CriticalCurve:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the two-parameter diagram. Several curves can share one ``ax``."""
-        from ._diagrams import draw_curve
+        from ._display._diagrams import draw_curve
 
         return draw_curve(self, ax)
 
@@ -120,7 +118,7 @@ def critical_curve(
         )
     if isinstance(point.model, Network):
         raise DerivationError("A network's point cannot be followed. Use network.mean_field().")
-    if point.kind not in _CROSSINGS:
+    if point.kind not in CROSSINGS:
         raise DerivationError(
             f"Only fold, Hopf, flip and torus points can be followed, not a {point.kind} point."
         )
@@ -132,9 +130,7 @@ def _curve(point: CriticalPoint, ranges: dict[str, tuple[float, float]]) -> Crit
     start = _start(point, point.model, problem)
     seen = find_seeds(problem).region
     region = Region(np.minimum(seen.low, start), np.maximum(seen.high, start), seen.floor)
-    arcs = follow(
-        Locus(problem.field.piece_at(start), region, _CROSSINGS[point.kind], start), start
-    )
+    arcs = follow(Locus(problem.field.piece_at(start), region, CROSSINGS[point.kind], start), start)
     if not arcs:
         raise DerivationError(f"No single curve passes through this {point.kind} point.")
 

@@ -6,14 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..model._errors import DerivationError
-from ..model._model import Model
-from ..model._network import Network
-from ._classify import Classifier
-from ._network_points import network_critical_points, widened
-from ._point_display import place
-from ._points import CriticalPoint
-from ._results import Branch, CriticalPoints, Findings, bounded
+from ..model import DerivationError, Model, Network
+from ._display._text import place
+from ._points._classify import Classifier
+from ._points._lists import Branch, CriticalPoints, Findings, bounded
+from ._points._network import network_critical_points, widened
+from ._points._records import CriticalPoint
 from ._search._borders import Border, borders
 from ._search._events import Survey
 from ._search._problem import Problem, checked_model, checked_range

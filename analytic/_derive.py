@@ -6,18 +6,17 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
-from ..model._errors import DerivationError
-from ..model._model import Model
+from ..model import DerivationError, Model
 from ._centre._centre import centre_of, require_point
 from ._centre._neighbourhood import neighbourhood_of
-from ._crossover import crossover
-from ._cycle import amplitude, firing_rate, frequency
-from ._derivation import _text_markdown, stacked
-from ._fluctuations import autocorrelation_time, variance
-from ._law import Law
-from ._local_laws import ghost_passage, relaxation, runaway, steady_branch
-from ._points import CriticalPoint
-from ._ramp_delay import ramp_delay
+from ._formulas._derivation import _text_markdown, stacked
+from ._law._law import Law
+from ._laws._crossover import crossover
+from ._laws._fluctuations import autocorrelation_time, variance
+from ._laws._leading_terms import ghost_passage, relaxation, runaway, steady_branch
+from ._laws._oscillation import amplitude, firing_rate, frequency
+from ._laws._ramp_delay import ramp_delay
+from ._points._records import CriticalPoint
 
 __all__ = ["derive"]
 

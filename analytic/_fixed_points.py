@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..model._model import Model
-from ..model._network import Network
+from ..model import Model, Network
 from ._closed_forms._finder import FormulaFinder
-from ._network_points import network_fixed_points
-from ._point_display import place
-from ._points import FixedPoint
-from ._results import Findings, FixedPoints, bounded
+from ._display._text import place
+from ._points._lists import Findings, FixedPoints, bounded
+from ._points._network import network_fixed_points
+from ._points._records import FixedPoint
 from ._search._isolated import all_roots, stability
 from ._search._newton import newton, singular
 from ._search._polish import Polished

@@ -151,7 +151,7 @@ def fit(arguments: Namespace) -> int:
 
 
 def convert(arguments: Namespace) -> int:
-    from ..model._load import is_xpp, require_apart
+    from ..model._internals import is_xpp, require_apart
 
     loaded, target = options.loaded(arguments), arguments.target
     if target:
@@ -169,7 +169,7 @@ def examples(arguments: Namespace) -> int:
     if arguments.name:
         text = model.example(arguments.name).with_values(**options.values(arguments)).text
         return _print_text(text, arguments.json)
-    from ..model._examples import example_files
+    from ..model._internals import example_files
 
     titles = {
         name: path.read_text("utf-8").partition("\n")[0].lstrip("# ")

@@ -8,7 +8,7 @@ import textwrap
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from ..validate._plain import plain
+from ..validate._internals import plain
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -79,7 +79,7 @@ def save_figure(plot: Callable[[Any], Any], path: str) -> None:
     """Without pyplot, which may look for a screen."""
     from matplotlib.figure import Figure
 
-    from ..model._figure import styled
+    from ..model._internals import styled
 
     with styled():
         figure = Figure(figsize=(6.0, 4.6), layout="constrained")

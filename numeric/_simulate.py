@@ -11,19 +11,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..model._equations import unused_name
-from ..model._errors import InputError, NearcritWarning
-from ..model._model import Model
-from ._engine._capacity import require_memory
+from ..model import InputError, Model, NearcritWarning
+from ..model._internals import unused_name
+from ._compile._observable import Observable
+from ._compile._precision import float64
+from ._contract._measure import Settings, Status, no_tick
 from ._engine._provenance import versions
 from ._engine._settings import positive_number, whole_number
-from ._formats import DATASET_FORMAT
-from ._measure import Settings, Status, no_tick
-from ._observable import Observable
+from ._files._formats import DATASET_FORMAT
+from ._machine._capacity import require_memory
 from ._ode._integrator import Integrator
 from ._ode._orbits import Orbits, Runs
-from ._precision import float64
-from ._start import Start
+from ._ode._start import Start
 
 __all__ = ["simulate"]
 

@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..model._errors import Error, InputError, NearcritWarning, suggestion
-from ._attributes import decode, encode, is_plain
-from ._engine._capacity import require_memory
-from ._formats import DATASET_FORMAT, FILE_FORMAT, JOURNAL, UNFINISHED, require_format
+from ..model import Error, InputError, NearcritWarning
+from ..model._internals import suggestion
+from ._files._attributes import decode, encode, is_plain
+from ._files._formats import DATASET_FORMAT, FILE_FORMAT, JOURNAL, UNFINISHED, require_format
+from ._machine._capacity import require_memory
 
 __all__ = ["open", "save"]
 

@@ -6,10 +6,9 @@ from typing import Any
 
 import xarray as xr
 
-from ..model._errors import InputError
-from ..model._model import Model
-from ._compile_cache import caching
-from ._engine._capacity import require_memory, usable_cores
+from ..model import InputError, Model
+from ._compile._cache import caching
+from ._contract._measure import Measure, Settings
 from ._engine._cluster import Cluster
 from ._engine._grid import Over, read_grid
 from ._engine._job import Job
@@ -19,9 +18,9 @@ from ._engine._results import USE_A_STORE, InMemory, Results
 from ._engine._schedule import Schedule
 from ._engine._settings import is_noisy, positive_number, switch, whole_number
 from ._engine._workers import Threads, Workers
-from ._measure import Measure, Settings
-from ._output import Output
-from ._simulator import Simulator
+from ._machine._capacity import require_memory, usable_cores
+from ._measures._output import Output
+from ._simulator._simulator import Simulator
 from ._storage import as_path
 
 __all__ = ["sweep"]
@@ -64,7 +63,7 @@ def sweep(
         A dataset with `value`, `sampling_error`, `numerical_error` and `status` for each cell and,
         with paths, `samples` and `completed`. Where `status` is not "ok", `value` is NaN.
     """
-    _check_pair(model, measure)
+    check_pair(model, measure)
     grid = read_grid(over, [*model.parameters, *model.states])
     settings = Settings(
         paths=None if paths is None else whole_number("paths", paths, 1),
@@ -90,7 +89,7 @@ def sweep(
         return results.dataset()
 
 
-def _check_pair(model: object, measure: object) -> None:
+def check_pair(model: object, measure: object) -> None:
     if not isinstance(model, Model | Simulator):
         raise InputError(
             f"sweep needs a Model, a Network or a Simulator first, not {type(model).__name__}. "

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..analytic._law import Law
+from ..analytic import Law
 from ._check import check
-from ._statements import Statement
-from ._verdict import Verdict
+from ._judging._statements import Statement
+from ._verdicts._verdict import Verdict
 
 
 def assert_holds(law: Law | Statement, data: Any, **options: Any) -> Verdict:

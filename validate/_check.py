@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..analytic._law import Law
-from ..model._errors import InputError
-from ._case import Case, Terms
+from ..analytic import Law
+from ..model import InputError
 from ._judging._evidence import Evidence
 from ._judging._finding import Status
 from ._judging._measurements import as_sweep
 from ._judging._prediction import predict
-from ._ledger import announce
-from ._statements import Statement
-from ._verdict import Verdict
+from ._judging._statements import Statement
+from ._verdicts._case import Case, Terms
+from ._verdicts._ledger import announce
+from ._verdicts._verdict import Verdict
 
 __all__ = ["check"]
 

@@ -5,15 +5,18 @@ from __future__ import annotations
 from collections import Counter
 from typing import TYPE_CHECKING
 
-from ..analytic._critical_points import critical_points
-from ..analytic._points import CriticalPoint
-from ..analytic._results import CriticalPoints
-from ..analytic._search._problem import checked_model, checked_range
-from ..analytic._variants import autonomous_core, noise_strength, with_noise_strength
-from ..model._model import Model
+from ..analytic import CriticalPoint, CriticalPoints, critical_points
+from ..analytic._internals import (
+    autonomous_core,
+    checked_model,
+    checked_range,
+    noise_strength,
+    with_noise_strength,
+)
+from ..model import Model
+from ._claims._study import Figure, Study, Table
 from ._design._agenda import Agenda
-from ._report import Report
-from ._study import Figure, Study, Table
+from ._report._report import Report
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas

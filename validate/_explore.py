@@ -13,15 +13,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..analytic._critical_points import critical_points
-from ..analytic._diagrams import checked_state
-from ..analytic._results import CriticalPoints
-from ..analytic._search._problem import checked_model, checked_range
-from ..model._errors import Error, InputError
-from ..model._figure import GUIDE, PALETTE, label, styled
-from ..model._model import Model
-from ..numeric._engine._settings import positive_number
-from ..numeric._simulate import simulate
+from ..analytic import CriticalPoints, critical_points
+from ..analytic._internals import checked_model, checked_range, checked_state
+from ..model import Error, InputError, Model
+from ..model._internals import GUIDE, PALETTE, label, styled
+from ..numeric import simulate
+from ..numeric._internals import positive_number
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -124,7 +121,7 @@ class _View:
 
     def duration(self) -> float:
         """Many of the slowest time scale, at the fixed points of the model as it stands."""
-        from ..analytic._fixed_points import fixed_points
+        from ..analytic import fixed_points
 
         rates: list[float] = []
         with contextlib.suppress(Error):

@@ -7,14 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..analytic._search._problem import checked_model
-from ..model._errors import InputError, NearcritWarning
-from ..model._model import Model
-from ..model._values import exact
-from ..numeric._engine._interrupt import deferred_interrupt
-from ..numeric._engine._progress import Progress
-from ..numeric._engine._settings import whole_number
-from ..numeric._precision import float64
+from ..analytic._internals import checked_model
+from ..model import InputError, Model, NearcritWarning
+from ..model._internals import exact
+from ..numeric._internals import Progress, deferred_interrupt, float64, whole_number
 from ._fitting._columns import asked_for, choose
 from ._fitting._inference import infer
 from ._fitting._nearest import varied

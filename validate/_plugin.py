@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
-from . import _ledger
+from ._verdicts import _ledger
 
 if TYPE_CHECKING:
-    from ._verdict import Verdict
+    from ._verdicts._verdict import Verdict
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -55,7 +55,7 @@ class _Gatherer:
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_testnodedown(self, node: Any) -> None:
-        from ._report import Report
+        from ._report._report import Report
 
         if folder := getattr(node, "workeroutput", {}).get("nearcrit"):
             self._verdicts += Report.open(folder).verdicts
@@ -63,9 +63,9 @@ class _Gatherer:
             shutil.rmtree(folder)
 
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
-        from ..model._errors import Error
-        from ._contents import Contents, provenance
-        from ._report import Report
+        from ..model import Error
+        from ._report._contents import Contents, provenance
+        from ._report._report import Report
 
         command = shlex.join(["pytest", *map(str, self._config.invocation_params.args)])
         contents = Contents(provenance=provenance(command, None, None))

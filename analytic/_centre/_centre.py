@@ -11,21 +11,20 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ...model._equations import symbol, unused_name
-from ...model._errors import DerivationError, InputError
-from ...model._model import Model
-from .._claimed import _moving
-from .._derivation import Step
-from .._evaluate import numpy_function
-from .._formula import Formula
-from .._law import Law, derived_law
-from .._limit import Limit, Side, direction
-from .._normal_form import normal_form
-from .._points import CriticalPoint
-from .._timelimit import attempt
-from .._variants import autonomous_core
+from ...model import DerivationError, InputError, Model
+from ...model._internals import symbol, unused_name
+from .._formulas._derivation import Step
+from .._formulas._formula import Formula
+from .._law._claimed import moving_names
+from .._law._law import Law, derived_law
+from .._law._limit import Limit, Side, direction
+from .._law._variants import autonomous_core
+from .._normal_forms._reduction import Crossing, Reduction
+from .._points._normal_form import normal_form
+from .._points._records import CriticalPoint
+from .._symbolic._evaluate import numpy_function
+from .._symbolic._timelimit import attempt
 from ._coefficients import Coefficient, Observable
-from ._reduction import Crossing, Reduction
 from ._steps import reduction_steps
 from ._symbolic_jet import SymbolicJet
 
@@ -56,7 +55,7 @@ def require_point(model: Model, point: CriticalPoint, verb: str, *kinds: str) ->
         )
     found_in = point.model
     if model.equations.drift != found_in.equations.drift or any(
-        model.parameters[name] != found_in.parameters[name] for name in _moving(point)
+        model.parameters[name] != found_in.parameters[name] for name in moving_names(point)
     ):
         raise InputError(
             "This critical point was found for other equations or parameter values. "
@@ -177,7 +176,7 @@ class Centre:
             "baseline": self._evaluated(formula.written_out(offset)),
             "frozen": [
                 name
-                for name in _moving(self.point)
+                for name in moving_names(self.point)
                 if not terms.symbolic or f"{name} = 0" in self.point.assumptions
             ],
             "method": "closed form" if terms.symbolic else "numeric",
@@ -218,7 +217,9 @@ class Centre:
     @cached_property
     def _signs(self) -> dict[sp.Symbol, int]:
         """The signs that formulas take the other parameters to keep."""
-        others = (symbol(name) for name in _moving(self.point) if name in self.model.parameters)
+        others = (
+            symbol(name) for name in moving_names(self.point) if name in self.model.parameters
+        )
         return {s: int(np.sign(self.values[s])) for s in others if self.values[s]}
 
     def _simplified(self, value: sp.Expr) -> sp.Expr:

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from .._differentiate import differentiate
-from ._reduction import Reduction
+from .._normal_forms._reduction import Reduction
+from .._symbolic._differentiate import differentiate
 
 Coefficient = Callable[[Reduction], Any]
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._orbit import follow
+from .._search._orbit import follow
 from ._centre import Centre
 from ._neighbourhood import Neighbourhood, neighbourhood_of
 

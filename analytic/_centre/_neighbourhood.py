@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ...model._errors import DerivationError
-from .._differentiate import differentiate
-from .._evaluate import numpy_function
-from .._limit import Side, direction
+from ...model import DerivationError
+from .._law._limit import Side, direction
+from .._symbolic._differentiate import differentiate
+from .._symbolic._evaluate import numpy_function
 from . import _coefficients as coefficients
 from ._centre import Centre
 

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ...model._equations import symbol
-from ...model._errors import DerivationError
-from .._evaluate import numpy_function
-from .._variants import noise_strength
+from ...model import DerivationError
+from ...model._internals import symbol
+from .._law._variants import noise_strength
+from .._symbolic._evaluate import numpy_function
 from ._centre import Centre
 from ._coefficients import noise_intensity
 from ._neighbourhood import neighbourhood_of

@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from ...model._equations import symbol, unused_name
-from ...model._name_latex import name_latex
-from .._derivation import Step, stacked
-from .._latex import equation, latex
+from ...model._internals import name_latex, symbol, unused_name
+from .._formulas._derivation import Step, stacked
+from .._symbolic._latex import equation, latex
 
 if TYPE_CHECKING:
     from ._centre import Centre, Terms

@@ -14,13 +14,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
-from ...model._errors import DerivationError
-from ...model._pieces import piece_at
-from .._differentiate import differentiate
-from ._numeric_jet import NumericJet
+from ...model import DerivationError
+from ...model._internals import piece_at
+from .._normal_forms._numeric_jet import NumericJet
+from .._symbolic._differentiate import differentiate
 
 if TYPE_CHECKING:
-    from ...model._equations import Equations
+    from ...model._internals import Equations
 
 
 class SymbolicJet:

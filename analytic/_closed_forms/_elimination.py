@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from .._evaluate import numpy_function
+from .._symbolic._evaluate import numpy_function
 from ._roots import inverses, lambert_roots, polynomial_roots
 
 Solution = dict[sp.Symbol, sp.Expr]

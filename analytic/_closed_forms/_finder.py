@@ -12,12 +12,12 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from .._differentiate import differentiate
-from .._evaluate import mpmath_function, numpy_function
-from .._remember import remembered
 from .._search._field import Piece, frozen
 from .._search._problem import Problem
-from .._timelimit import attempt
+from .._symbolic._differentiate import differentiate
+from .._symbolic._evaluate import mpmath_function, numpy_function
+from .._symbolic._remember import remembered
+from .._symbolic._timelimit import attempt
 from ._conditions import conditions
 from ._elimination import Eliminator, Solution, tidy
 

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import sympy as sp
 
-from .._operators import Operator
+from .._formulas._operators import Operator
 from ._c_library import C_LIBRARY
 from ._library import needed, paragraphs
 from ._printer import ELEMENTARY, INVERSES, CodePrinter, Program

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from ...model._equations import symbol
-from ...model._errors import InputError, suggestion
-from .._derivation import stacked
+from ...model import InputError
+from ...model._internals import suggestion, symbol
+from .._formulas._derivation import stacked
 from ._c import CPrinter
 from ._julia import JuliaPrinter
 from ._printer import CodePrinter, Program
 from ._python import JaxPrinter, NumPyPrinter
 
 if TYPE_CHECKING:
-    from .._law import Law
+    from .._law._law import Law
 
 _PRINTERS: dict[str, type[CodePrinter]] = {
     "numpy": NumPyPrinter,

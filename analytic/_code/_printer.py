@@ -13,9 +13,9 @@ import sympy as sp
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
-from ...model._equations import unused_name
-from ...model._errors import DerivationError
-from .._operators import FinitePart, Operator
+from ...model import DerivationError
+from ...model._internals import unused_name
+from .._formulas._operators import FinitePart, Operator
 from ._special import REPLACEMENTS
 
 ELEMENTARY = ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "floor")

@@ -58,7 +58,11 @@ class NumPyPrinter(CodePrinter):
     }
     connectives = ("&", "|")
     power_sign = "**"
-    library: ClassVar[tuple[str, ...]] = ("_primitives.py", "_kernels/_backend.py", *_KERNELS)
+    library: ClassVar[tuple[str, ...]] = (
+        "_symbolic/_primitives.py",
+        "_kernels/_backend.py",
+        *_KERNELS,
+    )
     imports: ClassVar[Mapping[str, str]] = {
         "math": "import math",
         "Any": "from typing import Any",

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from ...model._special import Exprel, Sinc
-from .._operators import Quadrature
+from ...model._internals import Exprel, Sinc
+from .._formulas._operators import Quadrature
 
 
 def _integral(integrand: Callable[[sp.Symbol], sp.Expr], a: sp.Expr, b: sp.Expr) -> sp.Expr:

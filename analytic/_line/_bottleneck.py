@@ -14,10 +14,10 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from ...model._errors import DerivationError
-from ...model._pieces import switches
-from .._differentiate import differentiate
-from .._operators import Operator
+from ...model import DerivationError
+from ...model._internals import switches
+from .._formulas._operators import Operator
+from .._symbolic._differentiate import differentiate
 from ._branch_series import BranchSeries
 from ._finite_part import Pole, finite_part
 from ._flow import positive

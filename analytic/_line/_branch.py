@@ -11,18 +11,17 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ...model._errors import DerivationError, InputError
-from ...model._model import Model
-from .._claimed import held_at_zero
-from .._derivation import Step
+from ...model import DerivationError, InputError, Model
 from .._fixed_points import fixed_points
-from .._formula import Formula
-from .._latex import equation, latex
-from .._law import Law, derived_law
-from .._law_values import evaluate
-from .._limit import Side
-from .._points import CriticalPoint, FixedPoint
-from .._timelimit import attempt
+from .._formulas._derivation import Step
+from .._formulas._formula import Formula
+from .._formulas._values import evaluate
+from .._law._claimed import held_at_zero
+from .._law._law import Law, derived_law
+from .._law._limit import Side
+from .._points._records import CriticalPoint, FixedPoint
+from .._symbolic._latex import equation, latex
+from .._symbolic._timelimit import attempt
 from ._branch_series import BranchSeries
 from ._flow import Line, at_least, positive, slope_at
 from ._jet import Jet

@@ -12,8 +12,8 @@ import numpy as np
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from ...model._pieces import switches
-from .._timelimit import attempt
+from ...model._internals import switches
+from .._symbolic._timelimit import attempt
 from ._flow import Line, positive, slope_at
 
 # An antiderivative of 1/f, and what it needs besides f having one sign at both ends.

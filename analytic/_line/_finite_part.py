@@ -10,9 +10,9 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from ...model._pieces import switches
-from .._operators import FinitePart, Quadrature, WeightedSum, guides
-from .._timelimit import attempt
+from ...model._internals import switches
+from .._formulas._operators import FinitePart, Quadrature, WeightedSum, guides
+from .._symbolic._timelimit import attempt
 from ._flow import Line
 
 

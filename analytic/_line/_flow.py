@@ -11,16 +11,14 @@ import numpy as np
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from ...model._equations import symbol, unused_name
-from ...model._errors import DerivationError, InputError
-from ...model._model import Model
-from ...model._pieces import piece_at, switches
-from .._derivation import Step
-from .._differentiate import differentiate
-from .._latex import Printer
-from .._law_values import evaluate
-from .._operators import NextZero, guides
-from .._timelimit import attempt
+from ...model import DerivationError, InputError, Model
+from ...model._internals import piece_at, switches, symbol, unused_name
+from .._formulas._derivation import Step
+from .._formulas._operators import NextZero, guides
+from .._formulas._values import evaluate
+from .._symbolic._differentiate import differentiate
+from .._symbolic._latex import Printer
+from .._symbolic._timelimit import attempt
 
 
 def is_line(model: Model, verb: str) -> bool:

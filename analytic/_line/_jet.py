@@ -9,15 +9,15 @@ from typing import Any
 import mpmath
 import sympy as sp
 
-from ...model._equations import symbol
-from ...model._errors import DerivationError
-from .._claimed import _moving, held_at_zero
-from .._derivation import Step, stacked
-from .._differentiate import differentiate
-from .._evaluate import mpmath_function
-from .._latex import Small, equation, latex
-from .._limit import Limit, Side, direction
-from .._points import CriticalPoint
+from ...model import DerivationError
+from ...model._internals import symbol
+from .._formulas._derivation import Step, stacked
+from .._law._claimed import held_at_zero, moving_names
+from .._law._limit import Limit, Side, direction
+from .._points._records import CriticalPoint
+from .._symbolic._differentiate import differentiate
+from .._symbolic._evaluate import mpmath_function
+from .._symbolic._latex import Small, equation, latex
 from ._flow import Line
 
 DIGITS = 80
@@ -39,7 +39,7 @@ class Jet:
         self.point, self.side, self.p = point, side, symbol(point.parameter)
         self.line = line = line.at({self.p: point.value})
         self.limit, self.symbolic = Limit.at(point, side), symbolic
-        self.frozen = held_at_zero(point) if symbolic else _moving(point)
+        self.frozen = held_at_zero(point) if symbolic else moving_names(point)
         self.fixed = {symbol(name): line.model.exact[name] for name in self.frozen}
         self.smooth = line.piece(line.f, point.state[line.state.name]).xreplace(self.fixed)
         if symbolic:

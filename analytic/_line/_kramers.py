@@ -8,16 +8,15 @@ from dataclasses import dataclass, replace
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from ...model._equations import symbol
-from ...model._errors import DerivationError
-from ...model._pieces import switches
-from .._derivation import Step, stacked
-from .._differentiate import differentiate
-from .._formula import Formula
-from .._latex import equation
-from .._law import Law, derived_law
-from .._operators import Operator, Quadrature, guides
-from .._timelimit import attempt
+from ...model import DerivationError
+from ...model._internals import switches, symbol
+from .._formulas._derivation import Step, stacked
+from .._formulas._formula import Formula
+from .._formulas._operators import Operator, Quadrature, guides
+from .._law._law import Law, derived_law
+from .._symbolic._differentiate import differentiate
+from .._symbolic._latex import equation
+from .._symbolic._timelimit import attempt
 from ._branch import closed_form
 from ._flow import Line, positive, slope_at
 from ._lifetime import log_moment, scalable

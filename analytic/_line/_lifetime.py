@@ -9,14 +9,14 @@ from typing import Any
 
 import sympy as sp
 
-from ...model._equations import symbol, unused_name
-from ...model._errors import DerivationError, InputError, suggestion
-from .._derivation import Step, stacked
-from .._formula import Formula
-from .._latex import equation, latex
-from .._law import Law, derived_law
-from .._operators import FallingZero, LogMoment, guides
-from .._variants import NoiseStrength, noise_strength
+from ...model import DerivationError, InputError
+from ...model._internals import suggestion, symbol, unused_name
+from .._formulas._derivation import Step, stacked
+from .._formulas._formula import Formula
+from .._formulas._operators import FallingZero, LogMoment, guides
+from .._law._law import Law, derived_law
+from .._law._variants import NoiseStrength, noise_strength
+from .._symbolic._latex import equation, latex
 from ._flow import Line, at_least
 from ._route import Route, Start, require_no_reset, route_of
 

@@ -7,15 +7,15 @@ from typing import Any
 
 import sympy as sp
 
-from ...model._equations import symbol
-from ...model._errors import DerivationError
-from .._derivation import Step
-from .._formula import Formula
-from .._latex import equation, latex
-from .._law import Law, derived_law
-from .._limit import Limit
-from .._operators import Operator, Transit, guides
-from .._points import CriticalPoint
+from ...model import DerivationError
+from ...model._internals import symbol
+from .._formulas._derivation import Step
+from .._formulas._formula import Formula
+from .._formulas._operators import Operator, Transit, guides
+from .._law._law import Law, derived_law
+from .._law._limit import Limit
+from .._points._records import CriticalPoint
+from .._symbolic._latex import equation, latex
 from ._bottleneck import Bottleneck
 from ._elementary import elementary_transit
 from ._flow import Line, at_least, positive

@@ -12,10 +12,9 @@ import numpy as np
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from ...model._errors import DerivationError, InputError, suggestion
-from ...model._pieces import margin, switches
-from ...model._values import exact
-from .._formula import Formula
+from ...model import DerivationError, InputError
+from ...model._internals import exact, margin, suggestion, switches
+from .._formulas._formula import Formula
 from ._flow import Line
 
 Start = Mapping[str, float | str] | str | None

@@ -11,13 +11,13 @@ import numpy as np
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from ...model._errors import DerivationError, InputError
-from .._derivation import Step
-from .._formula import Formula
-from .._law import Law, derived_law
-from .._limit import Side
-from .._points import CriticalPoint
-from .._timelimit import OutOfTime, attempt, limited
+from ...model import DerivationError, InputError
+from .._formulas._derivation import Step
+from .._formulas._formula import Formula
+from .._law._law import Law, derived_law
+from .._law._limit import Side
+from .._points._records import CriticalPoint
+from .._symbolic._timelimit import OutOfTime, attempt, limited
 from ._flow import Line, at_least
 from ._jet import Jet
 

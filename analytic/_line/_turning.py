@@ -6,11 +6,11 @@ import math
 
 import sympy as sp
 
-from ...model._errors import DerivationError
-from .._derivation import Step
-from .._differentiate import differentiate
-from .._latex import equation, latex
-from .._law import Law, derived_law
+from ...model import DerivationError
+from .._formulas._derivation import Step
+from .._law._law import Law, derived_law
+from .._symbolic._differentiate import differentiate
+from .._symbolic._latex import equation, latex
 from ._flow import Line, positive
 from ._lifetime import scalable
 from ._route import Start, route_of

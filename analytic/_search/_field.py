@@ -16,9 +16,9 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from ...model._equations import Equations
-from .._differentiate import differentiate
-from .._evaluate import mpmath_function, numpy_function
+from ...model._internals import Equations
+from .._symbolic._differentiate import differentiate
+from .._symbolic._evaluate import mpmath_function, numpy_function
 from ._modes import Freezer, Switch
 
 Mode = tuple[float, ...]

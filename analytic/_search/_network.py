@@ -9,10 +9,9 @@ import numpy as np
 import scipy.sparse
 import sympy as sp
 
-from ...model._equations import neighbour, symbol
-from ...model._errors import DerivationError
-from ...model._network import Network
-from .._evaluate import numpy_function
+from ...model import DerivationError, Network
+from ...model._internals import neighbour, symbol
+from .._symbolic._evaluate import numpy_function
 from ._field import with_slopes
 
 _MOST_STATES = 1500

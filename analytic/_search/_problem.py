@@ -12,12 +12,10 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ...model._equations import Equations, symbol
-from ...model._errors import DerivationError, InputError, suggestion
-from ...model._model import Model
-from ...model._printer import to_text
-from .._evaluate import numpy_function
-from .._timelimit import attempt
+from ...model import DerivationError, InputError, Model
+from ...model._internals import Equations, suggestion, symbol, to_text
+from .._symbolic._evaluate import numpy_function
+from .._symbolic._timelimit import attempt
 from ._field import Field
 
 

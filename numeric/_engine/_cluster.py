@@ -8,8 +8,9 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
 
-from ...model._errors import Error, InputError, require
-from .._measure import Arrays
+from ...model import Error, InputError
+from ...model._internals import require
+from .._contract._measure import Arrays
 from ._job import Job, Piece
 from ._provenance import numerical_versions
 from ._workers import Task

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ...model._errors import InputError, suggestion
-from .._measure import Arrays, Cells
-from ._capacity import require_memory
+from ...model import InputError
+from ...model._internals import suggestion
+from .._contract._measure import Arrays, Cells
+from .._machine._capacity import require_memory
 
 Over = Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
 Region = tuple[slice, ...]

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._measure import Arrays, Cells, Kernel, Measure, Settings, Status, Tally, Tick
-from .._moments import Moments
-from .._precision import float64
+from .._compile._precision import float64
+from .._contract._measure import Arrays, Cells, Kernel, Measure, Settings, Status, Tally, Tick
+from .._contract._moments import Moments
 
 STANDARD = ("value", "sampling_error", "numerical_error", "status", "completed", "samples")
 

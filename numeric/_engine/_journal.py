@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...model._errors import InputError
-from .._measure import Tally
-from .._moments import Moments
+from ...model import InputError
+from .._contract._measure import Tally
+from .._contract._moments import Moments
 
 
 class Entry(NamedTuple):

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ...model._errors import InputError
-from .._formats import JOURNAL
-from .._measure import Arrays, Cells, Status
+from ...model import InputError
+from .._contract._measure import Arrays, Cells, Status
+from .._files._formats import JOURNAL
 from ._grid import Blocks, Grid, Region, extent
 from ._job import STANDARD, Job
 

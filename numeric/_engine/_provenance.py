@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ...model._model import Model
-from .._formats import DATASET_FORMAT
+from ...model import Model
+from .._files._formats import DATASET_FORMAT
 from ._layout import Layout
 
 _NUMERICAL = ("jax", "jaxlib", "diffrax")

@@ -6,8 +6,8 @@ from typing import Any, Protocol
 import numpy as np
 import xarray as xr
 
-from .._measure import Arrays, Tally
-from ._capacity import require_memory
+from .._contract._measure import Arrays, Tally
+from .._machine._capacity import require_memory
 from ._job import STANDARD
 from ._layout import Layout, describe_size
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from .._measure import Arrays, Cells, Status, Tally
-from ._interrupt import deferred_interrupt
+from .._contract._measure import Arrays, Cells, Status, Tally
+from .._machine._interrupt import deferred_interrupt
+from .._machine._progress import Progress
 from ._job import Piece, merged
 from ._layout import Layout
-from ._progress import Progress
 from ._results import Results
 from ._workers import Task, Workers
 

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ...model._equations import symbol
-from ...model._errors import InputError
-from ...model._model import Model
+from ...model import InputError, Model
+from ...model._internals import symbol
 from ._grid import Grid
 
 

@@ -21,11 +21,11 @@ import numpy as np
 import xarray as xr
 import zarr
 
-from ...model._errors import Error, InputError
-from .._formats import JOURNAL, STORE_FORMAT, UNFINISHED, require_format
-from .._measure import Arrays, Tally
+from ...model import Error, InputError
+from .._contract._measure import Arrays, Tally
+from .._files._formats import JOURNAL, STORE_FORMAT, UNFINISHED, require_format
+from .._machine._capacity import require_disk
 from .._storage import loaded, open_lazily, reading, sibling
-from ._capacity import require_disk
 from ._journal import Entry, Journal, read_entries
 from ._layout import Layout, Slab, describe_size, least_size
 from ._provenance import differences, numerical_versions, request

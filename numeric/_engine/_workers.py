@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
-from .._measure import Arrays, Cells, Tick
+from .._contract._measure import Arrays, Cells, Tick
 from ._job import Job, Piece
 
 

@@ -16,7 +16,7 @@ import numpy as np
 import sympy as sp
 from jax import Array, lax
 
-from .._elementary import small_power_of_two
+from .._compile._elementary import small_power_of_two
 from ._boundary import Boundary
 from ._brownian import interleaved
 from ._fusion import apart

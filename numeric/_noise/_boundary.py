@@ -11,7 +11,7 @@ import sympy as sp
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
-from ...model._errors import InputError
+from ...model import InputError
 
 _MOST_CLAUSES = 64
 

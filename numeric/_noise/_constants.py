@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from ...model._equations import Calculus, Equations
+from ...model._internals import Calculus, Equations
 
 
 @lru_cache(maxsize=64)

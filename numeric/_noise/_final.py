@@ -9,9 +9,8 @@ import numpy as np
 import sympy as sp
 from jax import Array
 
-from ...model._errors import InputError
-from ...model._model import Model
-from .._measure import Arrays, Kernel, Settings, Status
+from ...model import InputError, Model
+from .._contract._measure import Arrays, Kernel, Settings, Status
 from ._kernel import LaneKernel
 from ._lanes import Block, Table
 from ._probe import Watched
@@ -20,7 +19,7 @@ from ._step_choice import Step, Visit, choose_step, visited
 from ._stepper import Point, State, Stepper
 
 if TYPE_CHECKING:
-    from .._final_state import FinalState
+    from .._measures._final_state import FinalState
 
 _EXPLORED = 2**17  # steps of a trial path
 _SIGHTS = 56

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._measure import Status
+from .._contract._measure import Status
 from ._lanes import Table, Task
 from ._simulation import Scout, Sight
 from ._step_choice import Step

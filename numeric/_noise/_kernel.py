@@ -9,10 +9,20 @@ from typing import Any
 import diffrax
 import numpy as np
 
-from ...model._model import Model
-from .._measure import DEFAULT_PATHS, Arrays, Cells, Kernel, Measure, Settings, Status, Tally, Tick
-from .._moments import Moments
-from .._start import Start, StartOption
+from ...model import Model
+from .._contract._measure import (
+    DEFAULT_PATHS,
+    Arrays,
+    Cells,
+    Kernel,
+    Measure,
+    Settings,
+    Status,
+    Tally,
+    Tick,
+)
+from .._contract._moments import Moments
+from .._ode._start import Start, StartOption
 from ._lanes import MOST_CELLS, MOST_PATHS, Table, Task
 from ._random import path_keys
 from ._simulation import Scout, Simulation

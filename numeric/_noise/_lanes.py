@@ -11,8 +11,8 @@ import numpy as np
 import sympy as sp
 from jax import Array, lax
 
-from .._system import Nodes
-from .._thread_jit import thread_jit
+from .._compile._system import Nodes
+from .._compile._thread_jit import thread_jit
 from ._brownian import Increments, halved
 from ._random import Stream
 from ._stepper import Point, State, Stepper

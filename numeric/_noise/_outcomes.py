@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from .._measure import Status
+from .._contract._measure import Status
 from ._arrival import Memory, has_bridge
 from ._boundary import Boundary
 from ._random import Stream, uniform

@@ -9,9 +9,9 @@ import numpy as np
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from ...model._model import Model
-from .._measure import Arrays, Kernel, Measure, Settings, Status, Tally
-from .._start import StartOption
+from ...model import Model
+from .._contract._measure import Arrays, Kernel, Measure, Settings, Status, Tally
+from .._ode._start import StartOption
 from ._arrival import Arrival, has_bridge
 from ._boundary import Boundary
 from ._kernel import EXTRAPOLATION, MOST_STEPS, LaneKernel
@@ -21,7 +21,7 @@ from ._simulation import Scout, Sight, widening
 from ._step_choice import Step, Visit, choose_step, visited
 
 if TYPE_CHECKING:
-    from .._passage import FirstPassage
+    from .._measures._passage import FirstPassage
 
 _EXPLORED = 2**14  # steps of the trial paths that choose the step
 _AWAITED = 2**21  # steps of those that decide whether paths arrive at all

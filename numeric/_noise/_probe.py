@@ -11,7 +11,7 @@ import sympy as sp
 from jax import Array
 from scipy.special import ndtri
 
-from .._thread_jit import thread_jit
+from .._compile._thread_jit import thread_jit
 from ._boundary import Boundary
 from ._brownian import Increments, halved
 from ._random import Stream, path_keys, uniform

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._elementary import positive_log, sine
+from .._compile._elementary import positive_log, sine
 from ._fusion import apart
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)

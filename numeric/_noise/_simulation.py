@@ -9,11 +9,10 @@ import jax
 import numpy as np
 import sympy as sp
 
-from ...model._errors import InputError
-from ...model._model import Model
-from .._measure import Settings, Tick
-from .._observable import numbers
-from .._system import nodes_of
+from ...model import InputError, Model
+from .._compile._observable import numbers
+from .._compile._system import nodes_of
+from .._contract._measure import Settings, Tick
 from ._lanes import Driver, Lanes, Table, Task
 from ._random import path_keys
 from ._solvers import Rosenbrock, checked_solver, default_solver

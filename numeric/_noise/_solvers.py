@@ -10,8 +10,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
-from ...model._equations import Calculus, Equations
-from ...model._errors import InputError
+from ...model import InputError
+from ...model._internals import Calculus, Equations
 
 
 class Rosenbrock(diffrax.AbstractStratonovichSolver):

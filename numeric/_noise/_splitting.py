@@ -13,10 +13,9 @@ import diffrax
 import numpy as np
 from sympy.logic.boolalg import Boolean
 
-from ...model._errors import InputError
-from ...model._model import Model
-from .._measure import Arrays, Cells, Measure, Settings, Status, Tally, Tick
-from .._start import StartOption
+from ...model import InputError, Model
+from .._contract._measure import Arrays, Cells, Measure, Settings, Status, Tally, Tick
+from .._ode._start import StartOption
 from ._arrival import Arrival
 from ._boundary import Boundary
 from ._kernel import NoisyKernel

@@ -15,10 +15,9 @@ import numpy as np
 import sympy as sp
 from jax import Array
 
-from ...model._errors import InputError
-from ...model._model import Model
-from .._measure import Arrays, Settings, Status, Tally
-from .._start import StartOption
+from ...model import InputError, Model
+from .._contract._measure import Arrays, Settings, Status, Tally
+from .._ode._start import StartOption
 from ._forgetting import Forgetting, forgetting
 from ._kernel import LaneKernel, step_error
 from ._lanes import Block, Table

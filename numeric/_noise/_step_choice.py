@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._measure import DEFAULT_PATHS
-from .._observable import numbers
+from .._compile._observable import numbers
+from .._contract._measure import DEFAULT_PATHS
 from .._ode._switches import model_switches
 from ._probe import WINDOW, Errors, Watched, probe
 from ._simulation import Scout, Sight

@@ -15,11 +15,10 @@ import jax.numpy as jnp
 import sympy as sp
 from jax import Array, lax
 
-from ...model._equations import Equations
-from ...model._pieces import margin
-from .._elementary import VECTORISED
-from .._lower import evaluate
-from .._system import Nodes, System
+from ...model._internals import Equations, margin
+from .._compile._elementary import VECTORISED
+from .._compile._lower import evaluate
+from .._compile._system import Nodes, System
 from ._brownian import AREA_SCALE, Increments, increments
 from ._constants import prepared
 from ._random import Stream

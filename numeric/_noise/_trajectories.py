@@ -8,11 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...model._errors import InputError, NearcritWarning
-from ...model._model import Model
-from .._measure import Settings, Status, no_tick
-from .._start import Start
-from .._thread_jit import thread_jit
+from ...model import InputError, Model, NearcritWarning
+from .._compile._thread_jit import thread_jit
+from .._contract._measure import Settings, Status, no_tick
+from .._ode._start import Start
 from ._final import MOST_AUTOMATIC_STEPS, Ending, step_for_span, steps_in
 from ._random import Stream, path_keys
 from ._simulation import Scout, Simulation

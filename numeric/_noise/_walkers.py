@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._thread_jit import thread_jit
+from .._compile._thread_jit import thread_jit
 from ._arrival import Arrival, Memory
 from ._brownian import Increments
 from ._lanes import Block

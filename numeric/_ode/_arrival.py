@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ...model._equations import Equations
-from .._measure import Status
-from .._observable import split_condition
+from ...model._internals import Equations
+from .._compile._observable import split_condition
+from .._contract._measure import Status
 from ._loop import Record
 from ._orbits import Orbits
 from ._rest import Stillness, stretch

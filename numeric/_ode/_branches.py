@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._measure import Status, Tick
-from .._observable import Observable
+from .._compile._observable import Observable
+from .._contract._measure import Status, Tick
 from ._integrator import Integrator
 from ._orbits import Orbits, Runs
 from ._rest import by_row, kicked, largest, settle

@@ -7,8 +7,8 @@ moved to their extrapolated limit and followed again from there.
 
 import numpy as np
 
-from .._measure import Status
-from .._observable import Observable
+from .._compile._observable import Observable
+from .._contract._measure import Status
 from ._arrival import above
 from ._circle import fit_circle, sample_steps
 from ._orbits import Orbits

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._measure import Status
-from .._observable import Observable
+from .._compile._observable import Observable
+from .._contract._measure import Status
 from ._kernel import Outcome
 from ._orbits import Orbits
 from ._rest import by_row, generic_direction, largest

@@ -9,11 +9,10 @@ import jax
 import numpy as np
 import sympy as sp
 
-from ...model._equations import Equations, Reset
-from ...model._errors import InputError
-from ...model._model import Model
-from .._measure import Settings
-from .._system import Edges, nodes_of
+from ...model import InputError, Model
+from ...model._internals import Equations, Reset
+from .._compile._system import Edges, nodes_of
+from .._contract._measure import Settings
 from ._loop import Record, compiled_legs
 from ._probe import Probe, compiled_probe
 from ._solvers import EXPLICIT, STIFF, checked_solver, default_rtol

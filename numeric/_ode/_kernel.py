@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ...model._errors import InputError
-from .._measure import Arrays, Cells, Kernel, Settings, Status, Tick
-from .._start import Start, StartOption
+from ...model import InputError
+from .._contract._measure import Arrays, Cells, Kernel, Settings, Status, Tick
 from ._integrator import Integrator
 from ._orbits import Runs
 from ._rest import by_row
+from ._start import Start, StartOption
 
 _EPS = float(np.finfo(float).eps)
 _FINEST_RTOL = 2e-15

@@ -12,9 +12,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._measure import Status
-from .._system import Nodes
-from .._thread_jit import thread_jit
+from .._compile._system import Nodes
+from .._compile._thread_jit import thread_jit
+from .._contract._measure import Status
 from ._step import Controls, Cursor, Lane, Stepper, select
 
 

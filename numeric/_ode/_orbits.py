@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._measure import Status, Tick
+from .._contract._measure import Status, Tick
 from ._integrator import Integrator
 from ._loop import Record
 from ._probe import Probe

@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ...model._equations import Equations
-from .._system import Nodes, System
+from ...model._internals import Equations
+from .._compile._system import Nodes, System
 
 _ROUNDS = 24
 

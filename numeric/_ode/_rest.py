@@ -6,7 +6,7 @@ than rounding can explain, and by no more over a longer stretch than over the sh
 
 import numpy as np
 
-from .._measure import Status
+from .._contract._measure import Status
 from ._loop import Record
 from ._orbits import Orbits
 from ._recurrence import recurs

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...model._errors import InputError
+from ...model import InputError
 from ._radau import ERROR_ORDER, radau_step
 from ._stages import reuses_last_stage
 

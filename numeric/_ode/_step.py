@@ -9,12 +9,11 @@ import jax.numpy as jnp
 import sympy as sp
 from jax import Array, lax
 
-from ...model._equations import Equations
-from ...model._pieces import switches
-from .._elementary import VECTORISED, log
-from .._lower import evaluate
-from .._measure import Status
-from .._system import Nodes, System
+from ...model._internals import Equations, switches
+from .._compile._elementary import VECTORISED, log
+from .._compile._lower import evaluate
+from .._compile._system import Nodes, System
+from .._contract._measure import Status
 from ._solvers import error_order, trial_step
 from ._stages import can_unroll, once, unrolled_step
 from ._switches import Gaps, approach, crossed, magnitude, may_have_dipped, model_switches

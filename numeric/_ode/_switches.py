@@ -14,8 +14,7 @@ import numpy as np
 import sympy as sp
 from jax import Array
 
-from ...model._equations import Equations
-from ...model._pieces import switches
+from ...model._internals import Equations, switches
 
 _EPS = float(np.finfo(float).eps)
 _PULSE_SHAPES = (sp.exp, sp.tanh, sp.cosh, sp.erf, sp.erfc, sp.atan)

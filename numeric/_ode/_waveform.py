@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._observable import Observable
+from .._compile._observable import Observable
 from ._orbits import Orbits, never
 from ._step import Trigger
 

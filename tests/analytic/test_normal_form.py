@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nearcrit as nc
-from nearcrit.analytic._normal_form import normal_form
+from nearcrit.analytic._points._normal_form import normal_form
 from nearcrit.model._equations import symbol
 
 R = sp.Symbol("r")

@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import nearcrit as nc
-from nearcrit.analytic import _results
-from nearcrit.analytic._timelimit import OutOfTime, attempt, limited
+from nearcrit.analytic._points import _lists as _results
+from nearcrit.analytic._symbolic._timelimit import OutOfTime, attempt, limited
 
 
 def endless():

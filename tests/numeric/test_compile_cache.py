@@ -4,7 +4,7 @@ import pytest
 from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
 import nearcrit as nc
-from nearcrit.numeric import _compile_cache
+from nearcrit.numeric._compile import _cache as _compile_cache
 
 FOLDER = "jax_compilation_cache_dir"
 

@@ -3,7 +3,7 @@ import scipy.stats
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nearcrit.numeric._moments import Moments
+from nearcrit.numeric._contract._moments import Moments
 
 
 @given(st.integers(0, 10**6), st.integers(1, 39), st.sampled_from([0.0, 1e6]))

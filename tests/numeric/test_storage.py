@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import nearcrit as nc
-from nearcrit.numeric._attributes import decode, encode
+from nearcrit.numeric._files._attributes import decode, encode
 
 x, r = sp.Symbol("x", real=True), sp.Symbol("τ", positive=True)
 FORMULAS = [

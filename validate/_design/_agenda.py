@@ -9,19 +9,19 @@ from functools import partial
 
 import numpy as np
 
-from ...analytic._centre._centre import centre_of
-from ...analytic._centre._neighbourhood import neighbourhood_of
-from ...analytic._derive import Derived, derivations
-from ...analytic._fluctuations import autocorrelation_time, variance
-from ...analytic._law import Law
-from ...analytic._limit import direction
-from ...analytic._points import CriticalPoint, FixedPoint
-from ...analytic._routes import routes_from
-from ...analytic._settle import settled_point
-from ...model._errors import Error
-from ...model._model import Model
-from .._claim import Claim, Sweep
-from .._study import Figure
+from ...analytic import CriticalPoint, FixedPoint, Law, autocorrelation_time, variance
+from ...analytic._internals import (
+    Derived,
+    centre_of,
+    derivations,
+    direction,
+    neighbourhood_of,
+    routes_from,
+    settled_point,
+)
+from ...model import Error, Model
+from .._claims._claim import Claim, Sweep
+from .._claims._study import Figure
 from . import _network, _noise_free, _noisy, _well
 from ._collapse import CAPTION, draw_collapse
 from ._plan import Plan, cell

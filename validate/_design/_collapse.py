@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import airy
 
-from ...analytic._centre._centre import Centre
-from ...analytic._centre._noise import CentreNoise
-from ...model._figure import MARKERS, PALETTE, THEORY, label
+from ...analytic._internals import Centre, CentreNoise
+from ...model._internals import MARKERS, PALETTE, THEORY, label
 
 if TYPE_CHECKING:
     import xarray as xr

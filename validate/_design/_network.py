@@ -6,14 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...analytic._centre._centre import centre_of
-from ...analytic._centre._neighbourhood import neighbourhood_of
-from ...analytic._critical_points import critical_points
-from ...analytic._law import Law
-from ...analytic._limit import direction
-from ...analytic._points import CriticalPoint
-from ...numeric._passage import FirstPassage
-from ...numeric._relaxation import RelaxationTime
+from ...analytic import CriticalPoint, Law, critical_points
+from ...analytic._internals import centre_of, direction, neighbourhood_of
+from ...numeric import FirstPassage, RelaxationTime
 from ._noise_free import exit_of
 from ._plan import OutOfReach, Plan
 

@@ -11,14 +11,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...analytic._centre._loop import loop_through
-from ...analytic._centre._neighbourhood import Neighbourhood
-from ...analytic._law import Law
-from ...analytic._limit import direction
-from ...numeric._final_state import FinalState
-from ...numeric._oscillation import Amplitude, FiringRate, Frequency
-from ...numeric._passage import FirstPassage, ValueAtPassage
-from ...numeric._relaxation import RelaxationTime
+from ...analytic import Law
+from ...analytic._internals import Neighbourhood, direction, loop_through
+from ...numeric import (
+    Amplitude,
+    FinalState,
+    FiringRate,
+    FirstPassage,
+    Frequency,
+    RelaxationTime,
+    ValueAtPassage,
+)
 from ._plan import Cell, OutOfReach, Plan, beyond, cell
 
 _CELLS = 8

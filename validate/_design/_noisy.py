@@ -8,13 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ...analytic._centre._neighbourhood import TOLERANCE, Neighbourhood
-from ...analytic._centre._noise import CentreNoise
-from ...analytic._law import Law
-from ...analytic._limit import direction
-from ...analytic._linear_noise import fluctuations
-from ...numeric._fluctuations import AutocorrelationTime, Variance
-from ...numeric._passage import FirstPassage
+from ...analytic import Law
+from ...analytic._internals import TOLERANCE, CentreNoise, Neighbourhood, direction, fluctuations
+from ...numeric import AutocorrelationTime, FirstPassage, Variance
 from ._noise_free import exit_of
 from ._plan import OutOfReach, Plan, beyond, cell
 

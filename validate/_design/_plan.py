@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...analytic._centre._neighbourhood import Neighbourhood
-from ...model._errors import DerivationError
-from ...model._model import Model
-from ...numeric._measure import Measure
+from ...analytic._internals import Neighbourhood
+from ...model import DerivationError, Model
+from ...numeric._internals import Measure
 
 Cell = dict[str, float]
 

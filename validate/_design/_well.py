@@ -6,14 +6,10 @@ import math
 
 import numpy as np
 
-from ...analytic._escape_time import escape_time
-from ...analytic._law import Law
-from ...analytic._linear_noise import Linearised
-from ...analytic._points import FixedPoint
-from ...analytic._routes import Route, routes_from
-from ...model._errors import DerivationError
-from ...model._model import Model
-from ...numeric._passage import FirstPassage
+from ...analytic import FixedPoint, Law, escape_time
+from ...analytic._internals import Linearised, Route, routes_from
+from ...model import DerivationError, Model
+from ...numeric import FirstPassage
 from ._noisy import CELLS, MEASURES, require_affordable
 from ._plan import Plan
 

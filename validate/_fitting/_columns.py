@@ -3,8 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from ...model._errors import InputError
-from ...model._model import Model
+from ...model import InputError, Model
 from .._tables._table import Table, key
 
 _TIMES = "time t times step n generation year day hour minute second"

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ...analytic._point_display import kind_name
+from ...analytic._internals import kind_name
 
 Record = Mapping[str, Any]
 

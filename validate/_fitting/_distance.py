@@ -6,12 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...analytic._law import Law
-from ...analytic._limit import Limit, Side
-from ...analytic._passage_time import passage_time
-from ...analytic._points import CriticalPoint
-from ...analytic._relaxation_time import relaxation_time
-from ...model._errors import DerivationError, Error, InputError
+from ...analytic import CriticalPoint, Law, passage_time, relaxation_time
+from ...analytic._internals import Limit, Side
+from ...model import DerivationError, Error, InputError
 from ._linear import Linearised
 from ._profile import Function, Profiler
 from ._tracking import Track

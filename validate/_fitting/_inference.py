@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ...model._errors import DerivationError
+from ...model import DerivationError
 from ._distance import Distance, measure_distance
 from ._linear import Linearised
 from ._nearest import Varied, track_nearest

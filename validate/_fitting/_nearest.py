@@ -6,13 +6,9 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from ...analytic._critical_points import critical_points
-from ...analytic._differentiate import differentiate
-from ...analytic._points import CriticalPoint
-from ...analytic._search._problem import checked_range
-from ...analytic._variants import _rebuilt
-from ...model._errors import DerivationError, InputError
-from ...model._model import Model
+from ...analytic import CriticalPoint, critical_points
+from ...analytic._internals import checked_range, differentiate, rebuilt
+from ...model import DerivationError, InputError, Model
 from ._tracking import Track
 
 
@@ -94,4 +90,4 @@ def held_still(model: Model, time: float) -> Model:
         return node.func(*map(frozen, node.args)) if node.args else node.xreplace(now)
 
     still = replace(equations, drift=tuple(map(frozen, equations.drift)))
-    return _rebuilt(model, still, model.exact, model.name)
+    return rebuilt(model, still, model.exact, model.name)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...model._errors import InputError
-from ...numeric._engine._settings import positive_number
+from ...model import InputError
+from ...numeric._internals import positive_number
 from .._tables._table import Table
 from ._columns import Column
 

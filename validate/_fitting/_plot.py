@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ...model._figure import GUIDE, MARKERS, PALETTE, drawing, label
+from ...model._internals import GUIDE, MARKERS, PALETTE, drawing, label
 from ._observations import Observations
 
 if TYPE_CHECKING:

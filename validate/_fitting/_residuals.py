@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...numeric._measure import Status, Tick, no_tick
-from ...numeric._sensitivity import Response, Sensitivities
+from ...numeric._internals import Response, Sensitivities, Status, Tick, no_tick
 from ._observations import Observations
 from ._unknowns import Unknowns
 

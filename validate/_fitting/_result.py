@@ -10,11 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...model._errors import InputError
-from ...model._model import Model
-from ...numeric._precision import float64
-from ...numeric._sensitivity import Sensitivities
-from .._plain import plain
+from ...model import InputError, Model
+from ...numeric._internals import Sensitivities, float64
+from .._pages._plain import plain
 from ._display import fit_html, fit_text
 from ._inference import Inference
 from ._observations import Observations

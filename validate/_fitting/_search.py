@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ...model._errors import InputError
+from ...model import InputError
 from ._descent import descend, remaining
 from ._linear import ACCURACY
 from ._residuals import Residuals, Trial

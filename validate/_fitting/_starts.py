@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...analytic._evaluate import numpy_function
-from ...model._equations import symbol
-from ...model._errors import InputError
-from ...numeric._engine._settings import whole_number
+from ...analytic._internals import numpy_function
+from ...model import InputError
+from ...model._internals import symbol
+from ...numeric._internals import whole_number
 from ._descent import descend
 from ._observations import Observations
 from ._residuals import Trial

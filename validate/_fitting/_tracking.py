@@ -5,17 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...analytic._claimed import _moving, held_at_zero
-from ...analytic._critical_curve import _CROSSINGS
-from ...analytic._critical_points import critical_points
-from ...analytic._evaluate import numpy_function
-from ...analytic._points import CriticalPoint
-from ...analytic._search._field import Field
-from ...analytic._search._locus import Locus
-from ...analytic._search._problem import Problem
-from ...analytic._search._region import Region
-from ...model._equations import symbol
-from ...model._errors import DerivationError
+from ...analytic import CriticalPoint, critical_points
+from ...analytic._internals import (
+    CROSSINGS,
+    Field,
+    Locus,
+    Problem,
+    Region,
+    held_at_zero,
+    moving_names,
+    numpy_function,
+)
+from ...model import DerivationError
+from ...model._internals import symbol
 
 # From all of the model's values to the critical value and the states there, or NaN.
 Locate = Callable[[Mapping[str, float]], np.ndarray]
@@ -27,14 +29,14 @@ class Track:
     def __init__(self, point: CriticalPoint, names: tuple[str, ...]) -> None:
         self.point = point
         model, stored = point.model, _stored(point, names)
-        self.movers = [name for name in names if name in stored or name in _moving(point)]
+        self.movers = [name for name in names if name in stored or name in moving_names(point)]
         self.by_formula = not stored and _has_formula(point, names)
         self.cheap = True
         if self.by_formula:
             self._locate = _from_formula(point)
         elif not self.movers:
             self._locate = lambda _: np.array([point.value, *point.state.values()])
-        elif point.kind in _CROSSINGS and not stored and not model.equations.couplings:
+        elif point.kind in CROSSINGS and not stored and not model.equations.couplings:
             self._locate = _by_newton(point, self.movers)
         else:
             self._locate, self.cheap = _by_search(point, self.movers), False
@@ -83,7 +85,7 @@ def _by_newton(point: CriticalPoint, movers: list[str]) -> Locate:
     count = field.size + 1
     units = np.where(np.abs(start) > 1e-12, np.abs(start), 1.0)
     region = Region(start - units, start + units, units)
-    locus = Locus(field.piece_at(start), region, _CROSSINGS[point.kind], start)
+    locus = Locus(field.piece_at(start), region, CROSSINGS[point.kind], start)
     lift = numpy_function(problem.full_state, (*field.unknowns, *field.exact))
 
     def locate(values: Mapping[str, float]) -> np.ndarray:

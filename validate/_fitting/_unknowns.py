@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ...model._equations import symbol
-from ...model._errors import InputError, suggestion
-from ...model._model import Model
-from ...model._values import exact
+from ...model import InputError, Model
+from ...model._internals import exact, suggestion, symbol
 from ._observations import Observations, interval
 
 

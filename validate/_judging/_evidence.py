@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from ...model._errors import InputError, suggestion
-from ...numeric._measure import Status as Ending
+from ...model import InputError
+from ...model._internals import suggestion
+from ...numeric._internals import Status as Ending
 from .._statistics._intervals import Measured, skewness
 from ._finding import Finding, counted
 

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...model._errors import InputError, NearcritWarning, suggestion
+from ...model import InputError, NearcritWarning
+from ...model._internals import suggestion
 from .._tables._read import read_table
 from .._tables._table import Table
 

@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ...analytic._law import Law
-from ...analytic._limit import Limit
-from ...model._errors import Error, InputError, suggestion
+from ...analytic import Law
+from ...analytic._internals import Limit
+from ...model import Error, InputError
+from ...model._internals import suggestion
 from ._evidence import Evidence
 
 _EPSILON = float(np.finfo(float).eps)

@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 
 from .._judging._finding import percent
-from .._statements import Statement
+from .._judging._statements import Statement
 from ._typeset import Typesetter
 
 if TYPE_CHECKING:
-    from .._report import Report
-    from .._verdict import Verdict
+    from .._report._report import Report
+    from .._verdicts._verdict import Verdict
 
 _MOST_ROWS = 60
 _DIGITS = {"measured": 10, "predicted": 10, "residual": 3, "distance": 3}

@@ -5,7 +5,7 @@ import warnings
 from collections import Counter
 from typing import NamedTuple
 
-from ...model._errors import InputError, NearcritWarning
+from ...model import InputError, NearcritWarning
 from ._cells import Cell, kind
 from ._table import Table
 

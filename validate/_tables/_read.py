@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...model._encoding import decode, read_bytes
-from ...model._errors import InputError
+from ...model import InputError
+from ...model._internals import decode, read_bytes
 from ._cells import Cell, tidy
 from ._table import Table
 from ._text import text_table

@@ -8,7 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...model._errors import InputError, NearcritWarning, suggestion
+from ...model import InputError, NearcritWarning
+from ...model._internals import suggestion
 from ._cells import Cell, Number, kind, number, tidy
 
 _BRACKETED = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\}")

@@ -3,7 +3,7 @@
 import csv
 import re
 
-from ...model._errors import InputError
+from ...model import InputError
 from ._cells import Cell, kind, tidy
 from ._layout import Layout, Row, locate, tabulate
 from ._table import Table

@@ -7,7 +7,8 @@ import zipfile
 from collections.abc import Sequence
 from typing import Any
 
-from ...model._errors import Error, InputError, require, suggestion
+from ...model import Error, InputError
+from ...model._internals import require, suggestion
 from ._cells import Cell, tidy
 from ._layout import Row, locate, tabulate
 from ._table import Table

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import nearcrit as nc
-from nearcrit.numeric._measure import Kernel, Measure, Status
+from nearcrit.numeric._contract._measure import Kernel, Measure, Status
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Diagrams, phase portraits, and points as text."""

@@ -1,0 +1,1 @@
+"""Formulas with named parts, integrals and roots; their values; the steps that led to them."""

@@ -1,0 +1,181 @@
+"""Read a law that a user states, and find how it behaves in its limit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import mpmath
+import sympy as sp
+
+from ...model import InputError, Model
+from ...model._internals import suggestion, symbol
+from .._formulas._derivation import Step
+from .._formulas._formula import Formula
+from .._formulas._values import evaluate
+from .._points._records import CriticalPoint, FixedPoint
+from .._symbolic._evaluate import mpmath_function
+from .._symbolic._timelimit import attempt
+from ._limit import Limit, Side, direction
+
+# Baseline, exponent and prefactor.
+Leading = tuple[float, float | None, float | None]
+
+
+def claimed(text: Any, near: Any, model: Any, limit: Any, remainder: Any) -> dict[str, Any]:
+    """The fields of the law that the arguments of `Law` describe."""
+    model = _model(near, model)
+    if remainder is not None and not (
+        isinstance(remainder, Real) and 0 < float(remainder) < math.inf
+    ):
+        raise InputError(f"remainder= is a positive power of the distance, not {remainder!r}.")
+    critical = _critical_values(near, model) if near is not None else {}
+    body = _read(text, model, [name.name for name in critical])
+    if body.has(model.equations.time):
+        raise InputError("A law gives a number for each set of parameters: it cannot hold time.")
+    formula = Formula(body, tuple(critical.items())).pruned()
+    approach = _limit(limit, model) if limit is not None else near and Limit.at(near, None)
+    if approach is None and remainder is not None:
+        raise InputError("An exact law has no remainder. Give near= or limit=, or leave it out.")
+    leading: Leading = (0.0, None, None)
+    if approach is not None:
+        centre = _centre(near) if limit is None else sp.S(approach.value)
+        approach, leading = _behaviour(formula.written_out(body), model, approach, centre, near)
+    numeric = near is not None and near.formula is None and bool(formula.where)
+    return {
+        "formula": formula,
+        "model": model,
+        "near": near,
+        "limit": approach,
+        "remainder": None if remainder is None else float(remainder),
+        **dict(zip(("baseline", "exponent", "prefactor"), leading, strict=True)),
+        "precision": near.precision if numeric else 1e-14,
+        "frozen": moving_names(near) if numeric else held_at_zero(near) if formula.where else (),
+        "derivation": [Step("This law was stated, not derived.")],
+    }
+
+
+def _read(text: Any, model: Model, extra: list[str]) -> sp.Expr:
+    """Text, or a SymPy expression whose symbols are matched with the model's by name."""
+    if not isinstance(text, sp.Expr):
+        return model.expression(text, extra=extra)
+    known = {name: symbol(name) for name in (*model.parameters, *model.states, *extra)}
+    known |= model.definitions
+    for name in sorted({s.name for s in text.free_symbols} - known.keys()):
+        raise InputError(f"The model has no name {name!r}.{suggestion(name, known)}")
+    body = text.xreplace({s: known[s.name] for s in text.free_symbols})
+    evaluate(body, dict.fromkeys(body.free_symbols, 1.0))  # Refuses what has no numerical value.
+    return body
+
+
+def _model(near: Any, model: Any) -> Model:
+    if near is not None and not isinstance(near, CriticalPoint):
+        raise InputError(
+            f"near= is one of the points that critical_points returns, not {type(near).__name__}."
+        )
+    if model is None and near is None:
+        raise InputError(
+            "A law needs near= (a critical point, for an asymptotic law) or model= "
+            "(for an exact law, or together with limit=)."
+        )
+    if model is not None and not isinstance(model, Model):
+        raise InputError(f"model= is a Model, not {type(model).__name__}.")
+    return model or near.model  # type: ignore[union-attr]
+
+
+def moving_names(near: CriticalPoint) -> tuple[str, ...]:
+    """The other parameters on which a critical point may depend."""
+    equations = near.model.equations
+    parts = sp.Tuple(*equations.drift, *(coupling.term for coupling in equations.couplings))
+    return tuple(p.name for p in equations.parameters if parts.has(p) and p.name != near.parameter)
+
+
+def held_at_zero(point: CriticalPoint | FixedPoint) -> tuple[str, ...]:
+    """The parameters that a point's formula leaves out, because the model has them at 0."""
+    return tuple(name for name in point.model.parameters if f"{name} = 0" in point.assumptions)
+
+
+def _centre(near: CriticalPoint) -> sp.Expr:
+    return (near.formula or {}).get(near.parameter, sp.Rational(near.value))
+
+
+def _critical_values(near: CriticalPoint, model: Model) -> dict[sp.Symbol, sp.Expr]:
+    """``P_c`` for the varied parameter and for each state, unless the model has that name."""
+    taken = {*model.parameters, *model.states, *model.definitions}
+    numbers = {near.parameter: near.value, **near.state}
+    return {
+        symbol(f"{name}_c"): (near.formula or {}).get(name, sp.Float(sp.Rational(value), 60))
+        for name, value in numbers.items()
+        if f"{name}_c" not in taken
+    }
+
+
+def _limit(limit: Any, model: Model) -> Limit:
+    if not (isinstance(limit, Mapping) and len(limit) == 1):
+        raise InputError('limit= names one parameter and what it tends to, as in {"sigma": 0}.')
+    [(name, value)] = limit.items()
+    known = [*model.parameters, *model.states]
+    if name not in known:
+        raise InputError(
+            f"limit= names {name!r}, which the model lacks.{suggestion(str(name), known)}"
+        )
+    if not isinstance(value, Real) or math.isnan(value):
+        raise InputError(f"The limit of {name} must be a number or infinity, not {value!r}.")
+    if math.isinf(value):
+        return Limit(name, float(value), "below" if float(value) > 0 else "above")
+    return Limit(name, float(value), None, abs(float(value)) or 1.0)
+
+
+def _behaviour(
+    expr: sp.Expr, model: Model, limit: Limit, centre: sp.Expr, near: CriticalPoint | None
+) -> tuple[Limit, Leading]:
+    """The limit with its side, if the expression is real on one only, and the leading term."""
+    sides: list[Side] = [limit.side] if limit.side else ["above", "below"]
+    if near is not None and near.ghost_side == "below":
+        sides.reverse()
+    found = {side: attempt(leading_behaviour, expr, model, limit, centre, side) for side in sides}
+    real = [(side, leading) for side, leading in found.items() if leading is not None]
+    if not real:
+        raise InputError(
+            f"The law has no real value as {limit.parameter} tends to {limit.value:g}. "
+            "Check the signs under its roots and logarithms."
+        )
+    if len(real) == 2 and (real[0][1][2] or 0) < 0 < (real[1][1][2] or 0):
+        real.reverse()  # Such as 1/(p_c - p): a time or an amplitude is meant where it is positive.
+    return replace(limit, side=real[0][0] if len(real) == 1 else None), real[0][1]
+
+
+def leading_behaviour(
+    expr: sp.Expr, model: Model, limit: Limit, centre: sp.Expr, side: Side
+) -> Leading | None:
+    """From the values at three tiny distances; no exponent unless they lie on a power law."""
+    varied, d = symbol(limit.parameter), sp.Dummy(positive=True)
+    position = sp.sign(centre) / d if math.isinf(limit.value) else centre + direction(side) * d
+    starts = {symbol(name): value for name, value in model.initial_expressions.items()}
+    expr = expr.xreplace({s: v for s, v in starts.items() if s != varied})
+    expr = expr.xreplace({varied: position}).xreplace(
+        {f: sp.Rational(f) for f in expr.atoms(sp.Float)}
+    )
+    function = mpmath_function(expr, [d, *map(symbol, model.exact)])
+    with mpmath.workdps(600):
+        step = mpmath.mpf(10) ** -36
+        values = [function(step**k, *model.exact.values()) for k in (1, 2, 3, 4)]
+        if not all(mpmath.isfinite(value) for value in values):
+            return None
+        baseline = 0.0
+        if values[3] and abs(values[2] / values[3] - 1) < 1e-9:
+            if abs(values[0] / values[3] - 1) < 1e-300:
+                return 0.0, 0.0, float(values[3])
+            baseline = float(values[3])
+            values = [value - values[3] for value in values]
+        if not (values[0] * values[1] > 0 and values[1] * values[2] > 0):
+            return baseline, None, None
+        first, second = (mpmath.log(values[k + 1] / values[k], step) for k in (0, 1))
+        if abs(first - second) > 1e-6:
+            return baseline, None, None
+        exponent = sp.Rational(float(second)).limit_denominator(10**6)
+        prefactor = values[1] / step ** (2 * mpmath.mpf(exponent.p) / exponent.q)
+        return baseline, float(exponent), float(prefactor)

@@ -1,0 +1,1 @@
+"""The laws that users ask for by name, one to a file."""

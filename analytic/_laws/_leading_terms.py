@@ -1,0 +1,251 @@
+"""The leading terms of the branch, the relaxation time and the passage time, in any dimension."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import sympy as sp
+
+from ...model import DerivationError, InputError, Model
+from ...model._internals import symbol
+from .._centre import _coefficients as c
+from .._centre._centre import Centre, centre_of, require_point
+from .._centre._neighbourhood import neighbourhood_of
+from .._centre._steps import written
+from .._formulas._derivation import Step
+from .._law._claimed import moving_names
+from .._law._law import Law, derived_law
+from .._law._limit import Limit, Side, direction
+from .._normal_forms._reduction import Reduction
+from .._points._records import CriticalPoint
+from .._symbolic._latex import latex
+
+
+def ghost_passage(model: Model, point: CriticalPoint) -> Law:
+    """The time, or a map's number of steps, spent where a fold's fixed points used to be."""
+    require_point(model, point, "passage time", "fold")
+    if model.equations.couplings:
+        return _network_law(model, point, "passage time", "T", point.ghost_side, 1.0)
+    centre = centre_of(model, point, "passage time")
+    t = centre.terms(alpha=c.unfolding, beta=c.quadratic)
+    integral = r"T \simeq \int_{-\infty}^{\infty} \frac{d<u>}{|<alpha> <delta> + <beta> <u>^2|}"
+    text = "The way to and from the bottleneck takes a time that stays finite, so it is left out."
+    return centre.law(
+        sp.pi / sp.sqrt(t["alpha"] * t["beta"] * t["delta"]),
+        t,
+        name="passage time",
+        quantity="passage time",
+        side=point.ghost_side,
+        exponent=-0.5,
+        remainder=0.5,
+        steps=[Step(text, written(centre, integral))],
+        assumptions=["the passage starts before the bottleneck and ends after it"],
+    )
+
+
+def relaxation(model: Model, point: CriticalPoint, side: Side | None = None) -> Law:
+    """The time in which a small displacement from the stable state shrinks by a factor e."""
+    require_point(model, point, "relaxation time")
+    if model.equations.couplings and point.kind == "fold":
+        side = "below" if point.ghost_side == "above" else "above"
+        return _network_law(model, point, "relaxation time", r"\tau", side, 1 / (2 * math.pi))
+    centre = centre_of(model, point, "relaxation time")
+    side = stable_side(centre, side)
+    t, rate, exponent, remainder = decay_rate(centre, side)
+    name = "decay time" if centre.reduction.jet.crossing != "zero" else "relaxation time"
+    text = "Linearise about the stable fixed point. The displacement"
+    text += "'s envelope" * (name == "decay time") + " decays at the rate"
+    return centre.law(
+        1 / rate,
+        t,
+        name=sided(centre, name, side),
+        quantity="relaxation time",
+        symbol=r"\tau",
+        side=side,
+        exponent=-exponent,
+        remainder=remainder,
+        domain=rate >= 0,
+        steps=[Step(text, latex(rate))],
+    )
+
+
+def decay_rate(
+    centre: Centre, side: Side, about: Any = None, **more: c.Coefficient
+) -> tuple[Any, sp.Expr, float, float]:
+    """Terms, the stable state's decay rate, its exponent and its remainder."""
+    kind = centre.point.kind
+    if kind == "fold":
+        t = centre.terms(about, alpha=c.unfolding, beta=c.quadratic, **more)
+        return t, 2 * sp.sqrt(-t["alpha"] * t["beta"] * t["delta"]), 0.5, 0.5
+    if kind == "transcritical":
+        t = centre.terms(about, **{"lambda": c.exchange}, **more)
+        return t, t["lambda"] * direction(side) * t["delta"], 1.0, 1.0
+    t = centre.terms(about, gamma=c.growth, **more)
+    if side == neighbourhood_of(centre).stable_sides[0]:
+        return t, -t["gamma"] * t["delta"], 1.0, 1.0
+    # Without a symmetry, a pitchfork's quartic term corrects its new branches at order 1/2.
+    return t, 2 * t["gamma"] * t["delta"], 1.0, 0.5
+
+
+def stable_side(centre: Centre, side: Side | None) -> Side:
+    """The side asked for, which must have a stable fixed point, or the first that has one."""
+    if side not in (None, "below", "above"):
+        raise InputError(f"side is 'below' or 'above', not {side!r}.")
+    sides = neighbourhood_of(centre).stable_sides
+    if side is not None and side not in sides:
+        point = centre.point
+        raise InputError(
+            f"There is no stable fixed point just {side} this {point.kind} point. "
+            f"Use side={sides[0]!r}."
+        )
+    return side or sides[0]
+
+
+def sided(centre: Centre, name: str, side: Side) -> str:
+    """A law's name, with its side where the other side has the same law."""
+    return f"{name} {side}" if len(neighbourhood_of(centre).stable_sides) == 2 else name
+
+
+def steady_branch(
+    model: Model, point: CriticalPoint, observable: str | None = None, side: Side | None = None
+) -> Law:
+    """An observable on the branch that leaves the point: the stable one, if there is a choice."""
+    centre = centre_of(model, point, "branch", "fold", "transcritical", "pitchfork")
+    seen = centre.observable(observable)
+    if point.kind == "transcritical":
+        side = _moving_side(centre, seen) if side is None else stable_side(centre, side)
+        t = centre.terms((seen.expr, side), X_c=seen.level, s=_slope(seen, side))
+        body, exponent, remainder = t["s"] * t["delta"], 1.0, 1.0
+        domain = direction(side) * t["delta"] >= 0
+        if _is_flat(centre, seen, side):
+            raise DerivationError(
+                f"{side.capitalize()} the point, {seen.expr} keeps its value to first order."
+            )
+    else:
+        require_loading(centre, seen)
+        loading = {"X_c": seen.level, "A": seen.loading}
+        if point.kind == "fold":
+            side = stable_side(centre, side)
+            t = centre.terms(seen.expr, alpha=c.unfolding, beta=c.quadratic, **loading)
+            body = -t["A"] * sp.sqrt(-t["alpha"] * t["beta"] * t["delta"]) / t["beta"]
+        else:
+            side = born_side(centre, side)
+            t = centre.terms(seen.expr, gamma=c.growth, kappa=c.cubic, **loading)
+            body = t["A"] * sp.sqrt(-t["gamma"] * t["delta"] / t["kappa"])
+        exponent, remainder, domain = 0.5, 0.5, sp.true
+    choice = f"with the larger {centre.pivot}" if point.kind == "pitchfork" else "that is stable"
+    return centre.law(
+        body,
+        t,
+        name=f"branch of {seen.expr}" + f" {side}" * (point.kind == "transcritical"),
+        quantity="steady state",
+        symbol=latex(seen.expr),
+        side=side,
+        offset=t["X_c"],
+        exponent=exponent,
+        remainder=remainder,
+        domain=domain,
+        steps=[Step(f"Set the rate to zero, and take the root {choice}.")],
+    )
+
+
+def _slope(seen: c.Observable, side: Side) -> c.Coefficient:
+    def slope(r: Reduction) -> Any:
+        root = (-direction(side) * c.exchange(r) - r.growth) / (2 * r.quadratic)
+        return seen.drift(r) + seen.loading(r) * root
+
+    return slope
+
+
+def _is_flat(centre: Centre, seen: c.Observable, side: Side) -> bool:
+    slopes = {s: abs(centre.number(_slope(seen, s))) for s in neighbourhood_of(centre).stable_sides}
+    return slopes[side] <= 1e-7 * max(slopes.values())
+
+
+def _moving_side(centre: Centre, seen: c.Observable) -> Side:
+    return "below" if _is_flat(centre, seen, "above") else "above"
+
+
+def born_side(centre: Centre, side: Side | None = None) -> Side:
+    """The side on which a pitchfork's branches, or a cycle, exist."""
+    if centre.form.supercritical is None:
+        raise DerivationError(f"The cubic term does not decide here: {centre.form.reason}.")
+    born: Side = "above" if centre.number(c.growth) * centre.number(c.cubic) < 0 else "below"
+    if side not in (None, born):
+        raise InputError(f"What is born at this point exists only {born} it. Use side={born!r}.")
+    return born
+
+
+def require_loading(centre: Centre, seen: c.Observable) -> None:
+    """Refuse an observable that the critical mode leaves still, as symmetry may."""
+    around = neighbourhood_of(centre)
+    distance = 1e-14 * around.span
+    width = around.width(distance)
+    bend = centre.number(lambda r: seen.along(r, r.bend))
+    second_order = abs(bend) * width**2 + abs(centre.number(seen.drift)) * distance
+    if abs(centre.number(seen.loading)) * width <= second_order:
+        raise DerivationError(
+            f"To leading order, {seen.expr} takes no part in the critical mode. "
+            f"Choose an observable that does, such as {centre.pivot}."
+        )
+
+
+def runaway(model: Model, point: CriticalPoint) -> Law:
+    """At a subcritical point itself, the time that a small displacement takes to grow large.
+
+    What is born there is unstable, so this is the cubic term's one effect that can be simulated.
+    """
+    centre = centre_of(model, point, "runaway time", "pitchfork", "hopf", "flip", "torus")
+    if centre.form.supercritical is not False:
+        raise DerivationError("A displacement runs away only at a subcritical point.")
+    level, name = point.state[centre.pivot], centre.pivot
+    around = neighbourhood_of(centre)
+    start = dict(
+        zip(centre.model.states, around.state(around.width(around.reach) / 10), strict=True)
+    )
+    t = centre.terms(kappa=c.cubic)
+    loading = 2 if centre.reduction.rotates else 1
+    integral = r"T \simeq \int_{|<u>(0)|}^{\infty} \frac{d|<u>|}{<kappa> |<u>|^3}"
+    return centre.law(
+        loading**2 / (2 * t["kappa"] * (symbol(name) - level) ** 2),
+        t,
+        name="subcriticality (runaway time)",
+        quantity="passage time",
+        side="above",
+        model=centre.model.with_values(**start, **{point.parameter: point.value}),
+        limit=Limit(name, level, "above"),
+        frozen=(point.parameter, *moving_names(point)),
+        exponent=-2.0,
+        prefactor=loading**2 / (2 * centre.number(c.cubic)),
+        remainder=1.0,
+        steps=[Step("At the point, only the cubic term drives u.", written(centre, integral))],
+        assumptions=[f"the start lies on the centre manifold, where {name} peaks on its orbit"],
+    )
+
+
+def _network_law(
+    model: Model, point: CriticalPoint, name: str, letter: str, side: Any, factor: float
+) -> Law:
+    """Both times at a fold follow from the one product of coefficients that the point holds."""
+    assert point.passage_prefactor is not None
+    prefactor = factor * point.passage_prefactor
+    distance = direction(side) * (symbol(point.parameter) - point.value)
+    text = "Project all nodes' equations on the critical mode. Its amplitude u obeys"
+    return derived_law(
+        prefactor / sp.sqrt(distance),
+        model=model,
+        name=name,
+        quantity=name,
+        symbol=letter,
+        near=point,
+        limit=Limit.at(point, side),
+        remainder=0.5,
+        exponent=-0.5,
+        prefactor=prefactor,
+        method="numeric",
+        precision=point.precision,
+        frozen=moving_names(point),
+        assumptions=["the other modes have decayed"],
+        derivation=[Step(text, r"\frac{du}{dt} \simeq \alpha \delta + \beta u^2")],
+    )

@@ -1,0 +1,1 @@
+"""The coefficients of normal forms, from the derivatives at a critical point."""

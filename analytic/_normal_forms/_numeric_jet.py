@@ -1,0 +1,129 @@
+"""Derivatives along given directions, from differences in 250-digit arithmetic.
+
+The reduction needs a handful of directional derivatives, never the whole tensor of third ones,
+which has 30,000 entries for 20 coupled variables. With a step of 1e-40 a difference is exact to
+the last bit of a float, whatever units the model uses.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import mpmath
+import numpy as np
+import scipy.linalg
+import sympy as sp
+
+from .._symbolic._evaluate import mpmath_function
+from ._reduction import Crossing
+
+if TYPE_CHECKING:
+    from ...model._internals import Equations
+
+_DIGITS = 250
+# Where two steps disagree, the derivative is zero (it shrinks with the step) or does not exist.
+_STEPS = ("1e-40", "1e-36")
+_ROUNDING = 1e-90
+
+
+class NumericJet:
+    """A `Jet` of floats. A derivative that does not exist is NaN."""
+
+    def __init__(
+        self,
+        equations: Equations,
+        parameter: sp.Symbol,
+        values: Mapping[sp.Symbol, float],
+        state: Sequence[float],
+        crossing: Crossing,
+    ) -> None:
+        others = [symbol for symbol in equations.parameters if symbol != parameter]
+        self._drift = mpmath_function(equations.drift, [*equations.states, parameter, *others])
+        self._origin = [*map(float, state), float(values[parameter])]
+        variables = (*equations.states, parameter)
+        self.place = dict(zip(variables, map(sp.Float, self._origin), strict=True))
+        self._others = [float(values[symbol]) for symbol in others]
+        self._known: dict[tuple[tuple[float, ...], ...], np.ndarray] = {}
+        self.is_map = equations.kind == "map"
+        self.crossing = crossing
+        axes = np.eye(len(state), len(state) + 1)
+        self.jacobian = np.column_stack([self.form(axis) for axis in axes])
+        self.eigenvalue: Any = np.nan
+        self.pivot = 0
+        self.spectrum = np.array([], dtype=complex)  # the eigenvalues that are not critical
+        if np.isfinite(self.jacobian).all():
+            self._split_spectrum()
+
+    def _split_spectrum(self) -> None:
+        values, left, right = scipy.linalg.eig(self.jacobian, left=True)
+        if self.crossing in ("zero", "flip"):
+            self.eigenvalue = -1.0 if self.crossing == "flip" else float(self.is_map)
+            critical = [int(np.argmin(np.abs(values - self.eigenvalue)))]
+            self.residual = abs(values[critical[0]] - self.eigenvalue)
+        else:
+            size = np.abs(values)
+            miss = np.abs(size - 1 if self.is_map else values.real / np.maximum(size, 1e-300))
+            first = int(np.argmin(np.where(values.imag > 0, miss, np.inf)))
+            critical = [first, int(np.argmin(np.abs(values - values[first].conjugate())))]
+            self.eigenvalue = complex(values[first])
+            self.residual = miss[first] * size[first]
+        self.pivot = _first_large(np.abs(left[:, critical[0]] * right[:, critical[0]]))
+        self.spectrum = np.delete(values, critical)
+
+    def form(self, *directions: np.ndarray) -> np.ndarray:
+        parts = [
+            [(unit, part) for unit, part in ((1, v.real), (1j, v.imag)) if part.any()]
+            for v in directions
+        ]
+        total = np.zeros(len(self._origin) - 1)
+        for choice in itertools.product(*parts):
+            sizes = [part[np.argmax(np.abs(part))] for _, part in choice]
+            key = tuple(sorted(tuple(c[1] / s) for c, s in zip(choice, sizes, strict=True)))
+            if key not in self._known:
+                self._known[key] = self._derivative(key)
+            total = total + math.prod(c[0] for c in choice) * math.prod(sizes) * self._known[key]
+        return total
+
+    def _derivative(self, directions: Sequence[Sequence[float]]) -> np.ndarray:
+        with mpmath.workdps(_DIGITS):
+            fine, coarse = (self._difference(directions, mpmath.mpf(step)) for step in _STEPS)
+        agree = np.isclose(fine, coarse, rtol=1e-9, atol=0)
+        vanishes = np.abs(fine) < np.maximum(np.abs(coarse) / 2, _ROUNDING)
+        return np.where(agree, fine, np.where(vanishes, 0.0, np.nan))
+
+    def _difference(self, directions: Sequence[Sequence[float]], step: Any) -> np.ndarray:
+        total = [mpmath.mpf(0)] * (len(self._origin) - 1)
+        for signs in itertools.product((1, -1), repeat=len(directions)):
+            point = [
+                x + step * mpmath.fdot(signs, map(float, moves))
+                for x, *moves in zip(self._origin, *directions, strict=True)
+            ]
+            rates = self._drift(*point, *self._others)
+            total = [t + math.prod(signs) * rate for t, rate in zip(total, rates, strict=True)]
+        return np.array([float(t / (2 * step) ** len(directions)) for t in total])
+
+    def solve(self, matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+        try:
+            return np.linalg.solve(matrix, right)
+        except np.linalg.LinAlgError:
+            return right * np.nan
+
+    def tidy(self, value: Any) -> Any:
+        return value
+
+    def conjugate(self, vector: np.ndarray) -> np.ndarray:
+        return vector.conjugate()
+
+    def real(self, value: Any) -> float:
+        return float(np.real(value))
+
+    def imag(self, value: Any) -> float:
+        return float(np.imag(value))
+
+
+def _first_large(shares: np.ndarray) -> int:
+    """The first that is not far below the largest: models tend to list their main state first."""
+    return int(np.argmax(shares >= 0.05 * shares.max()))

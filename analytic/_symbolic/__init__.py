@@ -1,0 +1,1 @@
+"""SymPy plumbing: derivatives, evaluation, LaTeX, time limits and the cache of derivations."""

@@ -1,0 +1,233 @@
+"""Turn expressions into NumPy and mpmath functions.
+
+An expression becomes a list of steps on numbered slots, each distinct subexpression once. No
+source text is generated, so no name that a user chose is ever executed, and a Jacobian of twenty
+variables is ready in milliseconds, where `lambdify` spends seconds on printing it.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeAlias
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from ...model import DerivationError
+from ._primitives import MPMATH, NUMPY
+
+Expressions: TypeAlias = sp.Basic | Iterable[sp.Basic]
+
+
+def numpy_function(exprs: Expressions, symbols: Sequence[sp.Symbol]) -> Callable[..., np.ndarray]:
+    """A function of one real array for each symbol, which it broadcasts.
+
+    Several expressions are stacked along a new first axis. The result is NaN where an expression
+    is not real, and a condition gives 0 or 1. Nothing warns.
+    """
+    if isinstance(exprs, sp.Basic):
+        stacked = _numpy_function((exprs,), tuple(symbols))
+        return lambda *values: stacked(*values)[0]
+    return _numpy_function(tuple(exprs), tuple(symbols))
+
+
+def mpmath_function(exprs: Expressions, symbols: Sequence[sp.Symbol]) -> Callable[..., Any]:
+    """A function of one number for each symbol, at the precision in force when it is called.
+
+    Several expressions give a list. Intermediate values may be complex, as in the radicals of a
+    cubic; a result that is not real is NaN.
+    """
+    if isinstance(exprs, sp.Basic):
+        listed = _mpmath_function((exprs,), tuple(symbols))
+        return lambda *values: listed(*values)[0]
+    return _mpmath_function(tuple(exprs), tuple(symbols))
+
+
+@functools.lru_cache(maxsize=256)
+def _numpy_function(
+    exprs: tuple[sp.Basic, ...], symbols: tuple[sp.Symbol, ...]
+) -> Callable[..., np.ndarray]:
+    program = _Program(exprs, symbols, NUMPY)
+    template: list[Any] = [None] * program.size
+    for slot, constant in program.constants:
+        template[slot] = _as_float(constant)
+
+    def evaluate(*values: Any) -> np.ndarray:
+        slots = template.copy()
+        shape: tuple[int, ...] = ()
+        if all(isinstance(value, float) for value in values):
+            inputs: list[Any] = [np.float64(value) for value in values]
+        else:
+            arrays = [np.asarray(value, dtype=float) for value in values]
+            shape = np.broadcast_shapes(*(array.shape for array in arrays))
+            inputs = [np.broadcast_to(a, shape).ravel() if a.ndim else a[()] for a in arrays]
+        for slot, value in zip(range(len(symbols)), inputs, strict=True):
+            slots[slot] = value
+        with np.errstate(all="ignore"):
+            for slot, function, a, b, rest in program.steps:
+                if b is None:
+                    slots[slot] = function(slots[a])
+                elif rest:
+                    slots[slot] = function(slots[a], slots[b], *[slots[c] for c in rest])
+                else:
+                    slots[slot] = function(slots[a], slots[b])
+        if not shape and not program.indices:
+            return np.array([slots[slot] for slot in program.outputs], dtype=float)
+        result = np.empty((len(exprs), int(np.prod(shape))))
+        for row, slot in zip(result, program.outputs, strict=True):
+            row[:] = slots[slot]
+        return result.reshape(len(exprs), *shape)
+
+    return evaluate
+
+
+@functools.lru_cache(maxsize=256)
+def _mpmath_function(
+    exprs: tuple[sp.Basic, ...], symbols: tuple[sp.Symbol, ...]
+) -> Callable[..., list[Any]]:
+    program = _Program(exprs, symbols, MPMATH)
+
+    @functools.lru_cache(maxsize=4)
+    def template(precision: int) -> list[Any]:
+        slots: list[Any] = [None] * program.size
+        for slot, constant in program.constants:
+            slots[slot] = _as_mpmath(constant)
+        return slots
+
+    def evaluate(*values: Any) -> list[Any]:
+        slots = template(mpmath.mp.prec).copy()
+        for slot, value in zip(range(len(symbols)), values, strict=True):
+            slots[slot] = _as_mpmath(value)
+        for slot, function, a, b, rest in program.steps:
+            arguments = (slots[a],) if b is None else (slots[c] for c in (a, b, *rest))
+            try:
+                slots[slot] = function(*arguments)
+            except (ArithmeticError, ValueError, TypeError, mpmath.libmp.NoConvergence):
+                slots[slot] = mpmath.nan  # Perhaps in a branch that is not taken.
+        return [_real_part(slots[slot]) for slot in program.outputs]
+
+    return evaluate
+
+
+def _as_float(constant: sp.Basic) -> Any:
+    if constant in (sp.true, sp.false):
+        return np.bool_(constant == sp.true)
+    return np.float64(float(constant) if constant.is_extended_real else np.nan)
+
+
+def _as_mpmath(value: Any) -> Any:
+    if not isinstance(value, sp.Basic):
+        return mpmath.mpmathify(value)
+    if value in (sp.true, sp.false):
+        return value == sp.true
+    if value in (sp.nan, sp.zoo):
+        return mpmath.nan
+    return mpmath.mpmathify(value._to_mpmath(mpmath.mp.prec, allow_ints=False))
+
+
+def _as_sympy(value: Any) -> sp.Expr:
+    return sp.Expr._from_mpmath(mpmath.mpmathify(value), mpmath.mp.prec)
+
+
+def _real_part(value: Any) -> Any:
+    if not isinstance(value, mpmath.mpc):
+        return value
+    negligible = abs(value.imag) <= mpmath.sqrt(mpmath.mp.eps) * abs(value.real) + 64 * mpmath.eps
+    return value.real if negligible else mpmath.nan
+
+
+class _Program:
+    """Steps ``(slot, function, first argument's slot, second's or None, the others')``."""
+
+    def __init__(
+        self,
+        exprs: Sequence[sp.Basic],
+        symbols: Sequence[sp.Symbol],
+        functions: dict[str, Callable[..., Any]],
+    ) -> None:
+        self._functions = functions
+        self._slots: dict[sp.Basic, int] = {symbol: i for i, symbol in enumerate(symbols)}
+        self._depth = 0
+        self.size = len(symbols)
+        self.constants: list[tuple[int, sp.Basic]] = []
+        self.indices: dict[tuple[sp.Basic, ...], sp.Dummy] = {}
+        self.steps: list[tuple[int, Callable[..., Any], int, int | None, tuple[int, ...]]] = []
+        self.outputs = [self._slot(sp.S(e) if isinstance(e, int) else e) for e in exprs]
+
+    def _slot(self, expr: sp.Basic) -> int:
+        if expr not in self._slots:
+            self._slots[expr] = self._translate(expr)
+        return self._slots[expr]
+
+    def _step(self, function: str | Callable[..., Any], first: int, *others: int) -> int:
+        call = self._functions[function] if isinstance(function, str) else function
+        self.steps.append((self.size, call, first, others[0] if others else None, others[1:]))
+        self.size += 1
+        return self.size - 1
+
+    def _translate(self, expr: sp.Basic) -> int:
+        name = type(expr).__name__
+        if isinstance(expr, sp.Symbol):
+            raise DerivationError(f"The formula needs a value for '{expr}'.")
+        if not expr.args:
+            self.constants.append((self.size, expr))
+            self.size += 1
+            return self.size - 1
+        if isinstance(expr, sp.Piecewise):
+            slot = self._slot(sp.nan)
+            for value, test in reversed(expr.args):
+                taken = self._slot(value)
+                slot = (
+                    taken if test == sp.true else self._step("where", self._slot(test), taken, slot)
+                )
+            return slot
+        if isinstance(expr, sp.ITE):
+            return self._step("where", *map(self._slot, expr.args))
+        if isinstance(expr, sp.Sum):
+            return self._sum(expr)
+        if isinstance(expr, sp.Pow) and expr.exp == sp.S.Half:
+            return self._step("sqrt", self._slot(expr.base))
+        if isinstance(expr, sp.Pow) and expr.exp == -1:
+            return self._step("divide", self._slot(sp.S.One), self._slot(expr.base))
+        if name in ("Add", "Mul", "Min", "Max", "And", "Or"):
+            return functools.reduce(functools.partial(self._step, name), map(self._slot, expr.args))
+        function = name if name in self._functions else self._other_function(expr)
+        return self._step(function, *map(self._slot, expr.args))
+
+    def _sum(self, expr: sp.Sum) -> int:
+        *inner, (index, low, high) = expr.limits
+        term = sp.Sum(expr.function, *inner) if inner else expr.function
+        if "Sum" not in self._functions:
+            free = sorted(term.free_symbols - {index}, key=sp.default_sort_key)
+            one = mpmath_function(term, [index, *free])
+
+            def total(first: Any, last: Any, *values: Any) -> Any:
+                return mpmath.fsum(one(k, *values) for k in range(int(first), int(last) + 1))
+
+            return self._step(total, *map(self._slot, (low, high, *free)))
+        # Sums over the same range share an index, and so their common subexpressions.
+        key = (low, high, sp.Integer(self._depth))
+        if key not in self.indices:
+            self.indices[key] = sp.Dummy(integer=True)
+            self._slots[self.indices[key]] = self._step("index", *map(self._slot, key))
+        self._depth += 1
+        terms_slot = self._slot(term.xreplace({index: self.indices[key]}))
+        self._depth -= 1
+        return self._step("Sum", terms_slot, self._slots[self.indices[key]])
+
+    def _other_function(self, expr: sp.Basic) -> Callable[..., Any]:
+        """A function outside the model language, such as Airy's in a law, through SymPy."""
+        if not isinstance(expr, sp.Function) or isinstance(expr, sp.core.function.AppliedUndef):
+            raise DerivationError(f"A formula with {type(expr).__name__} cannot be evaluated.")
+        if self._functions is MPMATH:
+            return lambda *values: _as_mpmath(expr.func(*map(_as_sympy, values)))
+        arguments = [sp.Dummy() for _ in expr.args]
+        function = sp.lambdify(arguments, expr.func(*arguments), ["scipy", "numpy"])
+
+        def real_valued(*values: Any) -> Any:
+            result = function(*values)
+            return np.where(np.imag(result) == 0, np.real(result), np.nan)
+
+        return real_valued

@@ -1,0 +1,134 @@
+"""Formulas as a physicist writes them, in LaTeX that any name is safe in."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Collection
+from typing import Any
+
+import sympy as sp
+from sympy.printing.latex import LatexPrinter
+
+from ...model._internals import letter_latex, name_latex
+
+_TEXT = {
+    **{c: "\\" + c for c in "#$%&_{}"},
+    **{c: f"${c}$" for c in "<>|"},
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "–": "--",
+    "−": "$-$",
+    "→": r"$\to$",
+    "±": r"$\pm$",
+    "∞": r"$\infty$",
+}
+
+
+class Small(sp.Dummy):
+    """The variable of an expansion: sums are written in its ascending powers."""
+
+
+def latex(expr: sp.Basic, initial: Collection[sp.Symbol] = ()) -> str:
+    """An expression in LaTeX. The ``initial`` states are written as values at time 0."""
+    return Printer(initial).doprint(sp.S(expr) if isinstance(expr, int | float) else expr)
+
+
+def equation(left: sp.Basic | str, right: sp.Basic, relation: str = "=") -> str:
+    """``left = right``, where ``left`` may be LaTeX already."""
+    return f"{left if isinstance(left, str) else latex(left)} {relation} {latex(right)}"
+
+
+def text_latex(text: str) -> str:
+    """Plain text, set so that pdflatex prints it as it stands."""
+    return "".join(_TEXT.get(c) or (c if c.isascii() else f"${letter_latex(c)}$") for c in text)
+
+
+class Printer(LatexPrinter):
+    """Collects in ``lines`` the definitions of the functions that it names."""
+
+    def __init__(self, initial: Collection[sp.Symbol] = ()) -> None:
+        super().__init__({"ln_notation": True, "inv_trig_style": "full"})
+        self._initial = initial
+        self._named: dict[sp.Lambda, str] = {}
+        self.lines: list[str] = []
+
+    def named(self, letter: str, function: sp.Lambda, argument: str | None = None) -> str:
+        """``f(x)``, with the definition of ``f`` set aside for a line of its own."""
+        variable = self._print(function.variables[0])
+        if function not in self._named:
+            taken = {
+                *self._named.values(),
+                *(name_latex(s.name) for s in function.atoms(sp.Symbol)),
+            }
+            numbered = (f"{letter}_{{{k}}}" for k in itertools.count(1))
+            letter = next(name for name in itertools.chain([letter], numbered) if name not in taken)
+            self._named[function] = letter
+            body = function.expr
+            if len(body.atoms(sp.Piecewise)) == 1:
+                body = sp.piecewise_fold(body)
+            self.lines.append(f"{letter}({variable}) = {self._print(body)}")
+        return f"{self._named[function]}({argument or variable})"
+
+    def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
+        return name_latex(expr.name) + ("(0)" if expr in self._initial else "")
+
+    def _print_Dummy(self, expr: sp.Dummy) -> str:
+        return name_latex(expr.name)
+
+    def _print_Float(self, expr: sp.Float) -> str:
+        digits, _, exponent = f"{float(expr):.10g}".partition("e")
+        return rf"{digits} \times 10^{{{int(exponent)}}}" if exponent else digits
+
+    def _print_Add(self, expr: sp.Expr, order: Any = None) -> str:
+        terms = expr.as_ordered_terms()
+        small = sorted(expr.atoms(Small), key=str)
+        if small:
+            terms.sort(key=lambda term: _growth(term, small[0]))
+        elif len(terms) == 2 and terms[0].could_extract_minus_sign():
+            terms.reverse()
+        return super()._print_Add(sp.Add(*terms, evaluate=False), order="none")
+
+    def _print_Mul(self, expr: sp.Expr) -> str:
+        """A coefficient stands in front of a power of the small variable, or of a long factor."""
+        last = [f for f in expr.args if _stands_last(f)]
+        if len(last) != 1:
+            return super()._print_Mul(expr)
+        rest = sp.Mul(*(f for f in expr.args if f is not last[0]))
+        factor = self._print(last[0])
+        factor = rf"\left({factor}\right)" if last[0].is_Add else factor
+        front = rf"\left({self._print(rest)}\right)" if rest.is_Add else self._print(rest)
+        return {"1": "", "-1": "- "}.get(front, front + r" \, ") + factor
+
+    def _print_exp(self, expr: sp.Expr, exp: str | None = None) -> str:
+        if hasattr(expr.args[0], "moment"):
+            return self._do_exponent(expr.args[0].moment(self), exp)
+        scale, inner = expr.args[0].as_coeff_Mul()
+        if scale == sp.S.Half and hasattr(inner, "moment"):
+            return rf"\left[{inner.moment(self)}\right]^{{1/2}}"
+        if not _stands_last(expr):
+            return self._print_ExpBase(expr, exp)
+        return self._do_exponent(rf"\exp\left({self._print(expr.args[0])}\right)", exp)
+
+    def _print_Relational(self, expr: Any) -> str:
+        """``x >= C`` in place of the ``x/C - 1 >= 0`` that a step function leaves."""
+        terms = sp.Add.make_args(expr.lhs)
+        if expr.rhs == 0 and len(terms) == 2:
+            left, right = sorted(terms, key=lambda term: term.could_extract_minus_sign())
+            expr = expr.func(left, -right, evaluate=False)
+        return super()._print_Relational(expr)
+
+
+def _growth(term: sp.Expr, small: sp.Symbol) -> tuple[float, bool]:
+    powers = (factor.as_base_exp() for factor in sp.Mul.make_args(term))
+    power = sum(float(n) for base, n in powers if base == small and n.is_number)
+    return power, not term.has(sp.log(small))
+
+
+def _stands_last(factor: sp.Expr) -> bool:
+    base, power = factor.as_base_exp()
+    if isinstance(base, Small):
+        return bool(power.is_positive)
+    if isinstance(factor, sp.exp):
+        return bool(sp.denom(power).free_symbols) or sp.count_ops(power) > 2
+    return (factor.is_Add and factor.has(Small)) or hasattr(factor, "kernel")

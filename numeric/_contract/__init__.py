@@ -1,0 +1,1 @@
+"""What the sweep engine and the code that measures agree on."""

@@ -1,0 +1,1 @@
+"""The versions of stored formats, and attributes as files can hold them."""

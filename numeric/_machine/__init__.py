@@ -1,0 +1,1 @@
+"""The machine that runs the work: its cores and memory, Ctrl-C and the progress bar."""

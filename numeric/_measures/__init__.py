@@ -1,0 +1,1 @@
+"""What a sweep can measure, one kind to a file."""

@@ -1,0 +1,118 @@
+"""Measures taken at the first moment a condition holds."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
+
+import numpy as np
+
+from ...model import Model
+from .._compile._observable import Observable
+from .._contract._measure import Kernel, Measure, Settings, Tick
+from .._ode._arrival import Event, arrive
+from .._ode._integrator import Integrator
+from .._ode._kernel import NoiseFreeKernel, Outcome, refuse_noise
+from .._ode._orbits import Orbits, Runs
+from .._ode._start import StartOption
+from ._fields import check_choice, check_text, freeze_start
+
+__all__ = ["FirstPassage", "ValueAtPassage"]
+
+
+@dataclass(frozen=True)
+class FirstPassage(Measure):
+    """The time from the start until a condition first holds; for a map, the number of steps.
+
+    Args:
+        until: The condition, such as "I < C". If it holds at the start, the time is 0.
+        start: Initial states, as numbers or as text in the parameters; or "stable", for the stable
+            fixed point to which the model's initial state leads.
+        statistic: With noise, whether `value` is the "mean" or the "std" of the paths' times.
+        method: With noise, "splitting" reaches mean times too long for "direct" simulation.
+
+    >>> import nearcrit as nc
+    >>> data = nc.sweep(nc.Model("x' = 1 + x^2"), FirstPassage("x > 1"))
+    >>> round(4 * float(data["value"]), 8)
+    3.14159265
+    """
+
+    until: str
+    _: KW_ONLY
+    start: StartOption = None
+    statistic: Literal["mean", "std"] = "mean"
+    method: Literal["direct", "splitting"] = "direct"
+
+    def __post_init__(self) -> None:
+        check_text("until", self.until, "x > 1")
+        check_choice("statistic", self.statistic, ("mean", "std"))
+        check_choice("method", self.method, ("direct", "splitting"))
+        freeze_start(self)
+
+    @property
+    def quantity(self) -> str:
+        return "passage time" if self.statistic == "mean" else "spread of the passage time"
+
+    def kernel(self, model: Model, settings: Settings) -> Kernel:
+        if settings.noisy:
+            from .._noise._passage import passage_kernel
+
+            return passage_kernel(self, model, settings)
+        spread = self.statistic == "std"
+
+        def time(orbits: Orbits, t: np.ndarray, _: np.ndarray) -> np.ndarray:
+            return np.zeros(len(t)) if spread else t - orbits.runs.t
+
+        return _kernel(model, settings, self.until, self.start, time)
+
+
+@dataclass(frozen=True)
+class ValueAtPassage(Measure):
+    """An observable at the moment a condition first holds, before any reset that it causes.
+
+    Under a slow ramp, this is the value that the parameter has reached when the state escapes.
+    """
+
+    until: str
+    observable: str
+    _: KW_ONLY
+    start: StartOption = None
+
+    def __post_init__(self) -> None:
+        check_text("until", self.until, "x > 1")
+        check_text("observable", self.observable, "eps*t")
+        freeze_start(self)
+
+    @property
+    def quantity(self) -> str:
+        return f"{self.observable} at passage"
+
+    def kernel(self, model: Model, settings: Settings) -> Kernel:
+        refuse_noise(self, settings)
+        observable = Observable.read(model, self.observable)
+
+        def value(orbits: Orbits, t: np.ndarray, y: np.ndarray) -> np.ndarray:
+            return observable(t, y, orbits.runs.given)
+
+        return _kernel(model, settings, self.until, self.start, value)
+
+
+def _kernel(
+    model: Model,
+    settings: Settings,
+    until: str,
+    start: StartOption,
+    read: Callable[[Orbits, np.ndarray, np.ndarray], np.ndarray],
+) -> Kernel:
+    event = Event(model.equations, model.condition(until))
+    integrator = Integrator(
+        model, settings, expression=event.margin.nonlinear, condition=event.condition
+    )
+
+    def procedure(runs: Runs, tick: Tick) -> Outcome:
+        orbits = Orbits(integrator, runs, tick)
+        first = arrive(orbits, event.trigger(runs.given))
+        value = read(orbits, first.t, first.y)
+        later = read(orbits, first.t + first.doubt * (first.t > runs.t), first.y)
+        return Outcome(value, np.abs(later - value), orbits.status)
+
+    return NoiseFreeKernel(integrator, start, procedure, nudge=True)

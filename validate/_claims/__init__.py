@@ -1,0 +1,1 @@
+"""Claims and studies: declared first, and run together later."""

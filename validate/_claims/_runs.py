@@ -1,0 +1,76 @@
+"""Run a study's sweeps: each once, and a few at a time.
+
+One sweep seldom fills the machine, as it spends seconds compiling and a small one is a single unit.
+"""
+
+from __future__ import annotations
+
+import sys
+import threading
+from collections.abc import Hashable, Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+
+import xarray as xr
+
+from ...model import Error
+from ...numeric._internals import deferred_interrupt, is_watched, stopped_by, usable_cores
+from ._claim import Sweep
+
+_AT_ONCE = 4
+
+
+class Runs:
+    """`wanted` pairs each sweep with the name of what it is for."""
+
+    def __init__(
+        self, wanted: Iterable[tuple[str, Sweep]], seed: int, progress: bool | None
+    ) -> None:
+        self._distinct: dict[Hashable, tuple[str, Sweep]] = {}
+        for name, sweep in wanted:
+            self._distinct.setdefault(sweep._key, (name, sweep))
+        self._shown = is_watched() if progress is None else progress
+        self._seed, self._stop = seed, threading.Event()
+        pool = ThreadPoolExecutor(min(usable_cores(), _AT_ONCE), thread_name_prefix="nearcrit")
+        try:
+            self._results = {
+                key: pool.submit(self._run, number, *self._distinct[key])
+                for number, key in enumerate(self._distinct)
+            }
+            self._await(set(self._results.values()))
+        finally:
+            self._stop.set()
+            pool.shutdown(wait=False, cancel_futures=True)
+
+    def _run(self, number: int, name: str, sweep: Sweep) -> xr.Dataset:
+        first = number == 0 or name != [*self._distinct.values()][number - 1][0]
+        if first:
+            self.say(f"[sweep {number + 1} of {len(self._distinct)}] {name}")
+        with stopped_by(self._stop):
+            return sweep.run((1000 * self._seed + number) % 2**63, progress=False)
+
+    def _await(self, pending: set[Future[xr.Dataset]]) -> None:
+        """Our own errors are left for the claims that they concern. Any other stops the study."""
+        with deferred_interrupt() as check:
+            while pending:
+                check()
+                done, pending = wait(pending, timeout=0.1)
+                for future in done:
+                    if not isinstance(future.exception(), Error):
+                        future.result()
+
+    def say(self, line: str) -> None:
+        if self._shown:
+            print(f"{line}\n", end="", file=sys.stderr, flush=True)
+
+    def of(self, sweeps: Sequence[Sweep]) -> list[xr.Dataset]:
+        return list(map(self._dataset, sweeps))
+
+    def _dataset(self, sweep: Sweep) -> xr.Dataset:
+        (_, first), data = self._distinct[sweep._key], self._results[sweep._key].result()
+        return data if first.measure == sweep.measure else sweep.measure.select(data)
+
+    @property
+    def named(self) -> list[tuple[str, xr.Dataset]]:
+        """The sweeps that gave a dataset."""
+        ended = self._results.items()
+        return [(self._distinct[key][0], run.result()) for key, run in ended if not run.exception()]

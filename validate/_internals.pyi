@@ -1,0 +1,1 @@
+from ._pages._plain import plain as plain

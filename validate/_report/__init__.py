@@ -1,0 +1,1 @@
+"""A report, in memory and as a folder."""

@@ -1,0 +1,39 @@
+"""A claim as JSON values, from which it can be judged again without its model."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+
+from .._judging._finding import Finding
+from .._judging._prediction import Prediction
+from .._judging._statements import KINDS, Within
+from .._pages._plain import plain
+from .._verdicts._case import Case, Terms
+
+_ARRAYS = [field.name for field in fields(Prediction) if field.type == "np.ndarray"]
+
+
+def case_record(case: Case) -> dict[str, Any]:
+    subject = case.subject
+    if isinstance(subject, Finding):
+        kind, values = "untested", {"summary": subject.summary, "remedy": subject.remedy}
+    else:
+        kind = "law" if isinstance(subject, Prediction) else type(subject).__name__
+        values = asdict(subject)  # type: ignore[arg-type]
+    return plain({"terms": asdict(case.terms), "kind": kind, "subject": values}, exact=True)
+
+
+def read_case(record: dict[str, Any]) -> Case:
+    terms, kind, values = Terms(**record["terms"]), record["kind"], dict(record["subject"])
+    if kind == "untested":
+        return Case(terms, Finding("inconclusive", **values))
+    if kind == "Within":
+        return Case(terms, Within(float(values["low"]), float(values["high"])))
+    if kind != "law":
+        return Case(terms, KINDS[kind](**values))
+    values |= {name: np.array(values[name], dtype=float) for name in _ARRAYS}
+    values["columns"] = {name: np.array(column) for name, column in values["columns"].items()}
+    return Case(terms, Prediction(**values | {"limit": float(values["limit"])}))

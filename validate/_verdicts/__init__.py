@@ -1,0 +1,1 @@
+"""The record of a verdict, what it is reached from, and its figure."""
