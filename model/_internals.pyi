@@ -1,5 +1,6 @@
-from . import _special as _special
 from ._cache import cache_directory as cache_directory
+from ._codec import formula_from_tree as formula_from_tree
+from ._codec import formula_tree as formula_tree
 from ._encoding import decode as decode
 from ._encoding import read_bytes as read_bytes
 from ._equations import Calculus as Calculus

@@ -1,8 +1,7 @@
 """Keep the results of costly derivations on disk.
 
-An entry is JSON: a tree of class names and arguments, from which expressions are rebuilt by
-calling constructors from a fixed table. Its key is a digest of the inputs, in a folder that
-changes with this package's source, so that it cannot go stale. A damaged entry is derived again.
+An entry is JSON. Its key is a digest of the inputs, in a folder that changes with this package's
+source, so that it cannot go stale. A damaged entry is derived again.
 """
 
 from __future__ import annotations
@@ -19,23 +18,13 @@ from typing import Any, TypeVar
 
 import sympy as sp
 
-from ...model._internals import _special, cache_directory
-from ._primitives import NUMPY
+from ...model._internals import cache_directory, formula_from_tree, formula_tree
 
 T = TypeVar("T")
 
-_FORMAT = 1
+_FORMAT = 2
 _WORTH_KEEPING = 0.05  # CPU-seconds
-_CLASSES = {
-    name: found
-    for name in (*NUMPY, "Piecewise", "Tuple", "Integral", "cot", "airyai", "airybi")
-    if isinstance(found := getattr(sp, name, None) or getattr(_special, name, None), type)
-} | {"ExprCondPair": sp.Tuple}
-_CONSTANTS = {str(c): c for c in (sp.pi, sp.E, sp.I, sp.oo, -sp.oo, sp.nan, sp.true, sp.false)}
-
-
-class _Unstorable(Exception):
-    """The value holds something that an entry cannot."""
+_CONTAINERS = {"list": list, "tuple": tuple, "dict": dict}
 
 
 def remembered(label: str, inputs: Any, derive: Callable[[], T]) -> T:
@@ -61,13 +50,13 @@ def _path(label: str, inputs: Any) -> Path | None:
     folder = cache_directory("derivations")
     try:
         return folder and folder / f"{_digest([label, _encoded(inputs)])}.json"
-    except _Unstorable:
+    except (TypeError, ValueError):  # JSON refuses integers of thousands of digits.
         return None
 
 
 def _store(path: Path, result: Any) -> None:
     draft = path.with_suffix(f".{uuid.uuid4().hex}")
-    with contextlib.suppress(OSError, _Unstorable):
+    with contextlib.suppress(OSError, TypeError, ValueError):
         tree = _encoded(result)
         try:
             entry = {"format": _FORMAT, "digest": _digest(tree), "result": tree}
@@ -82,37 +71,21 @@ def _digest(tree: Any) -> str:
 
 
 def _encoded(value: Any) -> Any:
-    name = type(value).__name__
+    """The value as JSON can hold it. TypeError if it could not be read back in another process."""
     if value is None or isinstance(value, str | int | float):
         return value
-    if type(value) in (list, tuple):
-        return [name, *map(_encoded, value)]
-    if type(value) is dict:
-        return [name, *map(_encoded, value.items())]
-    if type(value) is sp.Symbol:
-        return [name, value.name, dict(sorted(value.assumptions0.items()))]
-    if isinstance(value, sp.Rational):
-        return ["Rational", hex(value.p), hex(value.q)]
-    if isinstance(value, sp.Basic) and not value.args and _CONSTANTS.get(str(value)) is value:
-        return ["constant", str(value)]
-    if isinstance(value, sp.Basic) and name in _CLASSES:
-        return [name, *map(_encoded, value.args)]
-    raise _Unstorable
+    if type(value) in _CONTAINERS.values():
+        parts = value.items() if isinstance(value, dict) else value
+        return [type(value).__name__, *map(_encoded, parts)]
+    if isinstance(value, sp.Basic) and not value.has(sp.Dummy):
+        return ["formula", formula_tree(value)]
+    raise TypeError(f"a {type(value).__name__} cannot be kept")
 
 
 def _decoded(tree: Any) -> Any:
     if not isinstance(tree, list):
         return tree
-    name, *rest = tree
-    if name == "Symbol":
-        return sp.Symbol(rest[0], **rest[1])
-    if name == "Rational":
-        return sp.Rational(int(rest[0], 16), int(rest[1], 16))
-    if name == "constant":
-        return _CONSTANTS[rest[0]]
-    parts = [_decoded(part) for part in rest]
-    if name in ("list", "tuple", "dict"):
-        return {"list": list, "tuple": tuple, "dict": dict}[name](parts)
-    if not all(isinstance(part, sp.Basic) for part in parts):  # SymPy would parse a string.
-        raise _Unstorable
-    return _CLASSES[name](*parts)
+    name, *parts = tree
+    if name == "formula":
+        return formula_from_tree(*parts)
+    return _CONTAINERS[name](map(_decoded, parts))

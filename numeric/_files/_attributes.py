@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ._formulas import formula_from_tree, formula_tree
+from ...model._internals import formula_from_tree, formula_tree
 
 _SEQUENCES = {"tuple": tuple, "set": set, "frozenset": frozenset}
 _TIMES: dict[str, Any] = {"datetime": datetime.datetime, "date": datetime.date}

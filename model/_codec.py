@@ -11,7 +11,7 @@ from sympy.functions.elementary.piecewise import ExprCondPair
 from sympy.functions.special.hyper import TupleArg
 from sympy.logic.boolalg import BooleanFunction
 
-from ...model._internals import _special
+from . import _special
 
 _CONSTANTS = {
     type(constant).__name__: constant
@@ -37,7 +37,7 @@ def _operations() -> dict[str, type]:
 
 
 def formula_tree(expr: sp.Basic) -> list[Any]:
-    """Raises TypeError for an expression that would not read back equal."""
+    """The expression as lists that JSON can hold. TypeError if it would not read back equal."""
     tree = _tree(expr)
     try:
         same = formula_from_tree(tree) == expr
@@ -51,7 +51,7 @@ def formula_tree(expr: sp.Basic) -> list[Any]:
 def _tree(expr: Any) -> list[Any]:
     if expr.is_Symbol:
         index = expr.dummy_index if isinstance(expr, sp.Dummy) else None
-        return ["Symbol", expr.name, expr.assumptions0, index]
+        return ["Symbol", expr.name, dict(sorted(expr.assumptions0.items())), index]
     if expr.is_Rational:
         return ["Rational", int(expr.p), int(expr.q)]
     if expr.is_Float:
@@ -63,7 +63,8 @@ def _tree(expr: Any) -> list[Any]:
 
 
 def formula_from_tree(tree: Any) -> Any:
-    """Constructors get SymPy objects and integers only: given text, they would evaluate it."""
+    """The expression that `formula_tree` wrote. ValueError for anything else."""
+    # Constructors get SymPy objects and integers only: given text, they would evaluate it.
     match tree:
         case ["Symbol", str(name), dict(assumptions), None]:
             return sp.Symbol(name, **_truths(assumptions))
