@@ -11,6 +11,8 @@ import numpy as np
 
 from ...model import DerivationError
 from .._law._limit import Side, direction
+from .._search._newton import newton, solve_all
+from .._search._region import Region
 from .._symbolic._differentiate import differentiate
 from .._symbolic._evaluate import numpy_function
 from . import _coefficients as coefficients
@@ -122,12 +124,19 @@ class Neighbourhood:
         """The stable fixed point itself, by Newton's method; NaN if that fails."""
         found = self.stable(offset)
         assert found is not None
-        state = self.state(found[0], offset)
-        for _ in range(12):
-            residual = self.drift(state, offset) - self.is_map * state
-            matrix = self.jacobian(state, offset) - self.is_map * np.eye(len(state))
-            state = state - self._r.jet.solve(matrix, residual)
-        return state
+        guess = self.state(found[0], offset)
+
+        def evaluate(states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            changes = [self.drift(state, offset) - self.is_map * state for state in states]
+            slopes = np.array([self.jacobian(state, offset) for state in states])
+            return np.array(changes), slopes - self.is_map * np.eye(len(guess))
+
+        # States that the guess leaves at zero get their scale from Newton's first step.
+        step = np.nan_to_num(solve_all(*reversed(evaluate(guess[None])))[0])
+        size = np.abs(guess) + 10 * np.abs(step) + self.width(abs(offset))
+        region = Region(guess - size, guess + size, size)
+        with np.errstate(all="ignore"):
+            return newton(evaluate, region, guess[None], len(guess), cautious=False)[0]
 
     @cached_property
     def span(self) -> float:

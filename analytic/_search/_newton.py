@@ -16,12 +16,18 @@ _LONGEST_STEP = 0.4
 
 
 def newton(
-    evaluate: Evaluate, region: Region, starts: np.ndarray, moving: int, cautious: bool = False
+    evaluate: Evaluate,
+    region: Region,
+    starts: np.ndarray,
+    moving: int,
+    cautious: bool | None = None,
 ) -> np.ndarray:
     """The zero that each start leads to, or NaN. Only the first ``moving`` unknowns change.
 
     With more of them than equations the steps are the shortest possible, which leads to the
     nearest point of a branch, however narrow the range of parameters in which it exists.
+    ``cautious`` steps are regularised, so that they converge to lines of zeros too. By default
+    every third start takes those.
     """
     roots = np.full_like(starts, np.nan)
     if not len(starts):
@@ -35,7 +41,7 @@ def newton(
         residuals = values / rows
         usable: Any = np.isfinite(residuals).all(axis=1) & np.isfinite(matrix).all(axis=(1, 2))
         matrix[~usable], residuals[~usable] = 0, 0
-        step = _steps(matrix, residuals, cautious=cautious | (alive % 3 == 0))
+        step = _steps(matrix, residuals, np.where(cautious is None, alive % 3 == 0, bool(cautious)))
         size, misfit = np.abs(step).max(axis=1), np.linalg.norm(residuals, axis=1)
         trial = z.copy()
         trial[:, :moving] -= step * weights * np.minimum(1, radius / size)[:, None]
