@@ -29,6 +29,8 @@ from ._name_latex import name_latex as name_latex
 from ._pieces import margin as margin
 from ._pieces import piece_at as piece_at
 from ._pieces import switches as switches
+from ._precision import one_at_a_time as one_at_a_time
+from ._precision import working_digits as working_digits
 from ._printer import to_text as to_text
 from ._special import Exprel as Exprel
 from ._special import Poisson as Poisson

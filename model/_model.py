@@ -14,6 +14,7 @@ from ._couplings import Wiring
 from ._display import model_latex
 from ._equations import Calculus, Equations, Kind, symbol
 from ._errors import InputError, suggestion
+from ._precision import one_at_a_time
 from ._reading import read
 from ._scope import NeighbourSum, Noise, Scope
 from ._source import LINE_END, Source
@@ -39,6 +40,7 @@ class Model:
     def __init__(self, text: str, *, name: str = "model") -> None:
         self._read(text, name, None)
 
+    @one_at_a_time
     def _read(self, text: str, name: str, wiring: Wiring | None) -> None:
         if not isinstance(text, str):
             raise InputError(

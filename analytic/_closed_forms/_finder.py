@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import mpmath
 import numpy as np
 import sympy as sp
 
+from ...model._internals import working_digits
 from .._search._field import Piece, frozen
 from .._search._problem import Problem
 from .._symbolic._differentiate import differentiate
@@ -147,13 +147,13 @@ class FormulaFinder:
         moved = [
             v + (v or 1) * 1e-13 * math.cos(k + 1) for k, v in enumerate(self._values.values())
         ]
-        with mpmath.workdps(50):
+        with working_digits(50):
             value = np.array(precise(*field.exact.values()), dtype=float)
             coarse = residuals(*precise(*moved), *moved)
         if not (np.abs([value - z, 1e-3 * (rough - z)]) <= 1e-8 * weights).all():
             return None
         # Rounding error shrinks with the precision. A true residual, however small, does not.
-        with mpmath.workdps(150):
+        with working_digits(150):
             fine = residuals(*precise(*moved), *moved)
         holds = all(abs(b) <= 1e-20 * (abs(a) or 1e-50) for a, b in zip(coarse, fine, strict=True))
         return np.where(np.abs(value) < 1e-40 * weights, 0.0, value) if holds else None

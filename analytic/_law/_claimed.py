@@ -12,7 +12,7 @@ import mpmath
 import sympy as sp
 
 from ...model import InputError, Model
-from ...model._internals import suggestion, symbol
+from ...model._internals import suggestion, symbol, working_digits
 from .._formulas._derivation import Step
 from .._formulas._formula import Formula
 from .._formulas._values import evaluate
@@ -160,7 +160,7 @@ def leading_behaviour(
         {f: sp.Rational(f) for f in expr.atoms(sp.Float)}
     )
     function = mpmath_function(expr, [d, *map(symbol, model.exact)])
-    with mpmath.workdps(600):
+    with working_digits(600):
         step = mpmath.mpf(10) ** -36
         values = [function(step**k, *model.exact.values()) for k in (1, 2, 3, 4)]
         if not all(mpmath.isfinite(value) for value in values):

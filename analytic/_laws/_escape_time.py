@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ...model import InputError, Model
-from ...model._internals import suggestion
+from ...model._internals import one_at_a_time, suggestion
 from .._law._law import Law
 from .._line._flow import Line, is_line
 from .._line._kramers import barrier_law, kramers_law
@@ -19,6 +19,7 @@ __all__ = ["barrier", "escape_time", "noise_for_lifetime"]
 _METHODS = ("exact", "kramers", "fold")
 
 
+@one_at_a_time
 def escape_time(
     model: Model,
     *,
@@ -68,6 +69,7 @@ def escape_time(
     return turning_crossover(Line(model, "escape time"), until, start)
 
 
+@one_at_a_time
 def barrier(model: Model, *, until: str, start: Start = None) -> Law:
     """The height to which the potential of a flow in one variable rises on the way out of a well.
 
@@ -80,6 +82,7 @@ def barrier(model: Model, *, until: str, start: Start = None) -> Law:
     return barrier_law(Line(model, "barrier"), until, start)
 
 
+@one_at_a_time
 def noise_for_lifetime(
     model: Model, lifetime: float, *, until: str, start: Start = None, noise: str | None = None
 ) -> Law:

@@ -7,6 +7,7 @@ import math
 import sympy as sp
 
 from ...model import DerivationError, Model
+from ...model._internals import one_at_a_time
 from .._formulas._derivation import Step
 from .._formulas._formula import Formula
 from .._law._claimed import leading_behaviour
@@ -20,6 +21,7 @@ from .._symbolic._timelimit import attempt
 __all__ = ["far_field_time"]
 
 
+@one_at_a_time
 def far_field_time(model: Model) -> Law:
     """The time in which a very large initial state falls by a factor e, for a flow in one variable.
 

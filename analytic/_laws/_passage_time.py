@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ...model import DerivationError, InputError, Model
+from ...model._internals import one_at_a_time
 from .._centre._centre import require_point
 from .._law._law import Law
 from .._line._flow import Line, is_line
@@ -15,6 +16,7 @@ from ._leading_terms import ghost_passage
 __all__ = ["passage_time"]
 
 
+@one_at_a_time
 def passage_time(
     model: Model,
     point: CriticalPoint | None = None,

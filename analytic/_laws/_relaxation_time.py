@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ...model import InputError, Model
+from ...model._internals import one_at_a_time
 from .._centre._centre import require_point
 from .._law._law import Law
 from .._law._limit import Side
@@ -15,6 +16,7 @@ from ._leading_terms import relaxation, steady_branch
 __all__ = ["relaxation_time", "stable_branch"]
 
 
+@one_at_a_time
 def relaxation_time(
     model: Model,
     point: CriticalPoint | FixedPoint | None = None,
@@ -43,6 +45,7 @@ def relaxation_time(
     return relaxation(model, point, side)
 
 
+@one_at_a_time
 def stable_branch(
     model: Model,
     point: CriticalPoint | FixedPoint | None = None,

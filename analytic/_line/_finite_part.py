@@ -10,7 +10,7 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from ...model._internals import switches
+from ...model._internals import switches, working_digits
 from .._formulas._operators import FinitePart, Quadrature, WeightedSum, guides
 from .._symbolic._timelimit import attempt
 from ._flow import Line
@@ -83,7 +83,7 @@ def _by_windows(
 def _weights(degree: int, before: bool, after: bool) -> list[float]:
     """The rule on Chebyshev's nodes t that is exact for a polynomial divided by t**degree."""
     count = 22 + degree
-    with mpmath.workdps(30 + count):
+    with working_digits(30 + count):
         nodes = [mpmath.cospi(mpmath.mpf(2 * j + 1) / (2 * count)) for j in range(count)]
         powers = range(-degree, count - degree)
         moments = [

@@ -10,7 +10,7 @@ import mpmath
 import sympy as sp
 
 from ...model import DerivationError
-from ...model._internals import symbol
+from ...model._internals import symbol, working_digits
 from .._formulas._derivation import Step, stacked
 from .._law._claimed import held_at_zero, moving_names
 from .._law._limit import Limit, Side, direction
@@ -124,7 +124,7 @@ class Jet:
             return bool(value == 0)
         symbols = sorted(value.free_symbols, key=str)
         function = mpmath_function(value, symbols)
-        with mpmath.workdps(DIGITS):
+        with working_digits(DIGITS):
             own = (mpmath.mpf(self.line.reference[s]) for s in symbols)
             nearby = [(v or 1e-3) * (1 + mpmath.sqrt(k + 2) / 1e4) for k, v in enumerate(own)]
             return bool(abs(function(*nearby)) < 1e-65)
@@ -135,12 +135,15 @@ class Jet:
         conditions = [other, differentiate(f, x)]
         slopes = [differentiate(condition, s) for condition in conditions for s in (x, p)]
         function = mpmath_function([*conditions, *slopes], [x, p])
-        with mpmath.workdps(DIGITS + 10):
+        with working_digits(DIGITS + 10):
             place: Any = mpmath.matrix([self.point.state[x.name], self.point.value])
             for _ in range(6):
                 g, h, a, b, c, d = function(*place)
                 if not abs(a * d - b * c) > 0:
                     raise DerivationError("The point is degenerate, so it has no such series.")
-                place -= mpmath.matrix([d * g - b * h, a * h - c * g]) / (a * d - b * c)
+                step = mpmath.matrix([d * g - b * h, a * h - c * g]) / (a * d - b * c)
+                place -= step
+            if not mpmath.norm(step) <= 10.0 ** -(DIGITS // 2) * (1 + mpmath.norm(place)):
+                raise DerivationError("The point is degenerate, so it has no such series.")
             x_c, p_c = (sp.Float(v, DIGITS) if abs(v) > 1e-60 else sp.S.Zero for v in place)
         return x_c, p_c

@@ -17,6 +17,7 @@ import numpy as np
 import scipy.linalg
 import sympy as sp
 
+from ...model._internals import working_digits
 from .._symbolic._evaluate import mpmath_function
 from ._reduction import Crossing
 
@@ -88,7 +89,7 @@ class NumericJet:
         return total
 
     def _derivative(self, directions: Sequence[Sequence[float]]) -> np.ndarray:
-        with mpmath.workdps(_DIGITS):
+        with working_digits(_DIGITS):
             fine, coarse = (self._difference(directions, mpmath.mpf(step)) for step in _STEPS)
         agree = np.isclose(fine, coarse, rtol=1e-9, atol=0)
         vanishes = np.abs(fine) < np.maximum(np.abs(coarse) / 2, _ROUNDING)

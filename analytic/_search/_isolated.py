@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import mpmath
 import numpy as np
 
+from ...model._internals import working_digits
 from ._field import Field, Piece
 from ._newton import nudge, on_continuum, singular
 from ._nullclines import Nullclines
@@ -116,7 +117,7 @@ def _attracts(field: Field, x: float, offset: float) -> bool | None:
 
     A map takes two steps, since it may alternate between the sides.
     """
-    with mpmath.workdps(60):
+    with working_digits(60):
         position, moved = mpmath.mpf(x) + offset, mpmath.mpf(0)
         for _ in range(1 + field.is_map):
             here = position + moved

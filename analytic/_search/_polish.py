@@ -13,6 +13,7 @@ from typing import Any, Protocol
 import mpmath
 import numpy as np
 
+from ...model._internals import working_digits
 from ._newton import nudge
 from ._region import Region
 
@@ -45,7 +46,7 @@ class Polished:
 def is_zero(piece: Precise, region: Region, z: np.ndarray) -> bool:
     """Whether Newton's step from ``z`` is short in 400 digits too."""
     underflows = (np.abs(piece.evaluate(z)[1]).max(axis=1) < 1e-280).any()
-    with mpmath.workdps(400):
+    with working_digits(400):
         values, slopes = piece.precisely(z)
         if not all(map(mpmath.isfinite, slopes.flat)) or not values.any():
             return not values.any()
@@ -199,7 +200,7 @@ def _refined(
     sizes: list[Any] = []
     misfit = np.inf
     iterations = iterations if piece.multiprecision else 10
-    with mpmath.workdps(_DIGITS):
+    with working_digits(_DIGITS):
         u = np.array([mpmath.mpf(entry) for entry in guess]) if piece.multiprecision else guess
         while len(sizes) < iterations:
             residual, jacobian = (part.astype(float) for part in linearise(u))

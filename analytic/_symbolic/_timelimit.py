@@ -18,6 +18,7 @@ from typing import Any, TypeVar
 import mpmath
 
 from ...model import DerivationError
+from ...model._internals import one_at_a_time
 
 T = TypeVar("T")
 
@@ -31,6 +32,7 @@ class OutOfTime(DerivationError):
     """A symbolic step used up its CPU time."""
 
 
+@one_at_a_time
 def limited(step: Callable[..., T], *args: Any, seconds: float = 2.0) -> T:
     """Return ``step(*args)``, or raise `OutOfTime` after ``seconds`` of this thread's CPU time.
 
@@ -105,7 +107,7 @@ class _Watchdog(threading.Thread):
         callbacks = [getattr(callback, "__code__", None) for callback in gc.callbacks]
         frame = sys._current_frames().get(self._watched)
         while frame is not None:
-            if frame.f_code is limited.__code__ and frame.f_locals.get("watchdog") is self:
+            if frame.f_code.co_name == "limited" and frame.f_locals.get("watchdog") is self:
                 return False
             if frame.f_globals.get("__name__") in _UNINTERRUPTED:
                 return True
