@@ -19,6 +19,7 @@ plugins:
             show_root_full_path: false
             show_source: false
             extensions: [docs/_doctests.py]
+            inherited_members: true
             merge_init_into_class: true
             filters: ["!^_", "!^(kernel|shared|quantity)$"]
             docstring_options: {warn_missing_types: false, warn_unknown_params: false}

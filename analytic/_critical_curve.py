@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..model import DerivationError, InputError, Model, Network
+from ._display._diagrams import draw_curve
 from ._display._text import curve_markdown, curve_text, place
 from ._points._lists import Search, bounded
 from ._points._normal_form import normal_form
@@ -80,8 +81,6 @@ class CriticalCurve:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the two-parameter diagram. Several curves can share one ``ax``."""
-        from ._display._diagrams import draw_curve
-
         return draw_curve(self, ax)
 
     def __repr__(self) -> str:

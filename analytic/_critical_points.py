@@ -7,9 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..model import DerivationError, Model, Network
+from ._display._diagrams import Branch
 from ._display._text import place
 from ._points._classify import Classifier
-from ._points._lists import Branch, CriticalPoints, Findings, bounded
+from ._points._lists import CriticalPoints, Findings, bounded
 from ._points._network import network_critical_points, widened
 from ._points._records import CriticalPoint
 from ._search._borders import Border, borders

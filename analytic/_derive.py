@@ -2,34 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+import importlib
+import pkgutil
 from dataclasses import dataclass
-from functools import partial
 
 from ..model import DerivationError, Model
+from . import _laws
 from ._centre._centre import centre_of, require_point
-from ._centre._neighbourhood import neighbourhood_of
 from ._formulas._derivation import _text_markdown, stacked
 from ._law._law import Law
-from ._laws._crossover import crossover
-from ._laws._fluctuations import autocorrelation_time, variance
-from ._laws._leading_terms import ghost_passage, relaxation, runaway, steady_branch
-from ._laws._oscillation import amplitude, firing_rate, frequency
-from ._laws._ramp_delay import ramp_delay
+from ._law._measurands import Measurand
+from ._law._offers import offers
 from ._points._records import CriticalPoint
 
 __all__ = ["derive"]
+
+for _module in pkgutil.iter_modules(_laws.__path__):
+    importlib.import_module(f"{_laws.__name__}.{_module.name}")  # Each registers its offers.
 
 _REPELS = "another direction is unstable at this point, so orbits leave the centre manifold"
 
 
 @dataclass(frozen=True)
 class Derived:
-    """One topic's law, or None. ``obstacle`` says why it is missing, or cannot be simulated."""
+    """A law, or None. ``obstacle`` says why it is missing, or cannot be simulated."""
 
-    topic: str
+    measurand: Measurand | None
     law: Law | None
     obstacle: str = ""
+
+    @property
+    def topic(self) -> str:
+        return self.measurand.topic if self.measurand else "laws"
 
 
 class Laws(list[Law]):
@@ -76,50 +80,19 @@ def derive(model: Model, point: CriticalPoint) -> Laws:
 
 
 def derivations(model: Model, point: CriticalPoint) -> list[Derived]:
+    """Each law that a file of `_laws` offers near the point, or the reason why there is none."""
     try:
         require_point(model, point, "law")
-        topics = list(_topics(model, point))
+        if not (model.equations.couplings and point.kind == "fold"):
+            centre_of(model, point, "set of laws")
+        offered = offers(model, point)
     except DerivationError as error:
-        return [Derived("laws", None, str(error))]
+        return [Derived(None, None, str(error))]
     found = []
-    for topic, verb, obstacle in topics:
+    for offer in offered:
+        obstacle = offer.obstacle if point.attracting else _REPELS
         try:
-            found.append(
-                Derived(topic, verb(model, point), obstacle if point.attracting else _REPELS)
-            )
+            found.append(Derived(offer.measurand, offer.verb(model, point), obstacle))
         except DerivationError as error:
-            found.append(Derived(topic, None, str(error)))
+            found.append(Derived(offer.measurand, None, str(error)))
     return found
-
-
-def _topics(model: Model, point: CriticalPoint) -> Iterator[tuple[str, Callable[..., Law], str]]:
-    """The topics that belong to the point's kind, each with its verb and any obstacle."""
-    if model.equations.couplings and point.kind == "fold":
-        yield from (("relaxation time", relaxation, ""), ("passage time", ghost_passage, ""))
-        return
-    centre = centre_of(model, point, "set of laws")
-    sides, subcritical = neighbourhood_of(centre).stable_sides, centre.form.supercritical is False
-    unstable = "the point is subcritical, so what is born there is unstable" * subcritical
-    if point.kind in ("fold", "transcritical", "pitchfork"):
-        yield "branch", steady_branch, unstable
-    for side in sides:
-        yield "relaxation time", partial(relaxation, side=side), ""
-    if point.kind in ("hopf", "flip", "torus"):
-        yield "amplitude", amplitude, unstable
-    if point.kind in ("hopf", "torus"):
-        yield "frequency", frequency, unstable
-    if point.kind == "fold":
-        yield "passage time", ghost_passage, ""
-    if not point.attracting:
-        return
-    if subcritical:
-        yield "runaway time", runaway, ""
-    if point.kind == "fold":
-        yield "ramp delay", ramp_delay, ""
-        if model.kind == "flow":
-            yield "firing rate", firing_rate, ""
-    if model.noisy:
-        yield "variance", variance, ""
-        yield "autocorrelation time", autocorrelation_time, ""
-        if point.kind == "fold":
-            yield "crossover", crossover, ""

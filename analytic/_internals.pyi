@@ -6,10 +6,10 @@ from ._centre._neighbourhood import Neighbourhood as Neighbourhood
 from ._centre._neighbourhood import neighbourhood_of as neighbourhood_of
 from ._centre._noise import CentreNoise as CentreNoise
 from ._critical_curve import CROSSINGS as CROSSINGS
-from ._derive import Derived as Derived
 from ._derive import derivations as derivations
 from ._display._diagrams import checked_state as checked_state
 from ._display._text import kind_name as kind_name
+from ._law import _measurands as _measurands
 from ._law._claimed import held_at_zero as held_at_zero
 from ._law._claimed import moving_names as moving_names
 from ._law._limit import Limit as Limit

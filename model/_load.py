@@ -8,8 +8,8 @@ from . import _limits
 from ._encoding import decode, read_bytes
 from ._errors import InputError
 from ._model import Model
+from ._read_xpp import read_xpp
 from ._source import Source
-from ._xpp._read import read_xpp
 
 __all__ = ["convert", "load"]
 

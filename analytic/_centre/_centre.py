@@ -186,7 +186,10 @@ class Centre:
             formula,
             near=self.point,
             exponent=exponent,
-            derivation=[*reduction_steps(self, terms), *steps],
+            derivation=[
+                *reduction_steps(self.model, self.point, self.pivot, terms.symbolic),
+                *steps,
+            ],
             assumptions=(
                 "the other modes have decayed",
                 *assumptions,

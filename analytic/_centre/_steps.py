@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import sympy as sp
 
+from ...model import Model
 from ...model._internals import name_latex, symbol, unused_name
 from .._formulas._derivation import Step, stacked
+from .._points._records import CriticalPoint
 from .._symbolic._latex import equation, latex
-
-if TYPE_CHECKING:
-    from ._centre import Centre, Terms
 
 _WHAT_HAPPENS = {
     "fold": "two fixed points meet and vanish",
@@ -49,36 +46,36 @@ _NORMAL_FORMS |= {"flip": _NORMAL_FORMS["pitchfork"], "torus": _NORMAL_FORMS["ho
 _SHOWN_STATES = 6
 
 
-def reduction_steps(centre: Centre, terms: Terms) -> list[Step]:
-    point, is_map = centre.point, centre.model.kind == "map"
-    place = point.formula if terms.symbolic and point.formula else None
+def reduction_steps(model: Model, point: CriticalPoint, pivot: str, symbolic: bool) -> list[Step]:
+    """Where the point lies, and its normal form in u, the displacement of the state ``pivot``."""
+    is_map = model.kind == "map"
+    place = point.formula if symbolic and point.formula else None
     numbers = {point.parameter: point.value, **point.state}
-    names = list(numbers) if len(numbers) <= _SHOWN_STATES else [point.parameter, centre.pivot]
+    names = list(numbers) if len(numbers) <= _SHOWN_STATES else [point.parameter, pivot]
     lines = [
         equation(symbol(f"{name}_c"), place[name] if place else sp.Float(numbers[name]))
         for name in names
     ]
     rate, meaning = _NORMAL_FORMS[point.kind]
-    u = "|<u>|" if centre.reduction.rotates else "<u>"
+    u = "|<u>|" if point.kind in ("hopf", "torus") else "<u>"
     left = rf"{u}_{{n+1}} - {u}_n" if is_map else rf"\frac{{d{u}}}{{dt}}"
     turning = {"flip": " The change of sign at each step is taken out.", "torus": (
         " The rotation at each step is taken out, by dividing p by the multiplier."
     )}.get(point.kind, "")  # fmt: skip
-    offset = f"<delta> = {latex(centre.parameter)} - {latex(symbol(f'{point.parameter}_c'))}"
+    offset = f"<delta> = {latex(symbol(point.parameter))} - {latex(symbol(f'{point.parameter}_c'))}"
     return [
         Step(f"At the {point.kind} point, {_WHAT_HAPPENS[point.kind]}.", stacked(*lines)),
         Step(
             "Project the equations on the critical mode, whose right and left eigenvectors are q "
-            f"and p, with p.q = 1 and with 1 as the entry of q for {centre.pivot}. B and C are the "
+            f"and p, with p.q = 1 and with 1 as the entry of q for {pivot}. B and C are the "
             f"second and third derivatives, and h is the manifold's curvature.{turning}",
-            written(centre, stacked(rf"{left} \simeq {rate}, \qquad {offset}", meaning)),
+            written(model, stacked(rf"{left} \simeq {rate}, \qquad {offset}", meaning)),
         ),
     ]
 
 
-def written(centre: Centre, template: str) -> str:
+def written(model: Model, template: str) -> str:
     """LaTeX in which each ``<name>`` is a symbol that differs from the model's own."""
-    model = centre.model
     taken = {*model.parameters, *model.states, *model.definitions}
     for name in ("alpha", "beta", "gamma", "kappa", "lambda", "delta", "u", "D", "A", "nu"):
         template = template.replace(f"<{name}>", f"{{{name_latex(unused_name(name, taken))}}}")

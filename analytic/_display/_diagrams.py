@@ -2,32 +2,51 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...model import InputError
+from ...model import InputError, Model
 from ...model._internals import GUIDE, MARKERS, PALETTE, drawing, label, suggestion
 from ._text import kind_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from .._critical_curve import CriticalCurve
-    from .._points._lists import CriticalPoints
-
 _KINDS = ("fold", "hopf", "transcritical", "pitchfork", "flip", "torus", "border", "degenerate")
 _SPECIAL = ("cusp", "bogdanov-takens", "bautin", "zero-hopf", "double-hopf", "resonance", "border")
 
 
-def draw_branches(points: CriticalPoints, ax: Axes | None, state: str | None) -> Axes:
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """Samples along one smooth curve of fixed points."""
+
+    values: np.ndarray
+    states: dict[str, np.ndarray]
+    stable: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Diagram:
+    """All that a search in one parameter found. A mark is a point's kind, value and state."""
+
+    model: Model
+    parameter: str
+    range: tuple[float, float]
+    box: Mapping[str, tuple[float, float]]
+    branches: Sequence[Branch]
+    marks: Sequence[tuple[str, float, Mapping[str, float]]]
+
+
+def draw_branches(diagram: Diagram, ax: Axes | None, state: str | None) -> Axes:
     """Stable branches solid, unstable ones dashed, and a marker for each kind of point."""
-    state = checked_state(points.model.states, state or points.model.states[0])
-    low, high = points.range
+    state = checked_state(diagram.model.states, state or diagram.model.states[0])
+    low, high = diagram.range
     with drawing(ax) as ax:
-        heights = [point.state[state] for point in points]
-        for branch in points.branches:
+        heights = [place[state] for _, _, place in diagram.marks]
+        for branch in diagram.branches:
             x, y, stable = branch.values, branch.states[state], branch.stable
             for run in np.split(np.arange(len(x)), np.flatnonzero(np.diff(stable)) + 1):
                 joined = slice(run[0], run[-1] + 2)
@@ -35,20 +54,20 @@ def draw_branches(points: CriticalPoints, ax: Axes | None, state: str | None) ->
                 if stable[run[0]]:
                     style = {"color": PALETTE[0], "label": "stable", "zorder": 2.1}
                 ax.plot(x[joined], y[joined], **style)
-            heights += _heights(x, y, low, high, everything=state in points.model.box)
-        for point in points:
-            index = _KINDS.index(point.kind)
-            _mark(ax, point.value, point.state[state], index, kind_name(point.kind))
-        ax.set(xlabel=label(points.parameter), ylabel=label(state), xscale=_scale(low, high))
+            heights += _heights(x, y, low, high, everything=state in diagram.model.box)
+        for kind, value, place in diagram.marks:
+            _mark(ax, value, place[state], _KINDS.index(kind), kind_name(kind))
+        ax.set(xlabel=label(diagram.parameter), ylabel=label(state), xscale=_scale(low, high))
         ax.set_xlim(low, high)
         if heights:
-            bottom, top = points.box.get(state, (-np.inf, np.inf))
+            bottom, top = diagram.box.get(state, (-np.inf, np.inf))
             _frame(ax, max(min(heights), bottom), min(max(heights), top))
         add_legend(ax)
     return ax
 
 
-def draw_curve(curve: CriticalCurve, ax: Axes | None) -> Axes:
+def draw_curve(curve: Any, ax: Axes | None) -> Axes:
+    """A `CriticalCurve` in the plane of its two parameters, with its special points."""
     (first, x), (second, y) = curve.values.items()
     kind = curve.start.kind
     with drawing(ax) as ax:

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from ...model import InputError, Model, Network
 from ...model._internals import GUIDE, PALETTE, drawing, label
-from .._points._records import FixedPoint
 from .._search._field import Field
 from .._search._problem import Problem
 from ._diagrams import add_legend, checked_state
@@ -20,9 +19,18 @@ if TYPE_CHECKING:
 Limits = tuple[float, float]
 
 
+class Marked(Protocol):
+    """What a portrait shows of a fixed point."""
+
+    @property
+    def state(self) -> Mapping[str, float]: ...
+    @property
+    def stable(self) -> bool: ...
+
+
 def draw_phase_portrait(
     model: Model,
-    points: Sequence[FixedPoint],
+    points: Sequence[Marked],
     box: Mapping[str, Limits],
     ax: Axes | None,
     states: Sequence[str] | None,
@@ -50,7 +58,7 @@ def draw_phase_portrait(
     return ax
 
 
-def _view(model: Model, points: Sequence[FixedPoint], name: str, box: Limits | None) -> Limits:
+def _view(model: Model, points: Sequence[Marked], name: str, box: Limits | None) -> Limits:
     """The declared box, unless the points fill only a small corner of it."""
     values = [point.state[name] for point in points] + [model.initial[name]]
     low, high = min(values), max(values)

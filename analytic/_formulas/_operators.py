@@ -8,95 +8,16 @@ lies at the end of a piece.
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from ...model._internals import switches
+from .._kernels._integrals import _transit
 from .._symbolic._differentiate import differentiate
 from .._symbolic._latex import Printer
-
-
-class _Cases(sp.Expr):
-    """A `Piecewise` within an operator. SymPy would hoist a true one out of its `Lambda`."""
-
-    is_commutative = True
-
-
-@functools.lru_cache(maxsize=4096)
-def _sealed(expr: sp.Basic) -> sp.Basic:
-    if not expr.has(sp.Piecewise):
-        return expr
-    if isinstance(expr, sp.Piecewise):
-        return _Cases(*(sp.Tuple(*map(_sealed, case.args)) for case in expr.args))
-    return expr.func(*map(_sealed, expr.args))
-
-
-@functools.lru_cache(maxsize=4096)
-def _opened(expr: sp.Basic) -> sp.Basic:
-    if isinstance(expr, Operator) or not expr.has(_Cases):
-        return expr
-    parts = map(_opened, expr.args)
-    return sp.Piecewise(*parts) if isinstance(expr, _Cases) else expr.func(*parts)
-
-
-class Operator(sp.Expr):
-    """A real number that a kernel computes from functions of one variable, and numbers."""
-
-    kernel: str
-    is_commutative = True
-
-    def __new__(cls, *args: Any) -> Any:
-        return sp.Expr.__new__(
-            cls, *(sp.Integer(a) if isinstance(a, int) else _sealed(a) for a in args)
-        )
-
-    @property
-    def parts(self) -> tuple[Any, ...]:
-        """The arguments as they were given."""
-        return tuple(map(_opened, self.args))
-
-    @property
-    def is_number(self) -> bool:
-        return not self.free_symbols
-
-    def _eval_evalf(self, prec: int) -> sp.Expr | None:
-        from ._values import evaluate
-
-        return None if self.free_symbols else sp.Float(float(evaluate(self, {})))
-
-    def _numpycode(self, printer: Any) -> str:
-        """What `sympy.lambdify` prints: a call back to this node."""
-        symbols = sorted(self.free_symbols, key=sp.default_sort_key)
-        _LAMBDIFIED[id(self)] = self, symbols
-        function = printer._module_format(f"{__name__}.{_lambdified.__name__}")
-        return f"{function}({', '.join([str(id(self)), *map(printer._print, symbols)])})"
-
-    def _sympystr(self, printer: Any) -> str:
-        shown = (printer._print(arg) for arg in self.parts if not isinstance(arg, sp.Tuple))
-        return f"{type(self).__name__}({', '.join(shown)})"
-
-    def _latex(self, printer: Any) -> str:
-        return self.written(printer if isinstance(printer, Printer) else Printer())
-
-    def written(self, printer: Printer) -> str:
-        """The node in LaTeX."""
-        raise NotImplementedError
-
-    def standard(self) -> sp.Expr:
-        """The same quantity in SymPy's own terms, if it has any."""
-        return self
-
-
-_LAMBDIFIED: dict[int, tuple[Operator, list[sp.Symbol]]] = {}
-
-
-def _lambdified(key: int, *values: Any) -> Any:
-    from ._values import evaluate
-
-    operator, symbols = _LAMBDIFIED[key]
-    return evaluate(operator, dict(zip(symbols, values, strict=True)))
+from ._values import CANCELLATION, Operator, Values, evaluate
 
 
 class Quadrature(Operator):
@@ -119,6 +40,10 @@ class Transit(Operator):
 
     kernel = "transit"
 
+    def computed(self, values: Values) -> np.ndarray:
+        drift = functools.partial(_beside_edges, self.parts[0], values)
+        return _transit(drift, *self.arguments(values)[1:])
+
     def standard(self) -> sp.Expr:
         f, _, a, b = self.parts
         return sp.Integral(1 / f.expr, (f.variables[0], a, b))
@@ -133,6 +58,9 @@ class FinitePart(Operator):
     """``(g, a, b, value)``: Hadamard's finite part of the integral of g, computed as ``value``."""
 
     kernel = ""
+
+    def computed(self, values: Values) -> np.ndarray:
+        return evaluate(self.parts[-1], values)
 
     def _sympystr(self, printer: Any) -> str:
         return f"FinitePart({', '.join(map(printer._print, self.parts[:3]))})"
@@ -154,6 +82,9 @@ class NextZero(Operator):
     """``(f, guides, start, stop)``: the first zero of f on the way from start to stop."""
 
     kernel = "next_zero"
+
+    def computed(self, values: Values) -> np.ndarray:
+        return _polished(self.parts[0], values, super().computed(values))
 
     def written(self, printer: Printer) -> str:
         f, _, start, _ = self.parts
@@ -178,6 +109,7 @@ class LogMoment(Operator):
     """
 
     kernel = "log_moment"
+    cells_at_once = 16
 
     def written(self, printer: Printer) -> str:
         return rf"\ln\left[{self.moment(printer)}\right]"
@@ -224,10 +156,49 @@ def guides(x: sp.Symbol, f: sp.Expr, *others: sp.Expr, zeros: bool = False) -> s
     return sp.Tuple(*(sp.Lambda(x, cut) for cut in cuts if cut.has(x)))
 
 
-def outermost(expr: sp.Basic) -> Iterator[Operator]:
-    """The operators in an expression that lie inside no other."""
-    if isinstance(expr, Operator):
-        yield expr
-    else:
-        for argument in expr.args:
-            yield from outermost(argument)
+@functools.lru_cache(maxsize=128)
+def _magnitude(expr: sp.Expr) -> sp.Expr:
+    """What the expression would come to if none of its sums cancelled."""
+    if expr.is_Add or expr.is_Mul:
+        return expr.func(*map(_magnitude, expr.args))
+    if isinstance(expr, sp.Piecewise):
+        return sp.Piecewise(*((_magnitude(v), test) for v, test in expr.args), evaluate=False)
+    return abs(expr) if expr.is_Number else sp.Abs(expr, evaluate=False)
+
+
+def _polished(f: sp.Lambda, values: Values, zero: np.ndarray) -> np.ndarray:
+    """One step of Newton's method with a precise residual, where a second zero is close."""
+    [x] = f.variables
+    at = {**values, x: zero}
+    slope = evaluate(differentiate(f.expr, x), at)
+    flat = np.abs(slope * zero) < np.sqrt(CANCELLATION) * evaluate(_magnitude(f.expr), at)
+    step = evaluate(f.expr, at, flat) / slope
+    return np.where(flat & (np.abs(step) < 1e-9 * np.abs(zero)), zero - step, zero)
+
+
+def _beside_edges(f: sp.Lambda, values: Values, nodes: np.ndarray) -> np.ndarray:
+    """f on the pieces of a mesh. In a bottleneck: its precise value at the edge, plus ∫f'."""
+    [x] = f.variables
+    direct = evaluate(f.expr, {**values, x: nodes})
+    if nodes.ndim < 2:
+        return direct
+    slope, result = differentiate(f.expr, x), direct + np.zeros_like(nodes)
+    for piece, end in np.ndindex(len(nodes), 2):
+        edge = {**values, x: nodes[piece, -end]}
+        size = evaluate(_magnitude(f.expr), edge)
+        narrow = np.abs(result[piece, -end]) < CANCELLATION * size
+        if not np.any(narrow) or np.all(nodes[piece, 0] == nodes[piece, -1]):
+            continue
+        half = (piece, slice(nodes.shape[1] // 2, None) if end else slice(nodes.shape[1] // 2))
+        offset = nodes[half] - edge[x]
+        t, w = np.polynomial.legendre.leggauss(4)
+        slopes = evaluate(slope, {**values, x: edge[x] + np.multiply.outer((t + 1) / 2, offset)})
+        summed = evaluate(f.expr, edge, narrow) + offset * np.tensordot(
+            w / 2, np.broadcast_to(slopes, (4, *offset.shape)), 1
+        )
+        # The short rule is exact near the edge: trust it as far as it agrees up to rounding.
+        trusted = (np.abs(summed - result[half]) < 1e-15 * size) & (
+            np.abs(summed) < CANCELLATION * size
+        )
+        result[half] = np.where(narrow & trusted, summed, result[half])
+    return result

@@ -1,4 +1,4 @@
-"""The numbers that a formula gives.
+"""The numbers that a formula gives, with its `Operator` nodes computed by kernels.
 
 Beside a critical point a formula subtracts nearly equal numbers, and in floating point loses as
 many digits as the distance has zeros. There the few quantities that cancel are taken from mpmath.
@@ -7,7 +7,7 @@ many digits as the distance has zeros. There the few quantities that cancel are 
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import mpmath
@@ -17,9 +17,8 @@ import sympy as sp
 from .._kernels._integrals import _quadrature, _transit, _weighted_sum
 from .._kernels._moments import _log_moment
 from .._kernels._zeros import _falling_zero, _next_zero
-from .._symbolic._differentiate import differentiate
 from .._symbolic._evaluate import mpmath_function, numpy_function
-from ._operators import FinitePart, LogMoment, NextZero, Operator, Transit, outermost
+from .._symbolic._latex import Printer
 
 Values = Mapping[sp.Symbol, Any]
 
@@ -30,6 +29,92 @@ _KERNELS: dict[str, Callable[..., Any]] = {
 # A sum smaller than this share of its terms has lost more digits than a law may.
 CANCELLATION = 1e-4
 _DIGITS = 40
+
+
+class _Cases(sp.Expr):
+    """A `Piecewise` within an operator. SymPy would hoist a true one out of its `Lambda`."""
+
+    is_commutative = True
+
+
+@functools.lru_cache(maxsize=4096)
+def _sealed(expr: sp.Basic) -> sp.Basic:
+    if not expr.has(sp.Piecewise):
+        return expr
+    if isinstance(expr, sp.Piecewise):
+        return _Cases(*(sp.Tuple(*map(_sealed, case.args)) for case in expr.args))
+    return expr.func(*map(_sealed, expr.args))
+
+
+@functools.lru_cache(maxsize=4096)
+def _opened(expr: sp.Basic) -> sp.Basic:
+    if isinstance(expr, Operator) or not expr.has(_Cases):
+        return expr
+    parts = map(_opened, expr.args)
+    return sp.Piecewise(*parts) if isinstance(expr, _Cases) else expr.func(*parts)
+
+
+class Operator(sp.Expr):
+    """A real number that a kernel computes from functions of one variable, and numbers."""
+
+    kernel: str
+    cells_at_once = 128  # which bounds the memory that the kernel's mesh takes
+    is_commutative = True
+
+    def __new__(cls, *args: Any) -> Any:
+        return sp.Expr.__new__(
+            cls, *(sp.Integer(a) if isinstance(a, int) else _sealed(a) for a in args)
+        )
+
+    @property
+    def parts(self) -> tuple[Any, ...]:
+        """The arguments as they were given."""
+        return tuple(map(_opened, self.args))
+
+    @property
+    def is_number(self) -> bool:
+        return not self.free_symbols
+
+    def computed(self, values: Values) -> np.ndarray:
+        """The node's value in a few cells."""
+        return _KERNELS[self.kernel](*self.arguments(values))
+
+    def arguments(self, values: Values) -> list[Any]:
+        """The parts as its kernel takes them: functions, lists of functions, and arrays."""
+        return [_argument(argument, values) for argument in self.parts]
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        return None if self.free_symbols else sp.Float(float(evaluate(self, {})))
+
+    def _numpycode(self, printer: Any) -> str:
+        """What `sympy.lambdify` prints: a call back to this node."""
+        symbols = sorted(self.free_symbols, key=sp.default_sort_key)
+        _LAMBDIFIED[id(self)] = self, symbols
+        function = printer._module_format(f"{__name__}.{_lambdified.__name__}")
+        return f"{function}({', '.join([str(id(self)), *map(printer._print, symbols)])})"
+
+    def _sympystr(self, printer: Any) -> str:
+        shown = (printer._print(arg) for arg in self.parts if not isinstance(arg, sp.Tuple))
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    def _latex(self, printer: Any) -> str:
+        return self.written(printer if isinstance(printer, Printer) else Printer())
+
+    def written(self, printer: Printer) -> str:
+        """The node in LaTeX."""
+        raise NotImplementedError
+
+    def standard(self) -> sp.Expr:
+        """The same quantity in SymPy's own terms, if it has any."""
+        return self
+
+
+_LAMBDIFIED: dict[int, tuple[Operator, list[sp.Symbol]]] = {}
+
+
+def _lambdified(key: int, *values: Any) -> Any:
+    operator, symbols = _LAMBDIFIED[key]
+    return evaluate(operator, dict(zip(symbols, values, strict=True)))
 
 
 def evaluate(expr: sp.Basic, values: Values, delicate: Any = False) -> np.ndarray:
@@ -67,15 +152,13 @@ def _refined(
 
 def _operate(operator: Operator, values: Values) -> np.ndarray:
     """A kernel's result, for a bounded number of cells at a time."""
-    if isinstance(operator, FinitePart):
-        return evaluate(operator.parts[-1], values)
     given = {s: np.asarray(values[s], dtype=float) for s in _free_symbols(operator)}
     shape = np.broadcast_shapes(*(array.shape for array in given.values()))
     given = {s: np.broadcast_to(a, shape).ravel() if a.ndim else a for s, a in given.items()}
-    result, size = np.empty(int(np.prod(shape))), 16 if operator.has(LogMoment) else 128
+    result, size = np.empty(int(np.prod(shape))), _cells_at_once(operator)
     for first in range(0, result.size, size):
         cells = slice(first, first + size)
-        result[cells] = _run(operator, {s: a[cells] if a.ndim else a for s, a in given.items()})
+        result[cells] = operator.computed({s: a[cells] if a.ndim else a for s, a in given.items()})
     return result.reshape(shape)
 
 
@@ -84,14 +167,9 @@ def _free_symbols(expr: sp.Basic) -> frozenset[sp.Symbol]:
     return frozenset(expr.free_symbols)
 
 
-def _run(operator: Operator, values: Values) -> np.ndarray:
-    arguments = [_argument(argument, values) for argument in operator.parts]
-    if isinstance(operator, Transit):
-        arguments[0] = functools.partial(_beside_edges, operator.parts[0], values)
-    result = _KERNELS[operator.kernel](*arguments)
-    return (
-        _polished(operator.parts[0], values, result) if isinstance(operator, NextZero) else result
-    )
+@functools.lru_cache(maxsize=512)
+def _cells_at_once(operator: Operator) -> int:
+    return min(node.cells_at_once for node in operator.atoms(Operator))
 
 
 def _argument(argument: sp.Basic, values: Values) -> Any:
@@ -102,49 +180,10 @@ def _argument(argument: sp.Basic, values: Values) -> Any:
     return float(argument) if argument.is_Number else evaluate(argument, values)
 
 
-@functools.lru_cache(maxsize=128)
-def _magnitude(expr: sp.Expr) -> sp.Expr:
-    """What the expression would come to if none of its sums cancelled."""
-    if expr.is_Add or expr.is_Mul:
-        return expr.func(*map(_magnitude, expr.args))
-    if isinstance(expr, sp.Piecewise):
-        return sp.Piecewise(*((_magnitude(v), test) for v, test in expr.args), evaluate=False)
-    return abs(expr) if expr.is_Number else sp.Abs(expr, evaluate=False)
-
-
-def _polished(f: sp.Lambda, values: Values, zero: np.ndarray) -> np.ndarray:
-    """One step of Newton's method with a precise residual, where a second zero is close."""
-    [x] = f.variables
-    at = {**values, x: zero}
-    slope = evaluate(differentiate(f.expr, x), at)
-    flat = np.abs(slope * zero) < np.sqrt(CANCELLATION) * evaluate(_magnitude(f.expr), at)
-    step = evaluate(f.expr, at, flat) / slope
-    return np.where(flat & (np.abs(step) < 1e-9 * np.abs(zero)), zero - step, zero)
-
-
-def _beside_edges(f: sp.Lambda, values: Values, nodes: np.ndarray) -> np.ndarray:
-    """f on the pieces of a mesh. In a bottleneck: its precise value at the edge, plus ∫f'."""
-    [x] = f.variables
-    direct = evaluate(f.expr, {**values, x: nodes})
-    if nodes.ndim < 2:
-        return direct
-    slope, result = differentiate(f.expr, x), direct + np.zeros_like(nodes)
-    for piece, end in np.ndindex(len(nodes), 2):
-        edge = {**values, x: nodes[piece, -end]}
-        size = evaluate(_magnitude(f.expr), edge)
-        narrow = np.abs(result[piece, -end]) < CANCELLATION * size
-        if not np.any(narrow) or np.all(nodes[piece, 0] == nodes[piece, -1]):
-            continue
-        half = (piece, slice(nodes.shape[1] // 2, None) if end else slice(nodes.shape[1] // 2))
-        offset = nodes[half] - edge[x]
-        t, w = np.polynomial.legendre.leggauss(4)
-        slopes = evaluate(slope, {**values, x: edge[x] + np.multiply.outer((t + 1) / 2, offset)})
-        summed = evaluate(f.expr, edge, narrow) + offset * np.tensordot(
-            w / 2, np.broadcast_to(slopes, (4, *offset.shape)), 1
-        )
-        # The short rule is exact near the edge: trust it as far as it agrees up to rounding.
-        trusted = (np.abs(summed - result[half]) < 1e-15 * size) & (
-            np.abs(summed) < CANCELLATION * size
-        )
-        result[half] = np.where(narrow & trusted, summed, result[half])
-    return result
+def outermost(expr: sp.Basic) -> Iterator[Operator]:
+    """The operators in an expression that lie inside no other."""
+    if isinstance(expr, Operator):
+        yield expr
+    else:
+        for argument in expr.args:
+            yield from outermost(argument)

@@ -10,16 +10,15 @@ import numpy as np
 from ...model import InputError
 from ...model._internals import GUIDE, THEORY, drawing, label, plain
 from ._limit import Limit, Side
+from ._record import LawRecord
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ._law import Law
-
 _POINTS = 80
 
 
-def plot_law(law: Law, ax: Axes | None, values: dict[str, Any]) -> Axes:
+def plot_law(law: LawRecord, ax: Axes | None, values: dict[str, Any]) -> Axes:
     """Against the one array among the values; else against the distance from a critical point."""
     arrays = [name for name, value in values.items() if np.ndim(value)]
     if len(arrays) > 1 or (arrays and np.ndim(values[arrays[0]]) > 1):
@@ -45,7 +44,7 @@ def _scale(values: np.ndarray) -> str:
     return "log" if finite.size and 0 < 50 * finite.min() < finite.max() else "linear"
 
 
-def _default_range(law: Law, values: dict[str, Any]) -> tuple[str, np.ndarray]:
+def _default_range(law: LawRecord, values: dict[str, Any]) -> tuple[str, np.ndarray]:
     """The limit's parameter, or else the likeliest input, around the model's value."""
     known = law._extra | law.model.parameters | law.model.initial
     noise = {s.name for row in law.model.equations.diffusion for g in row for s in g.free_symbols}
@@ -62,7 +61,7 @@ def _default_range(law: Law, values: dict[str, Any]) -> tuple[str, np.ndarray]:
     return name, (known[name] or 0.3) * np.geomspace(0.4, 2.5, _POINTS)
 
 
-def _plot_approach(law: Law, ax: Axes | None, values: dict[str, Any]) -> Axes:
+def _plot_approach(law: LawRecord, ax: Axes | None, values: dict[str, Any]) -> Axes:
     assert law.near is not None
     limit, name = law.limit or Limit.at(law.near, None), law.near.parameter
     if name in values:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import sympy as sp
 
 from ...model import Model
@@ -12,6 +14,8 @@ from .._centre._noise import CentreNoise
 from .._centre._steps import written
 from .._formulas._derivation import Step
 from .._law._law import Law
+from .._law._measurands import NoisyGhostTime
+from .._law._offers import Offer, offered_at
 from .._points._records import CriticalPoint
 
 
@@ -44,10 +48,13 @@ def crossover(model: Model, fold: CriticalPoint) -> Law:
         exponent=None,
         remainder=2 * strength.power / 3,
         steps=[
-            Step("Project the noise, whose matrix is G, in the same way.", written(centre, scaled)),
+            Step(
+                "Project the noise, whose matrix is G, in the same way.",
+                written(centre.model, scaled),
+            ),
             Step(
                 "The mean first-passage time is a double integral, which Airy functions solve.",
-                written(centre, integral),
+                written(centre.model, integral),
             ),
         ],
         assumptions=[
@@ -55,3 +62,9 @@ def crossover(model: Model, fold: CriticalPoint) -> Law:
             "the passage starts before the bottleneck and ends after it",
         ],
     )
+
+
+@offered_at("fold")
+def _offers(model: Model, point: CriticalPoint) -> Iterator[Offer]:
+    if point.attracting and model.noisy:
+        yield Offer(NoisyGhostTime(), crossover)

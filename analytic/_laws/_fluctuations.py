@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from ...model import DerivationError, InputError, Model
 from .._centre._centre import centre_of
 from .._centre._noise import CentreNoise
@@ -9,6 +11,8 @@ from .._centre._steps import written
 from .._formulas._derivation import Step
 from .._law._law import Law
 from .._law._limit import Side
+from .._law._measurands import CorrelationTime, SteadyVariance
+from .._law._offers import Offer, offered_at
 from .._points._records import CriticalPoint, FixedPoint
 from .._symbolic._latex import latex
 from .._weak_noise._linear_noise import Quantity, weak_noise_law
@@ -119,9 +123,16 @@ def _early_warning(
             Step(
                 "About the stable state, the critical mode is an Ornstein–Uhlenbeck process, "
                 "driven by its share of the noise matrix G.",
-                written(centre, process),
+                written(centre.model, process),
             ),
-            Step("It slows down and outgrows all other modes.", written(centre, moments)),
+            Step("It slows down and outgrows all other modes.", written(centre.model, moments)),
         ],
         assumptions=["the noise is too weak to carry the state out of the linear range"],
     )
+
+
+@offered_at("fold", "transcritical", "pitchfork", "hopf", "flip", "torus")
+def _offers(model: Model, point: CriticalPoint) -> Iterator[Offer]:
+    if point.attracting and model.noisy:
+        yield Offer(SteadyVariance(), variance)
+        yield Offer(CorrelationTime(), autocorrelation_time)

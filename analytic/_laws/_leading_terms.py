@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -17,6 +19,8 @@ from .._formulas._derivation import Step
 from .._law._claimed import moving_names
 from .._law._law import Law, derived_law
 from .._law._limit import Limit, Side, direction
+from .._law._measurands import DecayTime, GhostTime, RestingState, RunawayTime
+from .._law._offers import Offer, offered_at
 from .._normal_forms._reduction import Reduction
 from .._points._records import CriticalPoint
 from .._symbolic._latex import latex
@@ -39,7 +43,7 @@ def ghost_passage(model: Model, point: CriticalPoint) -> Law:
         side=point.ghost_side,
         exponent=-0.5,
         remainder=0.5,
-        steps=[Step(text, written(centre, integral))],
+        steps=[Step(text, written(centre.model, integral))],
         assumptions=["the passage starts before the bottleneck and ends after it"],
     )
 
@@ -219,7 +223,9 @@ def runaway(model: Model, point: CriticalPoint) -> Law:
         exponent=-2.0,
         prefactor=loading**2 / (2 * centre.number(c.cubic)),
         remainder=1.0,
-        steps=[Step("At the point, only the cubic term drives u.", written(centre, integral))],
+        steps=[
+            Step("At the point, only the cubic term drives u.", written(centre.model, integral))
+        ],
         assumptions=[f"the start lies on the centre manifold, where {name} peaks on its orbit"],
     )
 
@@ -249,3 +255,27 @@ def _network_law(
         assumptions=["the other modes have decayed"],
         derivation=[Step(text, r"\frac{du}{dt} \simeq \alpha \delta + \beta u^2")],
     )
+
+
+def unstable_birth(model: Model, point: CriticalPoint) -> str:
+    """Why what is born at the point cannot be simulated, or "" if it can."""
+    subcritical = centre_of(model, point, "set of laws").form.supercritical is False
+    return "the point is subcritical, so what is born there is unstable" * subcritical
+
+
+@offered_at("fold", networks=True)
+def _fold_offers(model: Model, point: CriticalPoint) -> Iterator[Offer]:
+    yield Offer(GhostTime(), ghost_passage)
+    if model.equations.couplings:
+        yield Offer(DecayTime(), relaxation)
+
+
+@offered_at("fold", "transcritical", "pitchfork", "hopf", "flip", "torus")
+def _offers(model: Model, point: CriticalPoint) -> Iterator[Offer]:
+    unstable = unstable_birth(model, point)
+    if point.kind in ("fold", "transcritical", "pitchfork"):
+        yield Offer(RestingState(), steady_branch, unstable)
+    for side in neighbourhood_of(centre_of(model, point, "set of laws")).stable_sides:
+        yield Offer(DecayTime(), partial(relaxation, side=side))
+    if unstable and point.attracting:
+        yield Offer(RunawayTime(), runaway)

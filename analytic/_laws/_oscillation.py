@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import sympy as sp
 
 from ...model import DerivationError, Model
@@ -12,8 +14,10 @@ from .._centre._steps import written
 from .._formulas._derivation import Step
 from .._law._law import Law
 from .._law._limit import direction
+from .._law._measurands import AngularFrequency, CycleRate, Swing
+from .._law._offers import Offer, offered_at
 from .._points._records import CriticalPoint
-from ._leading_terms import born_side, require_loading
+from ._leading_terms import born_side, require_loading, unstable_birth
 
 __all__ = ["amplitude", "firing_rate", "frequency"]
 
@@ -50,7 +54,7 @@ def amplitude(model: Model, point: CriticalPoint, observable: str | None = None)
         side=side,
         exponent=0.5,
         remainder=1.0,
-        steps=[Step(text, written(centre, swing))],
+        steps=[Step(text, written(centre.model, swing))],
     )
 
 
@@ -81,7 +85,7 @@ def frequency(model: Model, point: CriticalPoint) -> Law:
         exponent=float(shifts),
         remainder=1.0,
         domain=direction(side) * t["delta"] >= 0,
-        steps=[Step(text, written(centre, shift))],
+        steps=[Step(text, written(centre.model, shift))],
     )
 
 
@@ -110,6 +114,16 @@ def firing_rate(model: Model, fold: CriticalPoint) -> Law:
         side=fold.ghost_side,
         exponent=0.5,
         remainder=0.5,
-        steps=[Step(text, written(centre, period))],
+        steps=[Step(text, written(centre.model, period))],
         assumptions=["the fold lies on a cycle, as it does at the model's values"],
     )
+
+
+@offered_at("fold", *_ORBITS)
+def _offers(model: Model, point: CriticalPoint) -> Iterator[Offer]:
+    if point.kind in _ORBITS:
+        yield Offer(Swing(), amplitude, unstable_birth(model, point))
+    if point.kind in ("hopf", "torus"):
+        yield Offer(AngularFrequency(), frequency, unstable_birth(model, point))
+    if point.kind == "fold" and point.attracting and model.kind == "flow":
+        yield Offer(CycleRate(), firing_rate)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import mpmath
 import sympy as sp
 
@@ -15,6 +17,8 @@ from .._formulas._derivation import Step
 from .._law._claimed import moving_names
 from .._law._law import Law
 from .._law._limit import Limit, direction
+from .._law._measurands import RampDelay
+from .._law._offers import Offer, offered_at
 from .._law._variants import ramped
 from .._points._records import CriticalPoint
 
@@ -67,8 +71,14 @@ def ramp_delay(model: Model, fold: CriticalPoint) -> Law:
         prefactor=zero / product ** (1 / 3),
         remainder=1 / 3,
         steps=[
-            Step("Let the parameter pass the fold at time 0.", written(centre, riccati)),
+            Step("Let the parameter pass the fold at time 0.", written(centre.model, riccati)),
             Step("The solution that has followed the stable branch ends at Ai's first zero.", airy),
         ],
         assumptions=["the ramp starts on the stable branch", "the remainder has a logarithm"],
     )
+
+
+@offered_at("fold")
+def _offers(model: Model, point: CriticalPoint) -> Iterator[Offer]:
+    if point.attracting:
+        yield Offer(RampDelay(), ramp_delay)

@@ -5,12 +5,14 @@ from __future__ import annotations
 import threading
 import warnings
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
 from ...model import DerivationError, NearcritWarning
+from .._display._diagrams import Branch, Diagram, draw_branches
+from .._display._phase_portrait import draw_phase_portrait
 from .._display._text import list_markdown, list_text
 from .._symbolic._timelimit import OutOfTime, limited
 from ._records import CriticalPoint, FixedPoint
@@ -39,15 +41,6 @@ class Search:
     box: dict[str, tuple[float, float]]
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True, eq=False)
-class Branch:
-    """Samples along one smooth curve of fixed points."""
-
-    values: np.ndarray
-    states: dict[str, np.ndarray]
-    stable: np.ndarray
 
 
 class _Points(list[Point], Generic[Point]):
@@ -86,8 +79,6 @@ class FixedPoints(_Points[FixedPoint]):
 
         With more states, ``states`` names the two onto which the points are projected.
         """
-        from .._display._phase_portrait import draw_phase_portrait
-
         return draw_phase_portrait(self.model, self, self.box, ax, states)
 
 
@@ -110,14 +101,17 @@ class CriticalPoints(_Points[CriticalPoint]):
         range: tuple[float, float],
         branches: list[Branch],
     ) -> None:
-        super().__init__(points, model, search)
+        points = list(points)
+        marks = [(point.kind, point.value, point.state) for point in points]
+        self._diagram = Diagram(model, parameter, range, search.box, branches, marks)
+        super().__init__(
+            (replace(point, _diagram=self._diagram) for point in points), model, search
+        )
         self.parameter, self.range, self.branches = parameter, range, branches
 
     def plot(self, ax: Axes | None = None, *, state: str | None = None) -> Axes:
         """Draw the bifurcation diagram of one state, by default the first."""
-        from .._display._diagrams import draw_branches
-
-        return draw_branches(self, ax, state)
+        return draw_branches(self._diagram, ax, state)
 
 
 class Findings:

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import sympy as sp
 
+from .._display._diagrams import Diagram, draw_branches
+from .._display._phase_portrait import draw_phase_portrait
 from .._display._text import point_latex, point_markdown, point_text
 
 if TYPE_CHECKING:
@@ -63,8 +65,6 @@ class FixedPoint(_Displayed):
 
     def plot(self, ax: Axes | None = None, *, states: tuple[str, str] | None = None) -> Axes:
         """Draw the phase line or plane around this point."""
-        from .._display._phase_portrait import draw_phase_portrait
-
         return draw_phase_portrait(self.model, [self], self.model.box, ax, states)
 
 
@@ -113,9 +113,10 @@ class CriticalPoint(_Displayed):
     assumptions: tuple[str, ...] = ()
     note: str = ""
     nodes: dict[str, np.ndarray] | None = None
+    _diagram: Diagram | None = None
 
     def plot(self, ax: Axes | None = None, *, state: str | None = None) -> Axes:
-        """Draw the bifurcation diagram on which this point lies. It is searched for anew."""
-        from .._critical_points import critical_points
-
-        return critical_points(self.model, self.parameter, self.range).plot(ax, state=state)
+        """Draw the bifurcation diagram on which this point was found."""
+        marks = [(self.kind, self.value, self.state)]
+        alone = Diagram(self.model, self.parameter, self.range, self.model.box, [], marks)
+        return draw_branches(self._diagram or alone, ax, state)

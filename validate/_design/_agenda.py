@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import contextlib
+import importlib
+import pkgutil
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ...analytic import CriticalPoint, FixedPoint, Law, autocorrelation_time, variance
 from ...analytic._internals import (
-    Derived,
     centre_of,
     derivations,
     direction,
@@ -20,11 +22,13 @@ from ...analytic._internals import (
     settled_point,
 )
 from ...model import Error, Model
-from .._claims._claim import Claim, Sweep
+from .._claims._claim import Claim
 from .._claims._study import Figure
-from . import _network, _noise_free, _noisy, _well
-from ._collapse import CAPTION, draw_collapse
-from ._plan import Plan, cell
+from . import _network, _well
+from ._plan import Plan, cell, design
+
+for _module in pkgutil.iter_modules([str(Path(__file__).parent)]):
+    importlib.import_module(f"{__package__}.{_module.name}")  # Each registers its designs.
 
 
 @dataclass
@@ -45,27 +49,17 @@ class Agenda:
                     self._excuse(law or f"{place}: {derived.topic}", derived.obstacle)
                     continue
                 with self._excusing(law):
-                    self._add_law(model, point, place, Derived(derived.topic, law))
+                    self._add_law(model, point, place, derived.measurand, law)
 
-    def _add_law(self, model: Model, point: CriticalPoint, place: str, derived: Derived) -> None:
-        topic, law = derived.topic, derived.law
-        assert law is not None
+    def _add_law(self, model: Model, point: Any, place: str, measurand: Any, law: Law) -> None:
         if model.equations.couplings:
             self._claim(law, _network.plan(model, point, law), self.quiet)
             return
-        around = neighbourhood_of(centre_of(model, point, topic))
-        if topic in _noise_free.DESIGNS:
-            self._claim(law, _noise_free.DESIGNS[topic](around, law), self.quiet)
-            return
-        for plan in _noisy.DESIGNS[topic](around, law):
-            self._claim(law, plan, {})
-        if topic == "crossover":
-            plan = _noisy.collapse(around)
-            sweep = Sweep(law.model, plan.measure, plan.cells, **plan.keywords)
-            draw = partial(draw_collapse, around.centre)
-            self.figures.append(
-                Figure(f"{place}: data collapse", draw, data=[sweep], caption=CAPTION)
-            )
+        for made in design(measurand, model, point, law):
+            if isinstance(made, Plan):
+                self._claim(law, made, {} if measurand.noisy else self.quiet)
+            else:
+                self.figures.append(replace(made, name=f"{place}: {made.name}"))
 
     def add_well(self, model: Model, parameter: str, points: list[CriticalPoint]) -> None:
         """The laws of weak noise at the stable state to which the initial state leads."""

@@ -7,12 +7,12 @@ run starts on the value that it is to measure, so one that failed to move cannot
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from ...analytic import Law
 from ...analytic._internals import Neighbourhood, direction, loop_through
+from ...analytic._internals import _measurands as measurands
 from ...numeric import (
     Amplitude,
     FinalState,
@@ -22,7 +22,7 @@ from ...numeric import (
     RelaxationTime,
     ValueAtPassage,
 )
-from ._plan import Cell, OutOfReach, Plan, beyond, cell
+from ._plan import Cell, OutOfReach, Plan, beyond, cell, local_design
 
 _CELLS = 8
 # The factor by which a law's remainder shrinks along a sweep: at best, and at the least.
@@ -66,12 +66,14 @@ def _displaced(around: Neighbourhood, offsets: np.ndarray, share: float) -> list
     return cells
 
 
+@local_design(measurands.RestingState)
 def branch(around: Neighbourhood, law: Law) -> Plan:
     cells = _displaced(around, _offsets(around, law, around.reach / 2), 0.4)
     note = "Each run starts well off the branch, and goes on until it is at rest."
     return Plan(FinalState(around.centre.pivot), cells, note)
 
 
+@local_design(measurands.DecayTime)
 def relaxation(around: Neighbourhood, law: Law) -> Plan:
     cells = _displaced(around, _offsets(around, law, around.linear_reach / 2), 0.02)
     note = "Each run comes to rest, is kicked, and its decay is timed."
@@ -83,16 +85,19 @@ def _on_cycle(around: Neighbourhood, law: Law) -> list[Cell]:
     return [cell(around, d, around.state(0.7 * around.width(abs(d)), d)) for d in offsets]
 
 
+@local_design(measurands.Swing)
 def amplitude(around: Neighbourhood, law: Law) -> Plan:
     note = "Each run starts well inside the orbit, and goes on until it has settled."
     return Plan(Amplitude(around.centre.pivot), _on_cycle(around, law), note)
 
 
+@local_design(measurands.AngularFrequency)
 def frequency(around: Neighbourhood, law: Law) -> Plan:
     note = "What is judged is the shift from the frequency at the point." * bool(law.baseline)
     return Plan(Frequency(around.centre.pivot), _on_cycle(around, law), note)
 
 
+@local_design(measurands.RunawayTime)
 def runaway(around: Neighbourhood, law: Law) -> Plan:
     # An oscillation passes a level only at its peaks: the slower the growth, the less that counts.
     far = around.reach
@@ -119,12 +124,14 @@ def _upstream(around: Neighbourhood, law: Law, far: float) -> list[Cell]:
     return [cell(around, d, around.state(-exit_of(around))) for d in _offsets(around, law, far)]
 
 
+@local_design(measurands.GhostTime)
 def passage(around: Neighbourhood, law: Law) -> Plan:
     note = "All runs start at one state before the bottleneck, and end at one level after it."
     until = beyond(around, exit_of(around))
     return Plan(FirstPassage(until), _upstream(around, law, around.reach / 16), note)
 
 
+@local_design(measurands.CycleRate)
 def firing(around: Neighbourhood, law: Law) -> Plan:
     loop = loop_through(around.centre)
     assert loop is not None
@@ -133,6 +140,7 @@ def firing(around: Neighbourhood, law: Law) -> Plan:
     return Plan(FiringRate(loop.event), _upstream(around, law, far), note)
 
 
+@local_design(measurands.RampDelay)
 def ramp(around: Neighbourhood, law: Law) -> Plan:
     assert law.limit is not None and around.centre.point.ghost_side is not None
     sign, delay = direction(around.centre.point.ghost_side), law.model.states[-1]
@@ -147,15 +155,3 @@ def ramp(around: Neighbourhood, law: Law) -> Plan:
         cells.append({law.limit.parameter: rate, **start})
     note = "Each ramp starts on the stable branch, several delays before the fold."
     return Plan(ValueAtPassage(beyond(around, exit_of(around)), delay), cells, note)
-
-
-DESIGNS: dict[str, Callable[[Neighbourhood, Law], Plan]] = {
-    "branch": branch,
-    "relaxation time": relaxation,
-    "amplitude": amplitude,
-    "frequency": frequency,
-    "runaway time": runaway,
-    "passage time": passage,
-    "firing rate": firing,
-    "ramp delay": ramp,
-}

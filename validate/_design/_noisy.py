@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -10,9 +11,13 @@ import numpy as np
 
 from ...analytic import Law
 from ...analytic._internals import TOLERANCE, CentreNoise, Neighbourhood, direction, fluctuations
+from ...analytic._internals import _measurands as measurands
 from ...numeric import AutocorrelationTime, FirstPassage, Variance
+from .._claims._claim import Sweep
+from .._claims._study import Figure
+from ._collapse import CAPTION, draw_collapse
 from ._noise_free import exit_of
-from ._plan import OutOfReach, Plan, beyond, cell
+from ._plan import OutOfReach, Plan, beyond, cell, local_design
 
 MEASURES = {"variance": Variance, "autocorrelation time": AutocorrelationTime}
 CELLS = 6
@@ -37,6 +42,7 @@ def _work(around: Neighbourhood) -> float:
     return around.fastest * len(around.centre.origin)
 
 
+@local_design(measurands.SteadyVariance, measurands.CorrelationTime)
 def early_warning(around: Neighbourhood, law: Law) -> list[Plan]:
     assert law.limit is not None and law.limit.side is not None and law.remainder is not None
     centre, noise, sign = around.centre, CentreNoise(around.centre), direction(law.limit.side)
@@ -94,23 +100,21 @@ def _passage(around: Neighbourhood, pairs: Iterable[tuple[float, float]], **fiel
     return Plan(FirstPassage(beyond(around, end)), cells, note, **fields)
 
 
-def crossover(around: Neighbourhood, law: Law) -> list[Plan]:
+@local_design(measurands.NoisyGhostTime)
+def crossover(around: Neighbourhood, law: Law) -> list[Plan | Figure]:
     rates = _noisy_rates(around)
     zetas = _ZETAS if _work(around) / rates[-1] < 2 * CHEAP else _ZETAS[:1]
-    return [
+    plans = [
         _passage(around, product([z], rates), label=f"zeta = {z:g}", keywords={"paths": 6000})
         for z in zetas
     ]
+    return [*plans, _collapse(around, law)]
 
 
-def collapse(around: Neighbourhood) -> Plan:
+def _collapse(around: Neighbourhood, law: Law) -> Figure:
     """Three noises, each across the whole crossover: for the figure, not for a verdict."""
     pairs = product(np.linspace(-3, 1.5, 7), _noisy_rates(around)[1::2])
-    return _passage(around, pairs, keywords={"paths": 128, "refine": False})
-
-
-DESIGNS: dict[str, Callable[[Neighbourhood, Law], list[Plan]]] = {
-    "variance": early_warning,
-    "autocorrelation time": early_warning,
-    "crossover": crossover,
-}
+    plan = _passage(around, pairs)
+    sweep = Sweep(law.model, plan.measure, plan.cells, paths=128, refine=False)
+    draw = partial(draw_collapse, around.centre)
+    return Figure("data collapse", draw, data=[sweep], caption=CAPTION)

@@ -1,17 +1,23 @@
-"""What a design comes to: a measure and its cells."""
+"""What a design comes to, a measure and its cells, and how each measurand finds its design."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
 
-from ...analytic._internals import Neighbourhood
+from ...analytic import Law
+from ...analytic._internals import Neighbourhood, centre_of, neighbourhood_of
+from ...analytic._internals import _measurands as measurands
 from ...model import DerivationError, Model
 from ...numeric._internals import Measure
+from .._claims._study import Figure
 
 Cell = dict[str, float]
+Local = Callable[[Neighbourhood, Law], Any]
 
 
 class OutOfReach(DerivationError):
@@ -30,6 +36,29 @@ class Plan:
     model: Model | None = None  # if not the law's own
     coarsest: float = 0.0  # the resolution that the sampling can afford
     jitter: float | None = None  # a relative scatter that is neither sampling nor numerical error
+
+
+@singledispatch
+def design(
+    measurand: measurands.Measurand, model: Model, point: Any, law: Law
+) -> list[Plan | Figure]:
+    """The sweeps that test a law, and any figure beside them. Each measurand registers its own."""
+    raise OutOfReach(f"no sweep is designed for the {measurand.topic}")
+
+
+def local_design(*predicted: type[measurands.Measurand]) -> Callable[[Local], Local]:
+    """Register a design that needs only the neighbourhood of a critical point, and the law."""
+
+    def register(local: Local) -> Local:
+        def planned(measurand: Any, model: Model, point: Any, law: Law) -> list[Plan | Figure]:
+            made = local(neighbourhood_of(centre_of(model, point, measurand.topic)), law)
+            return [made] if isinstance(made, Plan) else made
+
+        for kind in predicted:
+            design.register(kind, planned)
+        return local
+
+    return register
 
 
 def cell(around: Neighbourhood, offset: float, state: np.ndarray, **more: float) -> Cell:

@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from ...model._internals import GUIDE, MARKERS, PALETTE, drawing, label
 from ._observations import Observations
 
-if TYPE_CHECKING:
-    from ._result import Fit
-
 _POINTS = 1000
 
 
-def plot_fit(fit: Fit, data: Observations, ax: Axes | None) -> Axes:
-    logarithmic = _spans_decades(data.time - fit.t0) and fit.t0 == 0
-    curves, table = fit.predict(_times(fit, data, logarithmic)), fit.residuals
+def plot_fit(
+    predict: Callable[[np.ndarray], pd.DataFrame],
+    table: pd.DataFrame,
+    data: Observations,
+    t0: float,
+    is_map: bool,
+    ax: Axes | None,
+) -> Axes:
+    """Draw a fit from its `predict` and its table of residuals."""
+    logarithmic = _spans_decades(data.time - t0) and t0 == 0
+    curves = predict(_times(data, t0, is_map, logarithmic))
     expressions = list(dict.fromkeys(column.expression for column in data.columns))
     with drawing(ax, (5.6, 4.4)) as ax:
         strip = _strip_beneath(ax)
@@ -55,14 +62,14 @@ def _spans_decades(times: np.ndarray) -> bool:
     return bool(times[0] > 0 and np.median(times) < times[-1] / 30)
 
 
-def _times(fit: Fit, data: Observations, logarithmic: bool) -> np.ndarray:
+def _times(data: Observations, t0: float, is_map: bool, logarithmic: bool) -> np.ndarray:
     """From the model's start, unless that lies long before the data."""
     first, last = data.time[0], data.time[-1]
-    if not logarithmic and (first - fit.t0 <= last - first or first == last):
-        first = fit.t0
+    if not logarithmic and (first - t0 <= last - first or first == last):
+        first = t0
     between = (np.geomspace if logarithmic else np.linspace)(first, last, _POINTS)
-    if fit.model.kind == "map":
-        between = fit.t0 + np.round(between - fit.t0)
+    if is_map:
+        between = t0 + np.round(between - t0)
     return np.union1d(between, data.time)
 
 

@@ -107,7 +107,8 @@ class Fit:
         """Draw the data and the fitted curves, with the residuals in a strip beneath them."""
         from ._plot import plot_fit
 
-        return plot_fit(self, self._data, ax)
+        is_map = self.model.kind == "map"
+        return plot_fit(self.predict, self.residuals, self._data, self.t0, is_map, ax)
 
     def to_dict(self) -> dict[str, Any]:
         """The result in plain types, for JSON. None stands for an infinite error or an open end."""

@@ -16,6 +16,8 @@ import xarray as xr
 
 from ...model import InputError
 
+REPORT_FORMAT = 1
+
 
 @dataclass(frozen=True)
 class ModelEntry:

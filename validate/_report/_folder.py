@@ -18,18 +18,15 @@ from ...model import Error, InputError
 from ...numeric._internals import require_format, sibling
 from .._judging._finding import Finding
 from .._pages._figures import rendered
-from .._pages._html import report_page
+from .._pages._html import page
 from .._verdicts._plot import SIZE
 from .._verdicts._verdict import Verdict
-from ._contents import Contents, Listing, ModelEntry, Picture, Unjudged
+from ._contents import REPORT_FORMAT, Contents, Listing, ModelEntry, Picture, Unjudged
 from ._junit import junit
 from ._records import case_record, read_case
-from ._report import REPORT_FORMAT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from ._report import Report
 
 _OURS = re.compile(r"(figures|data)/[a-z0-9-]+\.(svg|pdf|nc)")
 _PROVENANCE = ("command", "seed", "created", "seconds", "versions")
@@ -60,7 +57,8 @@ def _write(path: Path, content: bytes) -> None:
         raise Error(f"could not write {path}: {error.strerror or error}.") from error
 
 
-def write_folder(report: Report, folder: Path) -> Path:
+def write_folder(report: Any, folder: Path) -> Path:
+    """Write all the files of a `Report`, and return the path of its page."""
     contents, verdicts = report._contents, report.verdicts
     earlier = _listed_files(folder)
     datasets = {id(data): (name, data) for name, data in contents.sweeps}
@@ -68,7 +66,7 @@ def write_folder(report: Report, folder: Path) -> Path:
         datasets.setdefault(id(verdict.data), (verdict.name, _judged_part(verdict.data)))
     stems = slugs(name for name, _ in datasets.values())
     stored = {key: f"data/{stem}.nc" for key, stem in zip(datasets, stems, strict=True)}
-    stems = slugs(item.name for item in [*verdicts, *contents.pictures])  # type: ignore[attr-defined]
+    stems = slugs(item.name for item in [*verdicts, *contents.pictures])
     drawn = [_verdict_figure(verdict) for verdict in verdicts]
     figures = {
         f"figures/{stem}.{suffix}": content
@@ -93,15 +91,16 @@ def write_folder(report: Report, folder: Path) -> Path:
     for entry, verdict in zip(record["verdicts"], verdicts, strict=True):
         entry |= {"data": stored[id(verdict.data)], "claim": case_record(verdict._case)}
     sources = [entry["data"] for entry in record["verdicts"]]
-    page = report_page(report, [files.get("svg") for files in drawn], sources)
+    claims = list(zip(verdicts, [files.get("svg") for files in drawn], sources, strict=True))
+    html = page("report.html", report=report, contents=contents, claims=claims)
     # Nothing is touched until all has been drawn.
     for key, (_, data) in datasets.items():
         numeric.save(data, folder / stored[key])
     for name, content in figures.items():
         _write(folder / name, content)
     write_text(folder / "report.json", json.dumps(record, indent=1, allow_nan=False) + "\n")
-    write_text(folder / "junit.xml", junit(report))
-    write_text(folder / "report.html", page)
+    write_text(folder / "junit.xml", junit(report.title, verdicts, report.unjudged))
+    write_text(folder / "report.html", html)
     for name in earlier - set(record["files"]):
         (folder / name).unlink(missing_ok=True)
     return folder / "report.html"

@@ -13,11 +13,9 @@ from ...model import InputError
 from ...numeric._internals import as_path
 from .._judging._finding import counted
 from .._verdicts._verdict import Verdict
-from ._contents import Contents, provenance
+from ._contents import REPORT_FORMAT, Contents, provenance
 
 __all__ = ["Report", "save_index"]
-
-REPORT_FORMAT = 1
 
 
 class Report:
@@ -117,20 +115,20 @@ class Report:
         return "\n".join([*lines, "", self._tally])
 
     def _repr_html_(self) -> str:
-        from .._pages._html import report_fragment
+        from .._pages._html import page
 
-        return report_fragment(self)
+        return page("notebook.html", report=self, verdict=None)
 
 
 def save_index(reports: Mapping[str, Report], folder: str | os.PathLike[str]) -> int:
     """Save each report in a folder of its name, under `index.html`. Returns the exit status."""
-    from .._pages._html import index_page
+    from .._pages._html import page
     from ._folder import slugs, write_text
 
     root = as_path(folder, "the folder")
     placed = dict(zip(slugs(reports), reports.values(), strict=True))
     for name, report in placed.items():
         report.save(root / name)
-    write_text(root / "index.html", index_page(placed))
+    write_text(root / "index.html", page("index.html", reports=placed))
     statuses = {report.exit_status for report in reports.values()}
     return 1 if 1 in statuses else max(statuses, default=3)

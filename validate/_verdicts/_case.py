@@ -86,3 +86,27 @@ def _silence(law: Prediction, evidence: Evidence) -> Finding | None:
         f"the first{evidence.at(int(silent.argmax()))}.",
         "Keep to the side of the critical point, and to the range, on which the law applies.",
     )
+
+
+class Comparison:
+    """A case beside its evidence, cell by cell: the part of a verdict that its figure shows."""
+
+    def __init__(self, case: Case, evidence: Evidence) -> None:
+        self._case, self._evidence = case, evidence
+
+    @property
+    def _law(self) -> Prediction | None:
+        return self._case.subject if isinstance(self._case.subject, Prediction) else None
+
+    @property
+    def _size(self) -> np.ndarray:
+        """What relative errors are relative to."""
+        if (law := self._law) is None:
+            return self._evidence.measured.value
+        return law.value - law.baseline if law.parameter else law.value
+
+    @property
+    def _residual(self) -> np.ndarray:
+        assert self._law is not None
+        with np.errstate(all="ignore"):
+            return (self._evidence.measured.value - self._law.value) / self._size

@@ -11,17 +11,16 @@ from ...model._internals import GUIDE, MARKERS, PALETTE, SIMULATION, THEORY, dra
 from .._judging._asymptotic import approaches
 from .._judging._prediction import Prediction
 from .._judging._statements import NoArrival, Proportional, Within
+from ._case import Comparison
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from ._verdict import Verdict
 
 SIZE = (5.0, 4.0)
 _LOWER, _GAP = 0.3, 0.05  # shares of the height
 
 
-def plot_verdict(verdict: Verdict, ax: Axes | None) -> Axes:
+def plot_verdict(verdict: Comparison, ax: Axes | None) -> Axes:
     evidence, law = verdict._evidence, verdict._law
     x, x_label, lines = _abscissa(verdict)
     measured = evidence.measured
@@ -70,12 +69,12 @@ def plot_verdict(verdict: Verdict, ax: Axes | None) -> Axes:
     return ax
 
 
-def _quantity(verdict: Verdict) -> str:
+def _quantity(verdict: Comparison) -> str:
     own, law = verdict._evidence.quantity, verdict._law
     return plain(law.quantity if law and own == "value" else own)
 
 
-def _abscissa(verdict: Verdict) -> tuple[np.ndarray, str, list[np.ndarray]]:
+def _abscissa(verdict: Comparison) -> tuple[np.ndarray, str, list[np.ndarray]]:
     evidence, law = verdict._evidence, verdict._law
     if law is not None and (parameter := law.parameter or law.beside):
         name = label(parameter)
@@ -105,7 +104,7 @@ def _style(number: int, lines: int) -> dict[str, Any]:
     return {"fmt": MARKERS[number % len(MARKERS)], "color": color, "elinewidth": 1}
 
 
-def _line_name(verdict: Verdict, cells: np.ndarray, lines: list[np.ndarray]) -> str:
+def _line_name(verdict: Comparison, cells: np.ndarray, lines: list[np.ndarray]) -> str:
     evidence, law = verdict._evidence, verdict._law
     parts = [
         f"{label(name)} = {value:.4g}"
@@ -120,7 +119,7 @@ def _line_name(verdict: Verdict, cells: np.ndarray, lines: list[np.ndarray]) -> 
     return ", ".join(parts[:3])
 
 
-def _mark_statement(ax: Axes, verdict: Verdict, x: np.ndarray, lines: list[np.ndarray]) -> None:
+def _mark_statement(ax: Axes, verdict: Comparison, x: np.ndarray, lines: list[np.ndarray]) -> None:
     statement, value = verdict._case.subject, verdict._evidence.measured.value
     if isinstance(statement, Within):
         for number, bound in enumerate(filter(math.isfinite, (statement.low, statement.high))):
@@ -147,7 +146,7 @@ def _beneath(ax: Axes) -> Axes:
 
 def _residuals(
     ax: Axes,
-    verdict: Verdict,
+    verdict: Comparison,
     law: Prediction,
     x: np.ndarray,
     error: np.ndarray,

@@ -11,17 +11,20 @@ import xarray as xr
 
 from .._judging._evidence import Evidence
 from .._judging._finding import Estimate, Status, percent
-from .._judging._prediction import Prediction
+from .._judging._statements import Statement
 from .._pages._plain import plain
-from ._case import Case
+from ._case import Case, Comparison
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 __all__ = ["Verdict"]
 
+_MOST_ROWS = 60  # of a table of cells on a page
+_DIGITS = {"measured": 10, "predicted": 10, "residual": 3, "distance": 3}
 
-class Verdict:
+
+class Verdict(Comparison):
     """What `check` found.
 
     Attributes:
@@ -39,8 +42,8 @@ class Verdict:
     """
 
     def __init__(self, case: Case, data: xr.Dataset) -> None:
-        self._case, self.data = case, data
-        self._evidence = Evidence.of(data, case.terms.rtol)
+        super().__init__(case, Evidence.of(data, case.terms.rtol))
+        self.data = data
         self._finding = found = case.judge(self._evidence)
         self.name: str = case.terms.name
         self.status: Status = found.status
@@ -87,23 +90,6 @@ class Verdict:
         return plain(record | {"validity": self.validity, "errors": self._budget})
 
     @property
-    def _law(self) -> Prediction | None:
-        return self._case.subject if isinstance(self._case.subject, Prediction) else None
-
-    @property
-    def _size(self) -> np.ndarray:
-        """What relative errors are relative to."""
-        if (law := self._law) is None:
-            return self._evidence.measured.value
-        return law.value - law.baseline if law.parameter else law.value
-
-    @property
-    def _residual(self) -> np.ndarray:
-        assert self._law is not None
-        with np.errstate(all="ignore"):
-            return (self._evidence.measured.value - self._law.value) / self._size
-
-    @property
     def _budget(self) -> dict[str, list[float]]:
         """The least and the greatest relative size of each kind of error, over the cells."""
         evidence, law = self._evidence, self._law
@@ -147,6 +133,43 @@ class Verdict:
             return self.status + ", as expected" * (self.status != "holds")
         return self.status + f" (expected: {self.expected})" * (self.expected != "holds")
 
+    @property
+    def _cells(self) -> dict[str, Any]:
+        table = self.table
+        columns = [str(name) for name in table.columns]
+        digits = [_DIGITS.get(name, 2 if name.endswith("_error") else 12) for name in columns]
+
+        def text(value: Any, places: int) -> str:
+            if not isinstance(value, float):
+                return str(value)
+            return "–" if math.isnan(value) else f"{value:.{places}g}"
+
+        rows = table.head(_MOST_ROWS).itertuples(index=False, name=None)
+        return {
+            "columns": [name.replace("_error", " error") for name in columns],
+            "rows": [list(map(text, row, digits)) for row in rows],
+            "count": len(table),
+        }
+
+    @property
+    def _spans(self) -> list[tuple[str, str]]:
+        def span(least: float, most: float) -> str:
+            if not most:
+                return "none"
+            same = percent(least) == percent(most) or not least
+            return "up to " * (not least) + (
+                percent(most) if same else f"{percent(least)} to {percent(most)}"
+            )
+
+        return [(kind, span(*sizes)) for kind, sizes in self._budget.items()]
+
+    @property
+    def _words(self) -> str:
+        """A statement as a sentence, unless the claim's name says the same."""
+        subject = self._case.subject
+        words = subject._words(self._evidence.quantity) if isinstance(subject, Statement) else ""
+        return "" if words == self.name else words
+
     def __bool__(self) -> bool:
         """True only if the claim holds, so that `assert nc.check(...)` means what it says."""
         return self.status == "holds"
@@ -159,6 +182,6 @@ class Verdict:
         return "\n  ".join([f"{self.name}: {self._label}", *filter(None, lines)])
 
     def _repr_html_(self) -> str:
-        from .._pages._html import verdict_fragment
+        from .._pages._html import page
 
-        return verdict_fragment(self)
+        return page("notebook.html", report=None, verdict=self)

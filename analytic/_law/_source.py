@@ -5,20 +5,17 @@ from __future__ import annotations
 import re
 import textwrap
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from ...model import InputError
 from ...model._internals import suggestion, symbol
+from .._code._c import CPrinter
+from .._code._julia import JuliaPrinter
+from .._code._printer import CodePrinter, Program
+from .._code._python import JaxPrinter, NumPyPrinter
 from .._formulas._derivation import stacked
-from ._c import CPrinter
-from ._julia import JuliaPrinter
-from ._printer import CodePrinter, Program
-from ._python import JaxPrinter, NumPyPrinter
-
-if TYPE_CHECKING:
-    from .._law._law import Law
+from ._record import LawRecord
 
 _PRINTERS: dict[str, type[CodePrinter]] = {
     "numpy": NumPyPrinter,
@@ -32,7 +29,7 @@ _ADVICE = {
 }
 
 
-def generate(law: Law, target: str, name: str | None) -> str:
+def generate(law: LawRecord, target: str, name: str | None) -> str:
     """The source for a law in one of the targets."""
     targets = [*_PRINTERS, "latex"]
     if not isinstance(target, str) or target.lower() not in targets:
@@ -50,7 +47,7 @@ def generate(law: Law, target: str, name: str | None) -> str:
     return _PRINTERS[target]().source(replace(program, comments=comments))
 
 
-def _program(law: Law, name: str) -> Program:
+def _program(law: LawRecord, name: str) -> Program:
     """Parameters become arguments, unless they are frozen; so do states that start at a number."""
     model = law.model
     values = law._extra | model.parameters | model.initial
@@ -65,7 +62,7 @@ def _program(law: Law, name: str) -> Program:
     return Program(name, _comments(law), inputs, formula.where, formula.guarded)
 
 
-def _comments(law: Law) -> tuple[str, ...]:
+def _comments(law: LawRecord) -> tuple[str, ...]:
     scope = "exact" if law.limit is None else f"as {law.limit.parameter} -> {law.limit.value:.12g}"
     sentences = [
         f"{law.name} ({law.method}, {scope}), for the model '{law.model.name}'.",

@@ -5,17 +5,17 @@ from pathlib import Path
 
 import sympy as sp
 
-from .._equations import symbol
-from .._errors import ModelError, NearcritWarning
-from .._model import Model
-from .._pieces import piece_at
-from .._source import Source
-from .._syntax import Node
-from ._contents import Contents
-from ._declarations import declarations
-from ._lines import Line, Remarks
-from ._start_values import TINY
-from ._translation import Translation
+from ._equations import symbol
+from ._errors import ModelError, NearcritWarning
+from ._model import Model
+from ._pieces import piece_at
+from ._source import Source
+from ._syntax import Node
+from ._xpp._contents import Contents
+from ._xpp._declarations import declarations
+from ._xpp._lines import Line, Remarks
+from ._xpp._start_values import TINY
+from ._xpp._translation import Translation
 
 _MOST_WARNINGS = 20
 _MAY_CANCEL = ("exp", "sin", "sinh", "tan", "tanh")
