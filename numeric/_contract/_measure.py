@@ -30,7 +30,10 @@ DEFAULT_PATHS = 1000
 
 
 class Status(enum.IntEnum):
-    """How a path or a cell ended. A cell takes the highest code among its paths."""
+    """How a path or a cell ended. A cell takes the highest code among its paths.
+
+    Stores hold both codes and labels, so a new member goes at the end and none is renamed.
+    """
 
     OK = 0
     CENSORED = 1
@@ -43,6 +46,10 @@ class Status(enum.IntEnum):
     BLOW_UP = 8
     NO_CYCLE = 9
     NO_DECAY = 10
+    # A number was found, but its error is unknown. Set these with `doubted`.
+    NOT_CONVERGED = 11
+    LOST_TO_ROUNDING = 12
+    HEAVY_TAIL = 13
 
     @property
     def label(self) -> str:
@@ -72,7 +79,18 @@ _REMEDIES = {
     Status.NO_CYCLE: "The solution comes to rest, so it has no frequency.",
     Status.NO_DECAY: "Small kicks do not decay at one rate: the state is neutral or lies on a "
     "kink, or the observable does not respond to them in proportion.",
+    Status.NOT_CONVERGED: "Finer runs did not close in on one value. Give a smaller dt or rtol; "
+    "if the solution is chaotic, a shorter t_max.",
+    Status.LOST_TO_ROUNDING: "The result rests on a difference too small for 64-bit numbers. Make "
+    "that difference, or its logarithm, a state of the model, or start nearer to the transition.",
+    Status.HEAVY_TAIL: "A few paths carry the result, so its error is unknown and it may be "
+    "infinite. Give many more paths, or measure something bounded, such as a probability.",
 }
+
+
+def doubted(status: np.ndarray, where: np.ndarray, reason: Status) -> np.ndarray:
+    """The statuses with `reason` in the cells `where`, except those that have already failed."""
+    return np.where((status == Status.OK) & where, reason, status)
 
 
 @dataclass(frozen=True)
@@ -178,7 +196,8 @@ class Kernel(ABC):
     def summarise(self, tally: Tally, cells: Cells) -> Arrays:
         """With paths: each cell's "value", "sampling_error" and "numerical_error".
 
-        A "status" may be returned too; the engine keeps the higher of it and the tally's.
+        A "status" may be returned too; the engine keeps the higher of it and the tally's, except
+        that a doubt about the statistics never hides a path that failed or was censored.
         """
         return summarise_mean(tally)
 

@@ -72,7 +72,9 @@ class Job:
         """A block's results, from the tally of all its paths."""
         with float64(), np.errstate(all="ignore"):
             summary = _on_host(self.kernel.summarise(tally, cells))
-        summary["status"] = np.maximum(summary.get("status", Status.OK), tally.status)
+        own = summary.get("status", Status.OK)
+        moot = (own >= Status.NOT_CONVERGED) & (tally.status != Status.OK)
+        summary["status"] = np.where(moot, tally.status, np.maximum(own, tally.status))
         count = tally.moments["samples"].count
         completed = count.reshape(*tally.status.shape, -1).min(axis=-1)
         return self._results(summary, cells) | {"completed": completed}
