@@ -4,14 +4,13 @@ diffrax loops over the stages, which suits a wide range of models. For the few o
 noisy step, that loop and its buffers cost twice as much as the arithmetic.
 """
 
-from collections.abc import Sequence
 from typing import Any
 
 import diffrax
 import jax.numpy as jnp
 from jax import Array
 
-State = tuple[Array, ...]
+from .._compile._runge_kutta import State, moved, unrolled_stages
 
 
 def solver_step(solver: Any, terms: diffrax.MultiTerm, h: Array, y: State) -> State:
@@ -31,10 +30,9 @@ def own_step(solver: Any, terms: diffrax.MultiTerm, h: Array, y: State) -> State
 
 
 def _explicit(tableau: Any, terms: diffrax.MultiTerm, h: Array, y: State) -> State:
-    control, stages = terms.contr(0.0, h), list[State]()
-    for weights, time in zip([(), *tableau.a_lower], [tableau.c1, *tableau.c], strict=True):
-        stages.append(terms.vf_prod(time * h, _moved(y, weights, stages), None, control))
-    return _moved(y, tableau.b_sol, stages)
+    control = terms.contr(0.0, h)
+    stages = unrolled_stages(tableau, lambda at, x: terms.vf_prod(at * h, x, None, control), y)
+    return moved(y, tableau.b_sol, stages)
 
 
 def _additive(tableau: Any, terms: diffrax.MultiTerm, h: Array, y: State) -> State:
@@ -44,7 +42,7 @@ def _additive(tableau: Any, terms: diffrax.MultiTerm, h: Array, y: State) -> Sta
     motion, area, stages = tableau.coeffs_w, tableau.coeffs_hh, list[State]()
     for row in zip([(), *tableau.a], [0.0, *tableau.c], motion.a, area.a, strict=True):
         weights, time, *of_noise = row
-        stage = _moved(y, [*of_noise, *weights], [*kicks[:2], *stages])
+        stage = moved(y, [*of_noise, *weights], [*kicks[:2], *stages])
         stages.append(drift.vf_prod(time * h, stage, None, h))
     # A change of the noise's strength over the step acts on W/2 - H.
     of_noise = (
@@ -52,12 +50,4 @@ def _additive(tableau: Any, terms: diffrax.MultiTerm, h: Array, y: State) -> Sta
         if noise.steady
         else [motion.b_sol - 0.5, area.b_sol + 1, 0.5, -1]
     )
-    return _moved(y, [*of_noise, *tableau.b_sol], [*kicks, *stages])
-
-
-def _moved(y: State, weights: Sequence[Any], changes: Sequence[State]) -> State:
-    used = [(float(w), change) for w, change in zip(weights, changes, strict=True) if w]
-    if not used:
-        return y
-    terms = [[weight * change[k] for weight, change in used] for k in range(len(y))]
-    return tuple(part + sum(row[1:], row[0]) for part, row in zip(y, terms, strict=True))
+    return moved(y, [*of_noise, *tableau.b_sol], [*kicks, *stages])

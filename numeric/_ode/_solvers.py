@@ -11,11 +11,11 @@ from jax import Array
 
 from ...model import InputError
 from ._radau import ERROR_ORDER, radau_step
-from ._stages import reuses_last_stage
+from ._stages import looped_step, reuses_last_stage
 
 Field = Callable[[Any, Array], Array]
 
-EXPLICIT = diffrax.Dopri8(scan_kind="lax")
+EXPLICIT = diffrax.Dopri8()
 STIFF = "Radau IIA"
 
 _UNSUITABLE = (diffrax.LeapfrogMidpoint, diffrax.SemiImplicitEuler, diffrax.AbstractSRK)
@@ -53,17 +53,18 @@ def error_order(solver: Any) -> float:
 
 
 def trial_step(
-    solver: Any, field: Field, h: Array, y: Array, f: Array, known: Array, tolerance: Array
+    solver: Any, field: Field, h: Array, y: Array, f: Array, tolerance: Array
 ) -> tuple[Array, Array, Array]:
-    """From `y` at time 0, with field `f` if `known`: the state at h, its field, its error."""
-    terms = _terms(solver, field)
+    """From `y` at time 0, where the field is `f`: the state at h, its field and its error.
+
+    A step of length 0 needs no `f`, and finds it.
+    """
     if solver is STIFF:
         after, error = radau_step(field, h, y, f, tolerance)
         return after, field(h, after), error
     if reuses_last_stage(solver):
-        after, error, _, (_, f), _ = solver.step(terms, 0.0, h, y, None, (~known, f), False)
-        return after, f, error
-    solver = _with_root_tolerance(solver, tolerance)
+        return looped_step(solver.tableau, field, h, y, f)
+    terms, solver = _terms(solver, field), _with_root_tolerance(solver, tolerance)
     start = jnp.zeros_like(h)  # An array, as the implicit solvers need it.
     state = solver.init(terms, start, h, y, None)
     after, error, _, _, result = solver.step(terms, start, h, y, None, state, False)

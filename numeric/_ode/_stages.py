@@ -1,27 +1,33 @@
-"""An explicit Runge-Kutta step, written out stage by stage from diffrax's own tableau.
+"""A step of an explicit Runge-Kutta method whose last stage is the field at the new state.
 
-For many lanes of a small model, diffrax's loop over the stages costs more than their arithmetic.
-States are kept one by one, so that each gets a simple loop over lanes.
+The stages come from the solver's `diffrax.ButcherTableau`. Taking them here lets one step hand its
+last stage to the next, which diffrax does only through a solver's private state.
 """
 
 from collections.abc import Callable, Sequence
-from functools import reduce
 from typing import Any
 
 import diffrax
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
-_MOST_STATES = 3  # Compilation grows with their square.
+from .._compile._runge_kutta import State, unrolled_stages, weighted
+
+# Stages are written out for models of up to this many states. Compilation grows with their square.
+_MOST_UNROLLED = 3
 
 
 def reuses_last_stage(solver: Any) -> bool:
-    """Whether it is explicit, and its last stage is the field at the new state."""
-    return bool(isinstance(solver, diffrax.AbstractERK) and getattr(solver.tableau, "fsal", False))
+    """Whether the solver is explicit, and its last stage is the field at the new state."""
+    if not isinstance(solver, diffrax.AbstractERK):
+        return False
+    tableau = solver.tableau
+    return len(tableau.c) > 0 and np.array_equal([*tableau.a_lower[-1], 0], tableau.b_sol)
 
 
 def can_unroll(solver: Any, y: Array) -> bool:
-    return reuses_last_stage(solver) and y.ndim == 1 and len(y) <= _MOST_STATES
+    return reuses_last_stage(solver) and y.ndim == 1 and len(y) <= _MOST_UNROLLED
 
 
 def once(value: Array, h: Array) -> Array:
@@ -32,27 +38,44 @@ def once(value: Array, h: Array) -> Array:
     return (value / (1 + 0 * h)).astype(value.dtype)
 
 
-def unrolled_step(
+def looped_step(
     tableau: diffrax.ButcherTableau,
-    field: Callable[[Any, list[Array]], list[Array]],
+    field: Callable[[Any, Array], Array],
     h: Array,
     y: Array,
     f: Array,
 ) -> tuple[Array, Array, Array]:
-    """As `trial_step`. The last stage is the field at the new state."""
-    stages = [list(f)]
+    """From `y` at time 0, where the field is `f`: the state at h, its field and its error."""
+    count = len(tableau.b_sol)
+    matrix = np.array([np.pad(row, (0, count - len(row))) for row in tableau.a_lower])
 
-    def change(weights: Sequence[float] | Any) -> list[Array]:
-        used = [(float(w), stage) for w, stage in zip(weights, stages, strict=True) if w]
-        return [h * reduce(jnp.add, [w * stage[k] for w, stage in used]) for k in range(len(y))]
+    def change(weights: Any, stages: Array) -> Array:
+        return h * jnp.sum(weights.reshape(-1, *[1] * y.ndim) * stages, axis=0)
 
-    def moved(weights: Sequence[float] | Any) -> list[Array]:
-        return [once(start + step, h) for start, step in zip(y, change(weights), strict=True)]
+    def stage(stages: Array, row: Any) -> tuple[Array, None]:
+        place, weights, fraction = row
+        return stages.at[place].set(field(fraction * h, y + change(weights, stages))), None
 
-    for weights, time in zip(tableau.a_lower, tableau.c, strict=True):
-        stages.append([once(rate, h) for rate in field(float(time) * h, moved(weights))])
-    return (
-        jnp.stack(moved(tableau.b_sol)),
-        jnp.stack(stages[-1]),
-        jnp.stack(change(tableau.b_error)),
-    )
+    first = jnp.zeros((count, *y.shape)).at[0].set(f)
+    stages, _ = lax.scan(stage, first, (np.arange(1, count), matrix, tableau.c))
+    return y + change(tableau.b_sol, stages), stages[-1], change(tableau.b_error, stages)
+
+
+def unrolled_step(
+    tableau: diffrax.ButcherTableau,
+    field: Callable[[Any, State], Sequence[Array]],
+    h: Array,
+    y: Array,
+    f: Array,
+) -> tuple[Array, Array, Array]:
+    """As `looped_step`, for a field that takes and gives the states one by one."""
+
+    def stage(fraction: float, x: State) -> State:
+        return tuple(once(rate, h) for rate in field(fraction * h, x))
+
+    def move(x: State, weights: Any, stages: Sequence[State]) -> State:
+        return tuple(once(a + h * b, h) for a, b in zip(x, weighted(weights, stages), strict=True))
+
+    stages = unrolled_stages(tableau, stage, tuple(y), tuple(f), move)
+    error = [h * rate for rate in weighted(tableau.b_error, stages)]
+    return jnp.stack(move(tuple(y), tableau.b_sol, stages)), jnp.stack(stages[-1]), jnp.stack(error)

@@ -139,7 +139,7 @@ class Stepper:
         def field(s: Any, increment: Array) -> Array:
             return self.system.drift(lane.t + (at.t_lag + s), lane.y + increment, controls.p, nodes)
 
-        def field_by_state(s: Any, increments: list[Array]) -> list[Array]:
+        def field_by_state(s: Any, increments: tuple[Array, ...]) -> list[Array]:
             y = list(map(jnp.add, lane.y, increments))
             values = self.system.values(lane.t + (at.t_lag + s), y, controls.p)
             return evaluate(self.equations.drift, values, VECTORISED)
@@ -152,7 +152,7 @@ class Stepper:
         increment, f, error = (
             unrolled_step(self.solver.tableau, field_by_state, h, at.y_lag, at.f)
             if self.wide and can_unroll(self.solver, lane.y)
-            else trial_step(self.solver, field, h, at.y_lag, at.f, at.known, expected)
+            else trial_step(self.solver, field, h, at.y_lag, at.f, expected)
         )
         t, y = lane.t + (at.t_lag + h), lane.y + increment
         scale = jnp.clip(jnp.max(jnp.abs(y)), lane.scale, 1.0)
