@@ -1,12 +1,14 @@
 """A model's equations as SymPy data, apart from the values of its parameters."""
 
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
 import sympy as sp
 from sympy.logic.boolalg import Boolean
+
+from ._scheme import Scheme
 
 Kind = Literal["flow", "map"]
 Calculus = Literal["ito", "stratonovich"]
@@ -48,7 +50,11 @@ class Coupling:
 
 @dataclass(frozen=True)
 class Equations:
-    """dx = drift dt + diffusion dW for a flow; x[n+1] = drift + diffusion xi for a map."""
+    """dx = drift dt + diffusion dW for a flow; x[n+1] = drift + diffusion xi for a map.
+
+    With reactions, `drift` holds the rate equations. If they are noisy, `diffusion` has a column
+    for each, that of the Langevin equation; under `jumps` this only approximates the process.
+    """
 
     kind: Kind
     states: tuple[sp.Symbol, ...]
@@ -60,6 +66,13 @@ class Equations:
     calculus: Calculus = "ito"
     resets: tuple[Reset, ...] = ()
     couplings: tuple[Coupling, ...] = ()
+    # Not in the repr, of which stored sweeps of models without reactions hold a digest.
+    scheme: Scheme | None = field(default=None, repr=False)
+
+    @property
+    def jumps(self) -> bool:
+        """Whether the states move by the single events of reactions."""
+        return self.scheme is not None and self.scheme.noise == "jumps"
 
     @cached_property
     def autonomous(self) -> bool:

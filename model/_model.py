@@ -16,12 +16,13 @@ from ._equations import Calculus, Equations, Kind, symbol
 from ._errors import InputError, suggestion
 from ._precision import one_at_a_time
 from ._reading import read
+from ._scheme import REACTION_NOISES, ReactionNoise
 from ._scope import NeighbourSum, Noise, Scope
 from ._source import LINE_END, Source
 from ._statements import parse_expression
 from ._syntax import Node
 from ._values import evaluated, exact
-from ._writing import edited_text, text_from_sympy
+from ._writing import edited_text, text_from_sympy, text_with_noise, text_without_reactions
 from ._xpp._export import xpp_text
 
 __all__ = ["Model"]
@@ -90,7 +91,7 @@ class Model:
 
     @property
     def states(self) -> tuple[str, ...]:
-        """The names of the states, in the order of their equations."""
+        """The names of the states, in the order of their equations and reactions."""
         return self._reading.scope.states
 
     @property
@@ -157,7 +158,8 @@ class Model:
     def fingerprint(self) -> str:
         """A digest of the equations and values. Comments and layout do not enter it."""
         parts = (self.equations, self.exact, self.initial_expressions, self._reading.box, self.t0)
-        return hashlib.sha256(repr((*parts, *self.outputs.items())).encode()).hexdigest()
+        scheme = [self.equations.scheme] if self.equations.scheme else []
+        return hashlib.sha256(repr((*parts, *self.outputs.items(), *scheme)).encode()).hexdigest()
 
     @cached_property
     def _point(self) -> dict[sp.Symbol, sp.Expr]:
@@ -179,6 +181,32 @@ class Model:
         changed._changes = self._changes | given
         return changed
 
+    def with_noise(self, noise: ReactionNoise | None) -> "Model":
+        """A copy whose reactions are exact `"jumps"`, a `"langevin"` equation, or rate equations.
+
+        White noises that differential equations hold stay as they are.
+
+        >>> Model("X -> 0 at X; noise: jumps").with_noise("langevin").text
+        'X -> 0 at X; noise: langevin'
+        """
+        if noise is not None and not (isinstance(noise, str) and noise in REACTION_NOISES):
+            hint = suggestion(str(noise), REACTION_NOISES)
+            raise InputError(f'the noise is "jumps", "langevin" or None, not {noise!r:.60}.{hint}')
+        scheme = self.equations.scheme
+        if noise == (scheme and scheme.noise):
+            return self
+        if scheme is None:
+            raise InputError(
+                f"{self.name} has no reactions, such as X -> 0 at k*X, to draw noise from. "
+                "For noise in an equation, add a term such as sigma*xi."
+            )
+        return Model(text_with_noise(Source(self.text, self.name), noise), name=self.name)
+
+    def _without_reactions(self) -> "Model":
+        """The same rate equations or Langevin equations, written as differential equations."""
+        text = text_without_reactions(Source(self.text, self.name), self._reading)
+        return Model(text, name=self.name)
+
     def _settable(self, name: str) -> str:
         known = [*self._reading.values, *self.states]
         if name in known:
@@ -199,6 +227,13 @@ class Model:
         @ bound=1e30
         done
         """
+        if self.equations.jumps:
+            raise InputError(
+                f"'noise: jumps' cannot be written for XPP. Write the rate equations of "
+                f'{self.name}, from with_noise(None), or with_noise("langevin").'
+            )
+        if self.equations.scheme:
+            return self._without_reactions().to_xpp()
         return xpp_text(self._reading, self.parameters, self.initial, self.box)
 
     def expression(self, text: str, extra: Iterable[str] = ()) -> sp.Expr:

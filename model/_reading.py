@@ -1,7 +1,7 @@
 """Give a model's statements their meaning: equations, parameters, initial state and box."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -10,6 +10,7 @@ from ._couplings import SIZE, Couplings, Wiring, mean_weight_name
 from ._equations import Equations, Reset, symbol, unused_name
 from ._errors import ModelError, suggestion
 from ._expansion import Expansion, in_dependency_order
+from ._reactions import Reactions
 from ._scope import NeighbourSum, Noise, Scope
 from ._source import Source
 from ._statements import Statement, parse
@@ -50,11 +51,21 @@ class _Reader:
         for statement in self.statements:
             self.of[statement.kind].append(statement)
         self.dynamics = self.of["flow"] or self.of["map"]
-        self.states = tuple(statement.name for statement in self.dynamics)
-        self.moving = set(self.states)
         self.named = self._unique([*self.dynamics, *self.of["value"]], "defined")
-        self.defined = {*self.named, *(s.name for s in self.of["output"] if s.right != s.span)}
+        self.states = tuple(dict.fromkeys(self._state_names()))
+        self.moving = set(self.states)
+        self.defined = {*self.named, *self.states}
+        self.defined |= {s.name for s in self.of["output"] if s.right != s.span}
         self.functions = self._unique(self.of["function"], "defined")
+
+    def _state_names(self) -> Iterator[str]:
+        """As they first appear. A species that is given a value or a formula is held by it."""
+        held = {statement.name for statement in self.of["value"]}
+        for statement in self.statements:
+            if statement.kind in ("flow", "map"):
+                yield statement.name
+            elif statement.kind == "reaction":
+                yield from (name for name in statement.names if name not in held)
 
     def _unique(self, statements: list[Statement], what: str) -> dict[str, Statement]:
         found: dict[str, Statement] = {}
@@ -84,6 +95,8 @@ class _Reader:
         for function in self.functions.values():
             scope.finite(function.parts[0], {n: sp.Dummy(n, real=True) for n in function.names})
         equations = self._equations(values)
+        if self.of["reaction"]:
+            equations = Reactions(scope, self.of).added_to(equations)
         self.constants = {symbol(name) for name in values}
         initial, t0 = self._initial()
         statements = tuple(self.statements)
@@ -93,7 +106,8 @@ class _Reader:
         )
 
     def _check_shape(self) -> None:
-        if not self.dynamics:
+        self._check_reactions()
+        if not self.states:
             raise ModelError(
                 f"{self.source.name} has no equation of motion. "
                 "Add one, such as dx/dt = -x or x[n+1] = x/2."
@@ -107,6 +121,24 @@ class _Reader:
             if statement.names != self.dynamics[0].names:
                 raise self.source.error(statement.span, "use one index in all of a map's lines.")
 
+    def _check_reactions(self) -> None:
+        for kind, word in (("size", "size"), ("events", "noise")):
+            if self.of[kind] and not self.of["reaction"]:
+                message = f"this {word} is for reactions, such as X -> 0 at k*X, and there is none."
+                raise self.source.error(self.of[kind][0].span, message)
+            if len({statement.name for statement in self.of[kind]}) > 1:
+                raise self.source.error(self.of[kind][-1].span, f"the {word} is declared twice.")
+        for reaction in self.of["reaction"][:1]:
+            if self.of["map"] or self.wiring:
+                message = f"a {'network' if self.wiring else 'map'} cannot have reactions."
+                raise self.source.error(reaction.span, message)
+            if not self.states:
+                message = (
+                    "no reaction changes anything, as a species that is given a value is held at "
+                    "it. For an initial count, write X(0) = ..."
+                )
+                raise self.source.error(reaction.span, message)
+
     def _only_numbers(self, node: Node) -> bool:
         def numeric(part: Node) -> bool:
             if part.kind == "name":
@@ -117,12 +149,13 @@ class _Reader:
 
     def _scope(self, parameters: Mapping[str, Statement]) -> Scope:
         index = self.dynamics[0].names[0] if self.of["map"] else None
-        self.time = symbol(unused_name(index or "t", self.named))
+        taken = {*self.named, *self.states}
+        self.time = symbol(unused_name(index or "t", taken))
         symbols: dict[str, sp.Expr] = {name: symbol(name) for name in (*self.states, *parameters)}
         implied: dict[str, sp.Expr] = {"t": self.time, index or "t": self.time}
         if self.wiring:
             implied[SIZE] = sp.Integer(self.wiring.size)
-        symbols |= {name: value for name, value in implied.items() if name not in self.named}
+        symbols |= {name: value for name, value in implied.items() if name not in taken}
         definitions = {s.name: s for s in self.of["value"] if s.name not in parameters}
         for output in self.of["output"]:
             if output.name not in symbols and output.right != output.span:
@@ -135,6 +168,9 @@ class _Reader:
         expansion = Expansion(self.scope.definitions, self.functions)
         for statement in dict.fromkeys([*order, *self.statements]):
             expansion.admit_statement(self.source, statement)
+        for reaction in self.of["reaction"]:  # A rate enters the equation of each species.
+            for _ in reaction.names[1:]:
+                expansion.admit(self.source, reaction.parts[-1])
         return expansion
 
     def _equations(self, values: dict[str, sp.Expr]) -> Equations:
@@ -154,15 +190,17 @@ class _Reader:
             ]
         found = {noise for side in sides for noise in side.atoms(Noise)}
         noises = sorted(found, key=lambda noise: (len(noise.name), noise.name))
+        own = dict(zip((s.name for s in self.dynamics), sides, strict=True))
+        sides = [own.get(name, sp.S.Zero) for name in self.states]
         return Equations(
-            kind="flow" if self.of["flow"] else "map",
+            kind="map" if self.of["map"] else "flow",
             states=states,
             parameters=tuple(map(symbol, values)),
             time=self.time,
             drift=tuple(side.xreplace(dict.fromkeys(noises, sp.S.Zero)) for side in sides),
             diffusion=tuple(
-                self._diffusion(side, s, noises)
-                for side, s in zip(sides, self.dynamics, strict=True)
+                self._diffusion(side, name, noises)
+                for side, name in zip(sides, self.states, strict=True)
             ),
             noises=tuple(noise.name for noise in noises),
             calculus="stratonovich" if any(s.name != "ito" for s in self.of["noise"]) else "ito",
@@ -183,15 +221,13 @@ class _Reader:
             raise self.source.error(statement.parts[0].span, message)
         return (right - left.xreplace({rate: sp.S.Zero})) / coefficient
 
-    def _diffusion(
-        self, side: sp.Expr, statement: Statement, noises: list[Noise]
-    ) -> tuple[sp.Expr, ...]:
+    def _diffusion(self, side: sp.Expr, state: str, noises: list[Noise]) -> tuple[sp.Expr, ...]:
         present = side.atoms(Noise)
         row = tuple(sp.diff(side, noise) if noise in present else sp.S.Zero for noise in noises)
         tests = side.atoms(sp.Rel) if present else ()
         if any(part.atoms(Noise) for part in (*row, *tests)):
             message = "noise must enter linearly, as in f(x) + g(x)*xi."
-            raise self.source.error(statement.right, message)
+            raise self.source.error(self.named[state].right, message)
         return row
 
     def _state(self, name: str, statement: Statement) -> str:

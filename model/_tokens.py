@@ -23,7 +23,7 @@ _TOKEN = re.compile(
       | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)
       | (?P<name>{NAME.pattern})
       | (?P<superscript>[⁻⁺]?[{_SUPERSCRIPTS}]+)
-      | (?P<mark>\*\*|[<>=!]=|&&|\|\||.|\n)""",
+      | (?P<mark>\*\*|[-−]>|[<>=!]=|&&|\|\||.|\n)""",
     re.VERBOSE,
 )
 _PLAIN = {
@@ -31,6 +31,8 @@ _PLAIN = {
     **dict.fromkeys("·×⋅∗∙\u2062", "*"),
     **dict.fromkeys("÷⁄∕", "/"),
     **dict.fromkeys("′’", "'"),
+    **dict.fromkeys(("->", "−>", "→", "⟶"), "->"),
+    "∅": "∅",
     "**": "^",
     "≤": "<=",
     "≥": ">=",

@@ -1,14 +1,16 @@
 """Compose model text: from SymPy expressions, or from older text with new values."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import Any
 
 import sympy as sp
 
-from ._equations import Reset
+from ._equations import Reset, symbol
 from ._errors import InputError
 from ._printer import number_text, to_text
 from ._reading import Reading
+from ._source import Source
+from ._statements import parse
 from ._values import exact
 
 
@@ -29,6 +31,36 @@ def edited_text(reading: Reading, changes: Mapping[str, sp.Expr]) -> str:
         if name in changes and name not in written:
             text = f"{text.rstrip()}\n{name}(0) = {number_text(changes[name], defined)}\n"
     return text
+
+
+def text_with_noise(source: Source, noise: str | None) -> str:
+    """The text with another noise for its reactions, in the place of the line that it had."""
+    line = f"noise: {noise}" if noise else ""
+    text = _replaced(source, ("events",), line)
+    return f"{text.rstrip()}\n\n{line}\n" if noise and text == source.text else text
+
+
+def text_without_reactions(source: Source, reading: Reading) -> str:
+    """The text with each state's whole differential equation in the place of the reactions."""
+    equations, defined = reading.equations, {*reading.scope.symbols, *reading.definitions}
+    noises = [symbol(name) for name in equations.noises]
+    lines = [
+        f"{state}' = {to_text(sp.Add(drift, *map(sp.Mul, row, noises)), defined)}"
+        for state, drift, row in zip(
+            equations.states, equations.drift, equations.diffusion, strict=True
+        )
+    ]
+    rest = _replaced(source, ("reaction", "flow", "size", "events"), "")
+    return "\n".join([rest.rstrip(), "", *lines])
+
+
+def _replaced(source: Source, kinds: Container[str], new: str) -> str:
+    pieces, done = [], 0
+    for statement in parse(source):
+        if statement.kind in kinds:
+            pieces += [source.text[done : statement.whole[0]], new]
+            done = statement.whole[1]
+    return "".join(pieces) + source.text[done:]
 
 
 def text_from_sympy(
