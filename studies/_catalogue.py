@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from .. import model as models
@@ -30,12 +31,13 @@ def study(
         seed: For random weights. The sweeps' seed is an argument of `run`.
     """
     from ._setting import Setting
+    from ._sources import BOUNDS
 
     _require_known(name)
     setting = Setting(full, values, seed)
     declared = importlib.import_module(f".{name}", __package__).declare(setting)
     setting.require_all_used(name)
-    return declared
+    return replace(declared, notes=[BOUNDS, *declared.notes])
 
 
 def estimated_minutes(name: str) -> float:

@@ -14,6 +14,7 @@ from ...numeric import FiringRate, RelaxationTime, sweep
 from ...validate import Claim, Figure, Sweep, Within
 from .._panels import finish
 from .._setting import Setting
+from .._sources import ZERO, from_theory
 
 CELL = """\
 dV/dt = I - 24*S((V + 30)/9.5)^3*h*(V - 55) - (3*n^4 + g_Ks*s)*(V + 90) - 0.02*(V + 60)
@@ -89,12 +90,15 @@ def claims(cell: Cell) -> Iterator[Claim]:
         name="With adaptation, rest ends at a Hopf point",
     )
     yield Claim(
-        Within(low=5),
+        Within(low=ZERO),
         data=Sweep(hopf.model, SPIKES, {"I": [hopf.value - 0.05]}),
         combine=lambda data: HERTZ * data["value"],
         quantity="rate in Hz",
         name="With adaptation, a cell that fires goes on below the Hopf point",
-        note=f"The Hopf point is {'super' if hopf.supercritical else 'sub'}critical.",
+        note=from_theory(
+            "beside a subcritical Hopf point, a cell can go on firing at a rate above 0. "
+            f"This one is {'super' if hopf.supercritical else 'sub'}critical."
+        ),
     )
 
 

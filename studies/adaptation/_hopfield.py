@@ -9,12 +9,14 @@ import numpy as np
 import xarray as xr
 
 from ...numeric import Output, Simulator
-from ...validate import Claim, Maximum, Proportional, Sweep, Within
+from ...validate import Claim, Maximum, Proportional, Sweep, Trend, Within
 from .._setting import Setting
+from .._sources import HALF, from_paper, from_theory
 from . import _spins
 from ._mean_field import Fields
 
 COLD, WARM = 0.001, 0.03
+PREFERENCE = "strong less weak overlap"
 # Each protocol's fixed values, and the three values that give its three regimes.
 PROTOCOLS: dict[str, tuple[dict[str, float], str, list[float]]] = {
     "Fig. 1": ({"tau1": 1.5}, "A", [0.01, 0.05, 0.3]),
@@ -88,80 +90,94 @@ class Spins:
             Sweep(threshold.with_values(stored=1), Output(), paths=few),
         )
 
+    @property
+    def flicker(self) -> float:
+        """The size of an overlap's chance fluctuations."""
+        return float(self.simulator.parameters["spins"] ** -0.5)
 
-def _in_cell(name: str, value: float, quantity: Any, data: xr.Dataset) -> xr.DataArray:
-    return quantity(data).sel({name: [value]})
+
+def _preference(name: str, value: float, data: xr.Dataset) -> xr.DataArray:
+    return data["samples"].sel({name: [value]})
+
+
+def _least_overlap(data: xr.Dataset) -> xr.DataArray:
+    """In the last cell, the most that either pattern keeps throughout the second half of a run."""
+    late = data.isel(A=[-1], sweep=slice(data.sizes["sweep"] // 2, None))
+    weak, strong = (abs(late[f"{pattern}_course"]).min("sweep") for pattern in ("weak", "strong"))
+    return weak.where(weak > strong, strong)
 
 
 def regimes(spins: Spins) -> Iterator[Claim]:
-    findings = [
-        (
-            "the weak pattern holds",
-            Within(low=0.6),
-            "weak less strong overlap",
-            lambda d: -d["samples"],
-        ),
-        (
-            "the strong pattern wins",
-            Within(low=0.6),
-            "strong less weak overlap",
-            lambda d: d["samples"],
-        ),
-        (
-            "neither holds",
-            Within(high=0.8),
-            "the larger overlap",
-            lambda d: np.maximum(d["weak"], d["strong"]),
-        ),
-    ]
+    findings = {
+        "the weak pattern holds": Within(high=-HALF),
+        "the strong pattern wins": Within(low=HALF),
+        "neither holds": Within(-HALF, HALF),
+    }
+    scale = from_paper(
+        "Fig. 1 tells its three states apart by the strong less the weak overlap: -1, 1 and 0."
+    )
     for protocol, (_, varied, values) in PROTOCOLS.items():
-        for value, (finding, statement, quantity, read) in zip(values, findings, strict=True):
+        for value, (finding, statement) in zip(values, findings.items(), strict=True):
+            combine, quantity, note = partial(_preference, varied, value), PREFERENCE, scale
+            if protocol == "Fig. 4" and value == values[-1]:
+                combine, quantity = partial(_least_overlap), "least overlap of the steadier pattern"
+                note = from_paper("the overlaps oscillate, so neither stays nearer to 1 than to 0.")
             yield Claim(
                 statement,
                 data=spins.regimes[protocol],
-                combine=partial(_in_cell, varied, value, read),
+                combine=combine,
                 quantity=quantity,
                 name=f"{protocol}: at {varied} = {value}, {finding}",
+                note=note,
             )
     for varied, sweep in spins.maps.items():
         yield Claim(
             Maximum(varied),
             data=sweep,
             combine=lambda data: data["samples"].sel(stored=10),
-            quantity="strong less weak overlap",
+            quantity=PREFERENCE,
             name=f"Fig. 1, phase diagram: the strong pattern wins at a moderate {varied}",
-            note="Along the row of ten patterns.",
+            note=from_paper(
+                "the strong pattern is stable between two other states. With ten patterns."
+            ),
         )
-
-
-def _slope(x: Any, y: xr.DataArray) -> xr.DataArray:
-    return (y * (x - x.mean())).sum(x.dims) / ((x - x.mean()) ** 2).sum()
 
 
 def oscillation(spins: Spins) -> Iterator[Claim]:
     yield Claim(
-        Within(1.8, 2.2),
+        Within(3.5, 4.5),
         data=spins.swings,
-        combine=lambda data: _slope(data["tau1"], data["samples"]),
-        quantity="slope of the period against tau1",
-        name="Fig. 4C: the period grows by twice as much as tau1",
-        note=r"At $\tau_1$ = 20 the strong pattern does not swing in every network.",
+        combine=lambda data: (data["samples"] / data["tau1"]).sel(tau1=[5]),
+        quantity="period / tau1",
+        name="Fig. 4C: the period is about 4 tau1",
+        note=from_paper(r"$\sim 4\tau_1$, to the one digit that it gives, at its $\tau_1$ = 5."),
+        expected="refuted",
+        reason=r"It is about $2\tau_1 + 6$ sweeps. We time it with one strong pattern, since with "
+        "the paper's nine no single overlap keeps swinging.",
     )
     yield Claim(
         Proportional("tau1"),
         data=spins.swings,
         name="Fig. 4C: the period is a multiple of tau1",
+        note=from_paper(
+            r"it gives the period as a multiple of $\tau_1$. At $\tau_1$ = 20 the strong "
+            "pattern does not swing in every network, so the sweep ends at 10."
+        ),
         expected="refuted",
         reason=r"Each half cycle waits $\tau_1$ for adaptation to build up, and then takes some "
         r"sweeps to turn the spins. The paper's $4\tau_1$ is right only "
         r"near $\tau_1 = 3$.",
     )
     yield Claim(
-        Within(high=0.9),
+        Within(high=1 - spins.flicker),
         data=spins.swings,
         combine=lambda data: data["damping"].sel(tau1=[5]),
         quantity="late swing / early swing",
         name="Fig. 4C: the oscillation is damped",
+        note=from_theory(
+            r"a damping that shows in one run must exceed the overlap's chance "
+            r"fluctuations, $1/\sqrt{N}$. This asks for that much in nine periods."
+        ),
         expected="refuted",
         reason="With one strong pattern, the swing is as large in sweeps 250 to 400 as in sweeps "
         "100 to 250. With the nine strong patterns of the paper's figure, any one's swing does "
@@ -170,36 +186,60 @@ def oscillation(spins: Spins) -> Iterator[Claim]:
 
 
 def thresholds(spins: Spins, fields: Fields) -> Iterator[Claim]:
-    def explained(data: xr.Dataset) -> xr.DataArray:
-        return xr.corr(data["w"], data["value"].sel(T=COLD, drop=True)) ** 2
+    # The other patterns add this much noise to a spin's field, at the weight where it is least.
+    crosstalk = float(np.linalg.norm([0.5] * 8 + [1]) * share(1) * spins.flicker)
+    blurred = from_theory(
+        f"the other patterns' crosstalk blurs the field, and so the threshold, by {crosstalk:.2g}."
+    )
+
+    def cold(data: xr.Dataset) -> xr.DataArray:
+        return data["samples"].sel(T=COLD, drop=True)
+
+    def off_the_chord(data: xr.Dataset) -> xr.DataArray:
+        low, high = (cold(data).isel(w=end, drop=True) for end in (0, -1))
+        way = (data["w"] - data["w"].min()) / (data["w"].max() - data["w"].min())
+        return (cold(data) - low - way * (high - low)).isel(w=slice(1, -1))
 
     def over_eq_10(data: xr.Dataset) -> xr.DataArray:
         predicted = fields.threshold(w=share(data["w"].values), beta=1 / WARM)
-        return data["samples"].sel(T=WARM, drop=True) / data["w"].copy(data=predicted)
+        return data["samples"].sel(T=WARM, drop=True) - data["w"].copy(data=predicted)
 
     yield Claim(
-        Within(low=0.98),
+        Trend("w", "rises"),
         data=spins.thresholds,
-        combine=explained,
-        quantity="R squared of a straight line",
-        name="Fig. 2B: the threshold is linear in the pattern's weight",
+        combine=cold,
+        quantity="threshold",
+        name="Fig. 2B: the threshold rises with the pattern's weight",
+        note=from_paper("the threshold increases with the attractor's strength."),
     )
     yield Claim(
-        Within(0.9, 1.1),
+        Within(-crosstalk, crosstalk),
+        data=spins.thresholds,
+        combine=off_the_chord,
+        quantity="threshold less the straight line through its ends",
+        name="Fig. 2B: the threshold is linear in the pattern's weight",
+        note=blurred,
+    )
+    yield Claim(
+        Within(-crosstalk, crosstalk),
         data=spins.thresholds,
         combine=over_eq_10,
-        quantity="threshold / Eq. 10's",
+        quantity="threshold less Eq. 10's",
         name="Eq. 10 gives the network's threshold",
+        note=blurred,
         expected="refuted",
         reason="Eq. 10 applies $2A$ to every spin, while in Eqs. 1 to 4 only the spins that are up "
         "carry $A$. It also drops the division by the total weight, which we put back.",
     )
     corrected = fields.corrected_threshold(1, WARM)
     yield Claim(
-        Within(0.97 * corrected, 1.03 * corrected),
+        Within(corrected * (1 - spins.flicker), corrected * (1 + spins.flicker)),
         data=spins.lone,
         name="The corrected mean field gives a lone pattern's threshold",
-        note=f"To 3% of its fold, {corrected:.4f}. A lone pattern suffers no crosstalk.",
+        note=from_theory(
+            r"a lone pattern suffers no crosstalk, so the mean field leaves out only "
+            rf"fluctuations of $1/\sqrt{{N}}$. Its fold is at {corrected:.4f}."
+        ),
     )
 
 

@@ -7,11 +7,9 @@ from matplotlib.figure import Figure as Canvas
 
 from ...validate import Figure
 from .._panels import finish, means
-from ._hopfield import COLD, WARM, Spins, share
+from ._hopfield import COLD, PREFERENCE, WARM, Spins, share
 from ._mean_field import Fields
 from ._sites import Sites
-
-PREFERENCE = "strong less weak overlap"
 
 
 def _course(ax: Axes, title: str, run: xr.Dataset) -> None:

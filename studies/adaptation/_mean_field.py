@@ -12,6 +12,7 @@ from ...model import Model
 from ...numeric import FinalState, Hysteresis
 from ...validate import Claim, Figure, Sweep, Within
 from .._panels import finish
+from .._sources import ZERO, from_paper
 
 _REST = "\nbeta = 10; w = 0.75; A = 0.1\nm(0) = 1\nm in [0, 1]"
 PAPER = "m' = -m + tanh(beta*w*m - 2*beta*A)" + _REST
@@ -63,13 +64,18 @@ def claims(fields: Fields) -> Iterator[Claim]:
     for kept, statement, name in (
         (
             True,
-            Within(low=0.5),
+            Within(low=ZERO),
             "Fig. 3: the strong memory lasts in every panel, the weak in A and C",
         ),
-        (False, Within(high=1e-6), "Fig. 3: adaptation or noise removes the weak memory (B and D)"),
+        (False, Within(high=ZERO), "Fig. 3: adaptation or noise removes the weak memory (B and D)"),
     ):
         cells = [cell for cell, lasts in cases if lasts == kept]
-        yield Claim(statement, data=Sweep(fields.paper, FinalState(), cells), name=name)
+        yield Claim(
+            statement,
+            data=Sweep(fields.paper, FinalState(), cells),
+            name=name,
+            note=from_paper("a memory is stable if Eq. 10 has a solution beyond $m$ = 0."),
+        )
 
 
 def figure(fields: Fields) -> Figure:

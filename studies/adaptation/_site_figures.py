@@ -1,14 +1,11 @@
 """Figs. 5 and 6."""
 
-import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure as Canvas
 
 from ...validate import Figure
 from .._panels import finish
-from ._bump import SIDE
-from ._lattice import SITE_RADIUS
-from ._sites import NORMAL, Sites
+from ._sites import CONTROL, NORMAL, Sites
 
 
 def _grid(survey: xr.Dataset) -> xr.Dataset:
@@ -24,7 +21,7 @@ def _time_in_sites(canvas: Canvas, survey: xr.Dataset) -> None:
         for site in "weak", "strong":
             ax.plot(grid["g_Ks"], grid[f"phi_{site}"].sel(cue_weak=cue), "o-", label=f"{site} site")
         ax.axhline(
-            np.pi * SITE_RADIUS**2 / SIDE**2,
+            CONTROL,
             color="k",
             linestyle="--",
             linewidth=0.8,

@@ -1,19 +1,22 @@
 """Figs. 2C, 5 and 6: which site of the lattice holds the bump of activity."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
-import xarray as xr
-
 from ...numeric import Output, Simulator
 from ...validate import Claim, Ordering, Sweep, Within
 from .._setting import Setting
+from .._sources import ZERO, from_paper
+from ._bump import SIDE
 from ._cell import Cell
-from ._lattice import lattice
+from ._lattice import SITE_RADIUS, lattice
 
 CONDUCTANCES = (0, 0.15, 0.3, 0.4, 1, 1.5)
 NORMAL, WEAKENED = 0.02, 0.01  # the inhibitory weight
+# The paper's control value: the share of its time that a bump with no preference spends in a site.
+CONTROL = math.pi * SITE_RADIUS**2 / SIDE**2
 
 
 @dataclass(frozen=True)
@@ -73,42 +76,55 @@ class Sites:
         )
 
 
-def _side_by_side(*runs: xr.Dataset) -> xr.DataArray:
-    paths = slice(min(run.sizes["path"] for run in runs))
-    return xr.concat([run["samples"].isel(path=paths) for run in runs], "cell")
-
-
 def claims(sites: Sites) -> Iterator[Claim]:
-    yield Claim(Within(high=30), data=sites.speeds[0], name="Without adaptation the bump stands")
-    yield Claim(Within(low=180), data=sites.speeds[1.5], name="With strong adaptation it travels")
-    for key, statement, name in (
+    moving = from_paper(
+        "the bump is stationary, or travels through the lattice. It travels if it covers the "
+        f"lattice's side, {SIDE} spacings, in a second."
+    )
+    for g, statement, name in (
+        (0, Within(high=SIDE), "Without adaptation the bump stands"),
+        (1.5, Within(low=SIDE), "With strong adaptation it travels"),
+    ):
+        yield Claim(statement, data=sites.speeds[g], name=name, note=moving)
+    none = f"the preference disappears, so it is less than Fig. 5's control value, {CONTROL:.2f}."
+    for key, statement, name, words in (
         (
             (0, NORMAL),
-            Within(high=-0.9),
+            Within(high=-1 + ZERO),
             "Fig. 5: without adaptation the bump stays in the weak site",
+            "the activity never leaves.",
         ),
         (
             (0.3, NORMAL),
             Within(low=0),
             "Fig. 5: with moderate adaptation it prefers the strong site",
+            "there is a significant preference.",
         ),
-        ((1.5, NORMAL), Within(-0.2, 0.2), "Fig. 5: with strong adaptation it prefers neither"),
-        ((0.3, WEAKENED), Within(-0.2, 0.2), "Fig. 6: weaker inhibition removes the preference"),
+        (
+            (1.5, NORMAL),
+            Within(-CONTROL, CONTROL),
+            "Fig. 5: with strong adaptation it prefers neither",
+            none,
+        ),
+        (
+            (0.3, WEAKENED),
+            Within(-CONTROL, CONTROL),
+            "Fig. 6: weaker inhibition removes the preference",
+            none,
+        ),
     ):
         yield Claim(
-            statement, data=sites.judged[key], quantity="phi strong less phi weak", name=name
+            statement,
+            data=sites.judged[key],
+            quantity="phi strong less phi weak",
+            name=name,
+            note=from_paper(words),
         )
-    yield Claim(
-        Within(high=0.3),
-        data=[sweep for key, sweep in sites.judged.items() if key != (0.3, NORMAL)],
-        combine=_side_by_side,
-        quantity="phi strong less phi weak",
-        name="Fig. 6, phase diagram: the strong site is preferred on an island",
-        note="On the coarsest grid, around $g_{Ks}$ = 0.3 at the normal inhibition: with no "
-        "adaptation, with strong adaptation, and with half the inhibition.",
-    )
     yield Claim(
         Ordering("strong", [1.25, 2]),
         data=sites.lone,
         name="Fig. 2C: a stronger site holds the bump for longer",
+        note=from_paper(
+            "a stronger attractor is more stable. That it is linearly so is not tested."
+        ),
     )

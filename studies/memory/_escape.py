@@ -13,6 +13,7 @@ from ...numeric import FirstPassage, simulate
 from ...validate import Claim, Figure, NoArrival, Proportional, Sweep, Trend
 from .._panels import finish
 from .._setting import Setting
+from .._sources import from_paper, from_theory
 from ._paper import FORGOTTEN, YOUNG, Memory
 
 SIGMA = 0.17  # Fig. 4a
@@ -73,11 +74,17 @@ def claims(escape: Escape) -> list[Claim]:
             note="These escapes are too rare to wait for, and are sampled by splitting.",
         ),
         Claim(escape.law("kramers"), data=escape.rare, name="Kramers' law, as sigma tends to 0"),
-        Claim(Trend("sigma", "falls"), data=direct, name="The lifetime falls with sigma"),
+        Claim(
+            Trend("sigma", "falls"),
+            data=direct,
+            name="The lifetime falls with sigma",
+            note=from_paper("the lifetime is inversely related to the noise."),
+        ),
         Claim(
             Proportional("sigma", -1),
             data=direct,
             name="The lifetime is proportional to 1/sigma",
+            note=from_paper("that inverse relation, read as a power law."),
             expected="refuted",
             reason="This refutes our reading of the paper's inverse relation as a power law. The "
             r"lifetime grows exponentially in $1/\sigma^2$.",
@@ -90,9 +97,11 @@ def claims(escape: Escape) -> list[Claim]:
             paths=700,
             resolution=0.01,
             name="Noise does not create a memory",
-            note=rf"Paths start dormant, with $\sigma$ = {model.parameters['sigma']:.3g}, and must "
-            f"stay below the threshold $C$ for {horizon:,.0f} minutes. The barrier from there to "
-            f"the memory state is {height:.7g}.",
+            note=from_theory(
+                f"the barrier from the dormant state to the memory is {height:.7g}, which no path "
+                rf"should climb at $\sigma$ = {model.parameters['sigma']:.3g}. Paths must stay "
+                f"below the threshold $C$ for the paper's {horizon:,.0f} minutes."
+            ),
         ),
     ]
 

@@ -6,10 +6,12 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
+from ...analytic import Law, relaxation_time
 from ...model import InputError, Network
 from ...numeric import FinalState, FirstPassage
 from ...validate import Claim, Sweep, Within
 from .._setting import Setting
+from .._sources import from_theory
 from ._paper import FORGOTTEN, NETWORK, Memory
 
 # The weights' standard deviation over their mean. The paper gives none; its figures use the first.
@@ -53,10 +55,18 @@ def _network(paper: Memory, spread: float, random: np.random.Generator) -> Netwo
     return Network(NETWORK, weights).with_values(**{n: values[n] for n in ("omega", "tau", "C")})
 
 
+def unevenness(paper: Memory) -> float:
+    """The relative scatter of the neurons' total inputs, in the networks with the least spread."""
+    return SPREADS[0] / float(np.sqrt(paper.model.parameters["N"] - 1))
+
+
 def claims(paper: Memory, networks: Ensemble, mean_field: Sweep) -> list[Claim]:
     """`mean_field` is the sweep of the mean field's plateau times."""
     weights = {"omega": paper.above(np.geomspace(0.01, 1, 7))}
     predicted = np.square(networks.spreads) / (2 * (paper.model.parameters["N"] - 1))
+
+    gain = relaxation_time(paper.model, paper.fold)(**weights) / paper.model.parameters["tau"]
+    second_order = unevenness(paper) ** 2 * gain
 
     def shifts(reference: xr.Dataset, *runs: xr.Dataset) -> xr.DataArray:
         curve = reference.sortby("value")
@@ -66,18 +76,23 @@ def claims(paper: Memory, networks: Ensemble, mean_field: Sweep) -> list[Claim]:
 
     return [
         Claim(
-            Within(0.998, 1.002),
+            Within(-1, 1),
             data=[Sweep(m.model, FinalState(), weights) for m in (networks.first, paper)],
-            combine=lambda network, mean: network["value"] / mean["value"],
-            quantity="network / mean field",
+            combine=lambda network, mean: (network["value"] / mean["value"] - 1) / second_order,
+            quantity="relative difference, in units of its second order",
             name="Eq. 2: the network's memory state is the mean field's",
-            note=r"To 0.2%, for $b \geq 0.01$ and weights that spread by 10%.",
+            note=from_theory(
+                r"with weights that spread by $r$ = 10%, the neurons' inputs scatter by "
+                r"$s = r/\sqrt{N - 1}$. The first order cancels in the mean, and the fixed point "
+                r"magnifies the second to at most $s^2 \tau_\mathrm{LT}/\tau$."
+            ),
         ),
         Claim(
-            Within(0.7, 1.3),
+            Law("1", model=paper.model),
             data=[mean_field, *networks.plateaus],
             combine=shifts,
             quantity="measured shift / estimate",
+            resolution=0.25,
             name="The network's fold lies above the mean field's",
             note=rf"Our estimate of the relative shift is $r^2/(2(N - 1))$, for weights that "
             rf"spread by $r\omega$. {len(predicted)} networks, with $r$ from {SPREADS[0]} to "

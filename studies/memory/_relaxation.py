@@ -8,6 +8,8 @@ from ...analytic import Law, far_field_time, relaxation_time, stable_branch
 from ...numeric import FinalState, RelaxationTime, simulate
 from ...validate import Claim, Figure, Sweep, Within
 from .._panels import finish
+from .._sources import from_theory
+from ._networks import unevenness
 from ._paper import YOUNG, Memory
 
 _FAST = {"tau": 0.25}  # Fig. 3b and c
@@ -52,12 +54,15 @@ def claims(paper: Memory, network: Memory) -> list[Claim]:
         ),
         Claim(relaxation_time(model, fold, order=3), data=decays, name="tau_LT to three terms"),
         Claim(
-            Within(0.999, 1.001),
+            Within(1 - unevenness(paper), 1 + unevenness(paper)),
             data=_decays(network, 1e-4, **_FAST),
             combine=against_eq_13,
             quantity="measured / Eq. 13",
             name="Eq. 13 on the network, from its own fold",
-            note="Eq. 13 is exact only for the mean field, so this asks for agreement to 0.1%.",
+            note=from_theory(
+                "Eq. 13 is exact for the mean field. The scatter of the neurons' inputs cancels "
+                "to first order, so the difference must be smaller than that scatter."
+            ),
         ),
         Claim(
             relaxation_time(network.model, network.fold),

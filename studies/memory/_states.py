@@ -8,6 +8,7 @@ from ...analytic import Law, critical_points, stable_branch
 from ...numeric import FinalState, Hysteresis
 from ...validate import Claim, Figure, Sweep, Within
 from .._panels import finish
+from .._sources import ZERO, from_theory
 from ._paper import Memory
 
 
@@ -32,12 +33,14 @@ def claims(paper: Memory) -> list[Claim]:
             "and bisects the step in which the activity collapses.",
         ),
         Claim(
-            Within(-1e-6, 1e-6),
+            Within(-ZERO, ZERO),
             data=_loop(paper),
             combine=lambda loop: abs(loop["rising"]).max() / model.parameters["C"],
             quantity="greatest I/C on the upward sweep",
             name="An upward sweep stays dormant",
-            note="The dormant state is stable at every weight, so only a stimulus makes a memory.",
+            note=from_theory(
+                "the dormant state is stable at every weight, so the current stays 0."
+            ),
         ),
     ]
 

@@ -8,6 +8,7 @@ import xarray as xr
 from ...analytic import CriticalPoint, passage_time
 from ...numeric import FinalState, FirstPassage
 from ...validate import Claim, Sweep, Within
+from .._sources import ZERO, from_theory
 from ._paper import Family
 
 DISTANCES = np.geomspace(1e-7, 1e-3, 9)
@@ -32,8 +33,8 @@ def cusp(family: Family) -> Iterator[Claim]:
     for point in family.curve.cusps:
         inputs = point.values["sigma"] + np.linspace(-0.02, 0.02, 101)
         for factor, statement, finding in (
-            (1.02, Within(0.01, 0.5), "two states 2% above"),
-            (0.98, Within(-1e-6, 1e-6), "one state 2% below"),
+            (1.02, Within(low=ZERO), "two states 2% above"),
+            (0.98, Within(-ZERO, ZERO), "one state 2% below"),
         ):
             over = {"mu": [factor * point.values["mu"]], "sigma": inputs, "a": [0, 0.5]}
             yield Claim(
@@ -42,7 +43,10 @@ def cusp(family: Family) -> Iterator[Claim]:
                 combine=_gap,
                 quantity="largest gap between the final states",
                 name=f"Cusp at eta = {family.eta:g}: {finding} its connectivity",
-                note="Runs start from silence and from $a = 0.5$, at 101 inputs around the cusp's.",
+                note=from_theory(
+                    "below the cusp there is no gap, and above it there is one. Runs start from "
+                    "silence and from $a = 0.5$, at 101 inputs around the cusp's."
+                ),
             )
 
 

@@ -7,6 +7,7 @@ import xarray as xr
 
 from ...numeric import FinalState, Hysteresis
 from ...validate import Claim, Sweep, Trend, Within
+from .._sources import ZERO, from_paper, from_theory
 from ._paper import Family, levels
 
 INPUTS = {1: (-0.4, 0.5), 2: (-0.5, 1.0)}  # The range of sigma in each figure.
@@ -26,31 +27,42 @@ def shrinks(family: Family) -> Claim:
         Trend("mu", "rises"),
         data=swept(family),
         name=f"Fig. {family.figure}: the loop shrinks as connections are lost",
+        note=from_paper("fewer connections give a smaller loop."),
     )
 
 
 def ends_at_the_folds(family: Family) -> Claim:
-    edges = xr.DataArray(
-        [[fold.value for fold in pair] for pair in family.loops.values()],
-        coords={"mu": list(family.loops), "edge": ["lower", "upper"]},
+    edges, prefactors = (
+        xr.DataArray(
+            [[getattr(fold, name) for fold in pair] for pair in family.loops.values()],
+            coords={"mu": list(family.loops), "edge": ["lower", "upper"]},
+        )
+        for name in ("value", "passage_prefactor")
     )
+    lag = (prefactors / DWELL) ** 2 + 2 * SPACING
     return Claim(
-        Within(-0.01, 0.01),
+        Within(-1, 1),
         data=swept(family),
-        combine=lambda data: data[["lower", "upper"]].to_dataarray("edge") - edges,
-        quantity="edge minus fold",
+        combine=lambda data: (data[["lower", "upper"]].to_dataarray("edge") - edges) / lag,
+        quantity="edge minus fold, in units of the greatest lag",
         name=f"Fig. {family.figure}: the activity jumps at the folds",
+        note=from_theory(
+            f"by the ghost law, a jump takes less than the {DWELL} steps at one input "
+            f"once that is $(C/{DWELL})^2$ past the fold. One spacing, {SPACING}, may be "
+            "lost in getting there, and one in placing the jump."
+        ),
     )
 
 
 def memoryless(family: Family) -> Claim:
     mu = min(family.diagrams)
     return Claim(
-        Within(-1e-6, 1e-6),
+        Within(-ZERO, ZERO),
         data=swept(family),
         combine=lambda data: abs(data["falling"] - data["rising"]).sel(mu=[mu]).max("sigma"),
         quantity="largest gap between the sweeps",
         name=f"Fig. {family.figure}: no loop is left at mu = {mu}",
+        note=from_paper("with the fewest connections, the loop closes to a single curve."),
     )
 
 
@@ -58,12 +70,12 @@ def upper_state(family: Family) -> Iterator[Claim]:
     model, connectivities = family.model.with_values(sigma=0.3, a=0.4), [4, 5, 10]
     settled = Sweep(model, FinalState(), {"mu": connectivities})
     roots = [levels(model.with_values(mu=mu))[-1] for mu in connectivities]
-    note = r"With $\eta = 2$ and $\sigma = 0.3$."
+    where = r" With $\eta = 2$ and $\sigma = 0.3$."
     yield Claim(
         Trend("mu", "rises"),
         data=settled,
         name="The upper state falls as connections are lost",
-        note=note,
+        note=from_paper("the higher steady state decreases with the connections." + where),
     )
     yield Claim(
         Within(-1e-9, 1e-9),
@@ -71,7 +83,7 @@ def upper_state(family: Family) -> Iterator[Claim]:
         combine=lambda data: data["value"] - roots,
         quantity="final activity minus fixed point",
         name="The map settles on its upper fixed point",
-        note=note,
+        note=from_theory("the difference is 0, to nine digits." + where),
     )
 
 
@@ -84,7 +96,10 @@ def trigger_level(family: Family) -> Iterator[Claim]:
         combine=lambda data: data["a"].where(data["value"] > 0.1).min("a"),
         quantity="least of the starts that ignites the net",
         name="The trigger level rises as connections are lost",
-        note=r"With $\eta = 2$ and no input. The starts are 3% apart.",
+        note=from_paper(
+            r"the threshold for sustained activity increases. With $\eta = 2$ and no input; "
+            "the starts are 3% apart."
+        ),
     )
     cells, ends = [], []
     for mu in connectivities:
@@ -97,7 +112,10 @@ def trigger_level(family: Family) -> Iterator[Claim]:
         combine=lambda data: data["value"] - ends,
         quantity="final activity minus fixed point",
         name="The trigger level is the unstable fixed point",
-        note="A start 1% below it must end in silence, and one 1% above it in the upper state.",
+        note=from_theory(
+            "a start 1% below it ends in silence, and one 1% above it in the upper state, "
+            "to nine digits."
+        ),
     )
 
 

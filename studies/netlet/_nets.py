@@ -9,6 +9,7 @@ import xarray as xr
 from ...numeric import Output, Simulator
 from ...validate import Claim, Sweep, Trend, Within
 from .._setting import Setting
+from .._sources import from_paper, from_theory
 from . import _neurons
 from ._paper import Family, levels
 
@@ -19,6 +20,7 @@ CASES = [
     {"eta": 2, "mu": 4, "sigma": 0.3},
     {"eta": 5, "mu": 10, "sigma": 0.5},
 ]
+FINITE = from_theory(r"the map leaves out fluctuations of the size $1/\sqrt{A}$, in $A$ neurons.")
 CORRELATED = (
     "The map takes each step's firing neurons to be a fresh random sample. With fixed wiring they "
     "are not: the same neurons tend to fire on every second step, in two groups that excite each "
@@ -86,6 +88,11 @@ class Nets:
             ageing=both(loop, "area", {"mu": sorted(family.diagrams)}, 20),
         )
 
+    @property
+    def granularity(self) -> float:
+        """The size of the fluctuations that the map, a theory of infinite nets, leaves out."""
+        return float(self.simulators[0].parameters["neurons"] ** -0.5)
+
 
 def _expectation(wiring: str, consequence: str) -> dict[str, Any]:
     return {"expected": "refuted", "reason": CORRELATED + consequence} if wiring == "frozen" else {}
@@ -94,21 +101,22 @@ def _expectation(wiring: str, consequence: str) -> dict[str, Any]:
 def activity(nets: Nets, wiring: str) -> Claim:
     upper = xr.DataArray(nets.upper, dims="cell")
     return Claim(
-        Within(-0.01, 0.01),
+        Within(-nets.granularity, nets.granularity),
         data=nets.steady[wiring],
         combine=lambda data: data["samples"] - upper,
         quantity="activity minus the map's",
         name=f"The map gives the activity of {wiring} nets",
+        note=FINITE,
         **_expectation(wiring, "The activity is therefore higher."),
     )
 
 
 def onset(family: Family, nets: Nets, wiring: str) -> Claim:
     return Claim(
-        Within(0.99 * family.onset.value, 1.01 * family.onset.value),
+        Within(*(family.onset.value * (1 + sign * nets.granularity) for sign in (-1, 1))),
         data=nets.onset[wiring],
         name=f"The map gives the critical connectivity of {wiring} nets",
-        note="To 1%. Each net is pruned until its activity no longer lasts for 200 steps.",
+        note=FINITE + " Each net is pruned until its activity no longer lasts for 200 steps.",
         **_expectation(wiring, "The net therefore stays active with fewer connections."),
     )
 
@@ -116,12 +124,13 @@ def onset(family: Family, nets: Nets, wiring: str) -> Claim:
 def edges(family: Family, nets: Nets, wiring: str) -> Claim:
     predicted = xr.DataArray([fold.value for fold in family.loops[10]], dims="cell")
     return Claim(
-        Within(-0.01, 0.01),
+        Within(-nets.granularity, nets.granularity),
         data=nets.edges[wiring],
         combine=lambda data: data["samples"] - predicted,
         quantity="edge minus fold",
         name=f"The map gives the loop of {wiring} nets",
-        note=r"With $\mu = 10$. The input starts 0.015 short of each fold, and creeps towards it.",
+        note=FINITE
+        + r" With $\mu = 10$; the input creeps towards each fold from 0.015 short of it.",
         **_expectation(wiring, "The net therefore takes more inhibition to silence."),
     )
 
@@ -131,7 +140,9 @@ def ageing(nets: Nets, wiring: str) -> Claim:
         Trend("mu", "rises"),
         data=nets.ageing[wiring],
         name=f"The loop of {wiring} nets shrinks as connections are lost",
-        note="The area of the loop, in nets of the paper's 1,000 neurons.",
+        note=from_paper(
+            "fewer connections give a smaller loop. This is its area, in nets of 1,000."
+        ),
     )
 
 

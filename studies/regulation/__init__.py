@@ -19,6 +19,12 @@ NOTES = [
     r"The mean weight changes by $\exp(\sigma^2/2 - \epsilon)$ in an epoch, so under strong noise "
     "it grows. Regulation, limited to 1% an epoch, then cannot keep up.",
 ]
+UNJUDGED = [
+    (
+        "Fig. 1: at sigma = 0.01, the collapse time is of order 10,000 epochs",
+        "One network would take longer than all the rest of this study.",
+    )
+]
 SOURCES = [
     ["network", "$N$ = 1,000, $M$ = 50, $p$ = 0.05", PAPER],
     ["regulation", r"$\kappa$ = 10, $\tau$ = 0.01", PAPER],
@@ -61,4 +67,5 @@ def declare(setting: Setting) -> Study:
         ],
         tables=[sources(SOURCES)],
         notes=NOTES,
+        unjudged=UNJUDGED,
     )

@@ -12,7 +12,8 @@ from ...numeric import Output, Simulator
 from ...validate import Claim, Figure, Sweep, Within
 from .._panels import finish, means
 from .._setting import Setting
-from ._protocols import LEARNING, PERIOD, STRENGTHS, equalising, learning
+from .._sources import HALF, ZERO, from_paper
+from ._protocols import LEARNED_BEFORE, LEARNING, PERIOD, STRENGTHS, equalising, learning
 
 _ADDED = 20
 
@@ -44,43 +45,70 @@ class Basins:
         return cls(
             Sweep(
                 uneven,
-                Output("effective_number", at={"epoch": 50}),
+                Output("evened"),
                 paths=setting.size(26, full=48),
             ),
-            Sweep(growing, Output("performance"), paths=setting.size(15, full=30)),
+            Sweep(growing, Output("loses"), paths=setting.size(15, full=30)),
         )
 
 
 def claims(basins: Basins) -> Iterator[Claim]:
+    def growing(output: str) -> Sweep:
+        return Sweep(basins.growing.model, Output(output), **basins.growing.keywords)
+
     yield Claim(
-        Within(low=15),
+        Within(low=HALF),
         data=basins.uneven,
+        quantity="share of the way to an evenly stored network",
         name="Fig. 2: the basins even out",
-        note="The effective number of basins is the squared sum of their shares over the sum of "
-        "their squares. At first, the three strong memories take nearly all recalls.",
+        note=from_paper(
+            "at first the strong memories dominate, and at last all are alike. The way "
+            "is measured in the effective number of basins: the squared sum of their shares "
+            "over the sum of their squares."
+        ),
     )
-    for output, statement, quantity, name in (
-        (
-            "performance",
-            Within(low=0.9),
-            "performance after five new memories",
-            "five new memories are recalled along with the old",
+    yield Claim(
+        Within(low=HALF),
+        data=growing("performance"),
+        quantity=f"performance after {_ADDED} new memories",
+        name="Fig. 3: the new memories are recalled along with the old",
+        note=from_paper("retrieval is maintained throughout."),
+    )
+    yield Claim(
+        Within(high=ZERO),
+        data=growing("loses"),
+        quantity="share of networks that lose a memory",
+        name=f"Fig. 3: after {_ADDED} new memories, none is lost",
+        note=from_paper(
+            "a full memory system is obtained. A memory is lost if its overlap ends below one half."
         ),
-        (
-            "share_lost",
-            Within(low=0),
-            "share lost since learning",
-            "a new memory's large basin shrinks",
-        ),
-        (
-            "null_ratio",
-            Within(high=0.5),
-            "final / initial share of silence",
-            "the null basin halves",
-        ),
-    ):
-        sweep = Sweep(basins.growing.model, Output(output), **basins.growing.keywords)
-        yield Claim(statement, data=sweep, quantity=quantity, name=f"Fig. 3: {name}")
+        expected="refuted",
+        reason="Some networks end without one or more of their 50 memories. The paper shows one.",
+    )
+    yield Claim(
+        Within(low=0),
+        data=growing("share_lost"),
+        quantity="share lost since learning",
+        name="Fig. 3: a new memory's large basin shrinks",
+        note=from_paper("each new memory dominates at first, and then its basin is reduced."),
+    )
+    yield Claim(
+        Within(high=1),
+        data=growing("null_ratio"),
+        quantity="final / initial share of silence",
+        name="Fig. 3: the null basin shrinks",
+        note=from_paper("it gradually vanishes, so at the least it gets smaller."),
+    )
+    yield Claim(
+        Within(high=1 / (LEARNED_BEFORE + _ADDED)),
+        data=growing("silent"),
+        quantity="final share of silence",
+        name="Fig. 3: the null basin vanishes",
+        note=from_paper("it vanishes, so at the most it keeps one memory's even share."),
+        expected="refuted",
+        reason="About a fifth of the probes still fall silent. That share depends on the threshold "
+        "and on the probes' activity, which the paper omits.",
+    )
 
 
 def _evening_out(canvas: Canvas, data: xr.Dataset) -> None:

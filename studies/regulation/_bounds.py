@@ -9,9 +9,10 @@ import xarray as xr
 from matplotlib.figure import Figure as Canvas
 
 from ...numeric import Output, Simulator
-from ...validate import Claim, Figure, Sweep, Within
+from ...validate import Claim, Figure, Ordering, Sweep, Within
 from .._panels import finish, means
 from .._setting import Setting
+from .._sources import HALF, from_paper
 from ._protocols import UNBOUNDED, ageing_network, survival
 
 LOW, HIGH = 3, 8
@@ -53,25 +54,36 @@ class Bounded:
 
 def claims(bounded: Bounded) -> Iterator[Claim]:
     yield Claim(
-        Within(low=0.9),
+        Within(low=HALF),
         data=bounded.capped,
         combine=lambda data: data["samples"].sel(bound=[LOW]),
         quantity="performance at epoch 500",
         name="Fig. 4: a low bound preserves the memories",
-        note="The paper says for ever, which no simulation can show.",
+        note=from_paper(
+            "the memories are maintained. It says for ever, which no simulation can show."
+        ),
     )
     yield Claim(
-        Within(high=0.9),
+        Within(high=HALF),
         data=bounded.capped,
-        combine=lambda data: data["samples"].sel(bound=[HIGH, UNBOUNDED]),
+        combine=lambda data: data["samples"].sel(bound=[UNBOUNDED]),
         quantity="performance at epoch 500",
-        name="Fig. 4: a high bound, or none, does not",
+        name="Fig. 4: without a bound they are lost",
+        note=from_paper("a network with unbounded synapses cannot maintain its memory."),
+    )
+    yield Claim(
+        Ordering("bound", [HIGH, LOW]),
+        data=bounded.capped,
+        quantity="performance at epoch 500",
+        name="Fig. 4: a high bound does worse than a low one",
+        note=from_paper("the bound must be low enough, as 3 is."),
     )
     yield Claim(
         Within(low=0),
         data=bounded.synapses,
         quantity="surviving share of the large synapses less that of the small",
         name="Fig. 5: large synapses survive better",
+        note=from_paper("a significantly greater share of the large synapses is retained."),
     )
 
 

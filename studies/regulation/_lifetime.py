@@ -1,5 +1,6 @@
 """Fig. 1: how long a network keeps its memories."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
@@ -8,12 +9,19 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure as Canvas
 
+from ...analytic import Law
+from ...model import Model
 from ...numeric import Output, Simulator
-from ...validate import Claim, Figure, Sweep, Trend, Within
+from ...validate import Claim, Figure, Proportional, Sweep, Trend, Within
 from .._panels import finish, means
 from .._setting import Setting
+from .._sources import HALF, from_paper, from_theory
 from ._mean_field import MeanField
+from ._network import KAPPA, TAU
 from ._protocols import Repair, ageing_network, collapse, deficit
+
+# The shortfall d of the field, as decay widens it and regulation closes it.
+_BALANCE = f"d[n+1] = d + eps - kappa*tau*d; eps = 0.005; kappa = {KAPPA}; tau = {TAU}"
 
 
 @dataclass(frozen=True)
@@ -67,19 +75,20 @@ def claims(lives: Lives, field: MeanField) -> Iterator[Claim]:
 
     for statement, data, name in (
         (
-            Within(high=0.5),
+            Within(high=HALF),
             lives.neglected,
             "Without regulation, the memories are lost by epoch 250",
         ),
-        (Within(low=0.8), lives.aged, "With regulation, they last"),
+        (Within(low=HALF), lives.aged, "With regulation, they last"),
     ):
-        note = r"With $\sigma$ = 0.05."
+        note = from_paper(r"regulation prevents the rapid loss of memory. With $\sigma$ = 0.05.")
         yield Claim(statement, data=data, quantity="performance at epoch 250", name=name, note=note)
     yield Claim(
-        Within(low=0.8),
+        Within(low=HALF),
         data=lives.online,
         quantity="performance at epoch 250",
         name="Footnote 3: regulation also works online, from one probe an epoch",
+        note=from_paper("the memories last, as they do with many probes."),
     )
     stand_in = (
         "Each neuron restores the sum of its weights exactly, a fast stand-in for regulation."
@@ -88,22 +97,23 @@ def claims(lives: Lives, field: MeanField) -> Iterator[Claim]:
         Trend("sigma", "falls"),
         data=lives.row_sums,
         name="Fig. 1: the collapse time falls with the noise",
-        note=stand_in,
+        note=from_paper(f"the lifetime decreases as the noise increases. {stand_in}"),
     )
     yield Claim(
-        Within(1.7, 2.5),
+        Proportional("sigma", -2),
         data=lives.row_sums,
-        combine=lambda data: data["scaled_time"],
-        quantity="collapse time times sigma squared",
-        name="Fig. 1: the collapse time is about 2 over sigma squared",
-        note=stand_in,
+        name="Fig. 1: the collapse time is proportional to 1 over sigma squared",
+        note=from_theory(
+            f"by Eq. A.12, the variance grows with the product of the two. {stand_in}"
+        ),
     )
     yield Claim(
-        Within(1.2, 1.9),
+        Within(1 / math.sqrt(10), math.sqrt(10)),
         data=lives.regulated,
         combine=overestimate,
         quantity="mean field / simulated",
-        name="Fig. 1: the mean field has the collapse time within a factor of 2",
+        name="Fig. 1: the mean field has the collapse time's order of magnitude",
+        note=from_paper("it draws both on a logarithmic scale, and reads off a power of ten."),
     )
     yield Claim(
         field.collapse_time,
@@ -114,11 +124,14 @@ def claims(lives: Lives, field: MeanField) -> Iterator[Claim]:
         "repeated multiplication leaves a few very large synapses and many tiny ones.",
     )
     yield Claim(
-        Within(0, 0.15),
+        Law("eps/(kappa*tau)", model=Model(_BALANCE, name="regulation, linearised")),
         data=lives.deficits,
         quantity="shortfall of the mean field",
-        name="Regulation balances decay at a small shortfall of the field",
-        note=r"The paper estimates $10\epsilon$, or 5%.",
+        name="Footnote 2: regulation balances decay at a shortfall of 10 eps",
+        expected="refuted",
+        reason="The shortfall is about 9%, not 5%. The estimate takes Eq. 2.9 to be linear. But a "
+        "neuron's field, averaged over 100 probes, scatters by more than the range $1/\\kappa$ in "
+        "which it is, so the correction is often at its limit, and weaker on average.",
     )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from ...numeric import Simulator
+from .._sources import HALF
 from ._network import (
     Network,
     basins,
@@ -31,7 +32,6 @@ STRENGTHS = (4.0, 3.0, 2.0)  # Of the first memories, in Fig. 2.
 LEARNED_BEFORE, PERIOD, LEARNING = 30, 15, 5  # Fig. 3: memories at first; epochs for each new one.
 SMALL, LARGE = 1, 7  # Fig. 5: memories stored in the synapses that are followed.
 
-_EARLY = 5  # The first new memories of Fig. 3, which are followed one by one.
 _BASELINE_EPOCHS = 50  # A set point rests on so many epochs' probes, of at least 50 each.
 
 Epoch = Callable[[Array, Network], Network]
@@ -122,7 +122,7 @@ def collapse(
         lambda s: (s[3] >= 0.5) & (s[0] < 20 * life), stage, start
     )
     time = jnp.where(after < 0.5, age - every * (0.5 - after) / (before - after), jnp.nan)
-    return {"collapse_time": time, "scaled_time": time * sigma**2}
+    return {"collapse_time": time}
 
 
 def ageing(
@@ -165,7 +165,7 @@ def equalising(
     key: Array, repair: int = Repair.REGULATION, looks: int = 2, every: int = 25, probes: int = 2000
 ) -> dict[str, Array]:
     """Fig. 2: three memories are stronger than the rest, and at first take most of the space."""
-    building, running, testing = jax.random.split(key, 3)
+    building, running, testing, comparing = jax.random.split(key, 4)
     blank = blank_network(building, 1000, 50, 0.05, GAMMA)
     even = store(blank, jnp.ones(50))
     epoch = _epoch(running, even, repair, 0.005, 0.005, 100)
@@ -173,8 +173,16 @@ def equalising(
     _, (shares, null) = _followed(
         epoch, uneven, lambda k, net: basins(k, net, probes), testing, looks, every
     )
-    effective = shares.sum(axis=1) ** 2 / (shares**2).sum(axis=1)
-    return {"effective_number": effective, "shares": shares, "null": null}
+    effective, goal = (
+        _effective_number(shares),
+        _effective_number(basins(comparing, even, probes)[0]),
+    )
+    evened = (effective[-1] - effective[0]) / (goal - effective[0])
+    return {"evened": evened, "effective_number": effective, "shares": shares, "null": null}
+
+
+def _effective_number(shares: Array) -> Array:
+    return shares.sum(axis=-1) ** 2 / (shares**2).sum(axis=-1)
 
 
 def deficit(key: Array) -> Array:
@@ -195,7 +203,7 @@ def deficit(key: Array) -> Array:
 
 def learning(key: Array, added: int = 20, probes: int = 100) -> dict[str, Array]:
     """Fig. 3: new memories are engraved one by one, while the network decays and is regulated."""
-    building, running, testing, initial, final, cueing, going_on = jax.random.split(key, 7)
+    building, running, testing, initial, final, cueing = jax.random.split(key, 6)
     blank, memory = blank_network(building, 1000, 50, 0.05, GAMMA), jnp.arange(50)
     maintain = _epoch(running, store(blank, jnp.ones(50)), Repair.REGULATION, 0.005, 0.005, probes)
 
@@ -207,23 +215,16 @@ def learning(key: Array, added: int = 20, probes: int = 100) -> dict[str, Array]
 
     start, looks_each = store(blank, memory < LEARNED_BEFORE), PERIOD // LEARNING
     observe = partial(basins, probes=2 * probes)
-    early, before = _followed(epoch, start, observe, testing, _EARLY * looks_each, LEARNING)
-    later = (added - _EARLY) * looks_each
-    last, after = _followed(
-        lambda number, net: epoch(number + _EARLY * PERIOD, net),
-        early,
-        observe,
-        going_on,
-        later,
-        LEARNING,
-    )
-    shares, null = (jnp.concatenate([a, b[1:]]) for a, b in zip(before, after, strict=True))
-    new, (lasting, silent) = jnp.arange(_EARLY), basins(final, last, 1500)
+    last, (shares, null) = _followed(epoch, start, observe, testing, added * looks_each, LEARNING)
+    new, (lasting, silent) = jnp.arange(added), basins(final, last, 1500)
     just_engraved = shares[new * looks_each + 1, LEARNED_BEFORE + new]
+    recalled = performance(cueing, last)[: LEARNED_BEFORE + added]
     return {
-        "performance": performance(cueing, early)[: LEARNED_BEFORE + _EARLY].mean(),
-        "final_performance": performance(cueing, last)[: LEARNED_BEFORE + added].mean(),
+        "performance": recalled.mean(),
+        "lost": (recalled < HALF).sum(),
+        "loses": (recalled < HALF).any(),
         "share_lost": (just_engraved - lasting[LEARNED_BEFORE + new]).mean(),
+        "silent": silent,
         "null_ratio": silent / basins(initial, start, 1000)[1],
         "shares": shares,
         "null": null,

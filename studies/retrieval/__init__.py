@@ -38,7 +38,7 @@ def declare(setting: Setting) -> Study:
     races = _races.Races.of(paper, setting)
     return Study(
         "Noise and the speed of memory retrieval",
-        [*_unit.claims(paper, setting), *_races.claims(races)],
+        [*_unit.claims(paper, setting), *_races.claims(races, paper)],
         summary=SUMMARY,
         models=[paper.unit, paper.two, paper.three],
         figures=figures(races),

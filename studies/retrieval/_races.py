@@ -1,11 +1,14 @@
 """The paper's claims about noise: it speeds the race, but causes errors that cost time."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
-from ...validate import Claim, Minimum, Ordering, Sweep, Trend, Within
+from ...analytic import Law
+from ...validate import Claim, Minimum, Ordering, Sweep, Trend
 from .._setting import Setting
+from .._sources import from_paper
 from ._paper import DELAYS, Paper, race
 from ._trials import accuracy, correct_time, ratio, retrieval_time
 
@@ -42,7 +45,7 @@ class Races:
                 0: Sweep(paper.two, race(2), {"kappa": [0.015, 0.04, 0.12]}, paths=faint),
                 1: Sweep(raised, race(2), {"kappa": [0.01, 0.03, 0.2]}, paths=clear),
             },
-            Sweep(paper.two, race(2, "correct"), {"kappa": [3, 30, 300]}, paths=trials),
+            Sweep(paper.two, race(2, "correct"), {"kappa": [30, 300]}, paths=trials),
         )
 
 
@@ -53,7 +56,7 @@ def best_noise(races: Races, delay: int) -> Claim:
         combine=lambda data: retrieval_time(data).sel(T0=delay, kappa=slice(0.005, 0.2)),
         quantity=RETRIEVAL,
         name=f"Fig. 1: retrieval is fastest at a moderate noise, T0 = {delay}",
-        note=r"For $\kappa$ from 0.005 to 0.2.",
+        note=from_paper(r"the time has a minimum. We look from $\kappa$ = 0.005 to 0.2."),
     )
 
 
@@ -64,6 +67,7 @@ def shift(races: Races, delay: int, better: float, worse: float) -> Claim:
         combine=lambda data: retrieval_time(data).sel(T0=delay, kappa=sorted([better, worse])),
         quantity=RETRIEVAL,
         name=f"A longer delay lowers the best noise: {better} beats {worse} for T0 = {delay}",
+        note=from_paper("a longer delay shifts the minimum to weaker noise."),
     )
 
 
@@ -75,6 +79,7 @@ def two_unit_minimum(races: Races) -> Iterator[Claim]:
             combine=ratio,
             quantity=RATIO,
             name=f"Fig. 2a: the two-unit ratio has a minimum, x_th = {level}",
+            note=from_paper("the ratio has a minimum."),
         )
     yield Claim(
         Ordering("kappa", [0.03, 3]),
@@ -82,6 +87,7 @@ def two_unit_minimum(races: Races) -> Iterator[Claim]:
         combine=lambda data: ratio(data).sel(x_th=0, kappa=[0.03, 3]),
         quantity=RATIO,
         name="Fig. 2a: no stronger noise beats that minimum, x_th = 0",
+        note=from_paper("the ratio has a minimum, read here as its lowest value."),
         expected="refuted",
         reason="The minimum is only local. Under strong noise the race takes ever less time, while "
         "the accuracy keeps its lead on chance, so the ratio falls towards zero.",
@@ -95,6 +101,7 @@ def trade_off(races: Races) -> Iterator[Claim]:
         combine=lambda data: correct_time(data).sel(x_th=0),
         quantity="time of a correct trial",
         name="Fig. 2b: noise speeds the correct response",
+        note=from_paper("the time decreases monotonically."),
     )
     yield Claim(
         Trend("kappa", "falls"),
@@ -102,32 +109,35 @@ def trade_off(races: Races) -> Iterator[Claim]:
         combine=lambda data: accuracy(data).sel(x_th=0, kappa=slice(0.2)),
         quantity="accuracy",
         name="Noise lowers the accuracy",
+        note=from_paper("the share of correct responses decreases."),
     )
 
 
-def chance(races: Races) -> Iterator[Claim]:
+def chance(races: Races, paper: Paper) -> Iterator[Claim]:
+    start = paper.two.initial
+    near, far = (paper.two.parameters["x_th"] - start[x] for x in paper.two.states[::2])
     yield Claim(
-        Within(0.5, 0.56),
+        Law(repr(2 / math.pi * math.atan(far / near)), model=paper.two),
         data=races.strong,
-        name="Footnote 2: under strong noise the accuracy is near 1/2",
+        resolution=0.03,
+        name="Under strong noise the accuracy is that of two Brownian motions",
+        note=r"From distances $d_1$ and $d_2$ to the level, it is $(2/\pi) \arctan(d_2/d_1)$.",
     )
     yield Claim(
-        Within(0.49, 0.51),
+        Law("1/2", model=paper.two),
         data=races.strong,
         name="Footnote 2: under strong noise the accuracy tends to 1/2",
         expected="refuted",
         reason="The correct unit rests nearer to the firing level, and no noise takes that head "
-        "start away. Two Brownian motions at distances $d_1$ and $d_2$ from it give an accuracy of "
-        r"$(2/\pi) \arctan(d_2/d_1)$, which is 0.534 for the paper's rest states. The limit "
-        "depends on our choice of the start and of the firing level.",
+        "start away. The limit depends on our choice of the start and of the firing level.",
     )
 
 
-def claims(races: Races) -> Iterator[Claim]:
+def claims(races: Races, paper: Paper) -> Iterator[Claim]:
     short, long = DELAYS
     yield from (best_noise(races, delay) for delay in DELAYS)
     yield shift(races, short, better=0.03, worse=0.01)
     yield shift(races, long, better=0.01, worse=0.03)
     yield from two_unit_minimum(races)
     yield from trade_off(races)
-    yield from chance(races)
+    yield from chance(races, paper)

@@ -9,6 +9,7 @@ from ...analytic import Law, relaxation_time, variance
 from ...numeric import FinalState, FirstPassage, RelaxationTime, Variance
 from ...validate import Claim, NoArrival, Sweep, Within
 from .._setting import Setting
+from .._sources import from_paper
 from ._paper import CORRECT, WRONG, Paper
 
 # The paper's numbers, with half a unit of their last digit.
@@ -30,6 +31,7 @@ def rest_states(paper: Paper) -> Iterator[Claim]:
             Within(value - rounding, value + rounding),
             data=Sweep(paper.unit, FinalState("x"), {"I": [stimulus]}),
             name=f"The unit rests at {value} for I = {stimulus}",
+            note=from_paper("its number, to the last digit that it gives."),
         )
 
 
@@ -44,7 +46,10 @@ def threshold(paper: Paper) -> Iterator[Claim]:
             statement,
             data=Sweep(nudged, FirstPassage("x > 0"), {"I": [stimulus]}, t_max=1e5),
             name=f"A nudged unit {finding} I = {value}",
-            note="There is no noise. The unit starts 0.002 from its rest state at the Hopf point.",
+            note=from_paper(
+                "its threshold, to the last digit that it gives. There is no noise, and the unit "
+                "starts 0.002 from its rest state at the Hopf point."
+            ),
         )
     yield Claim(
         relaxation_time(paper.unit, hopf),
