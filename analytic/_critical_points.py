@@ -14,6 +14,7 @@ from ._points._lists import CriticalPoints, Findings, bounded
 from ._points._network import network_critical_points, widened
 from ._points._records import CriticalPoint
 from ._search._borders import Border, borders
+from ._search._counts import stretches
 from ._search._events import Survey
 from ._search._problem import Problem, checked_model, checked_range
 from ._search._seeds import find_seeds
@@ -152,5 +153,7 @@ def _branches(problem: Problem, survey: Survey, findings: Findings) -> Iterator[
                 "Some fixed points are centres for a whole range of the parameter, as in a "
                 "conservative model. That is not a Hopf point."
             )
-        states = dict(zip(problem.model.states, problem.lifted(points).T, strict=True))
-        yield Branch(points[:, -1], states, (rates[:, 0] < 0) & (not vertical))
+        whole = np.column_stack([problem.lifted(points), points[:, -1]])
+        for rows, samples in stretches(whole, problem.count_columns):
+            states = dict(zip(problem.model.states, rows.T[:-1], strict=True))
+            yield Branch(rows[:, -1], states, (rates[samples, 0] < 0) & (not vertical))

@@ -74,6 +74,11 @@ class Equations:
         """Whether the states move by the single events of reactions."""
         return self.scheme is not None and self.scheme.noise == "jumps"
 
+    @property
+    def noise_free_drift(self) -> tuple[sp.Expr, ...]:
+        """The drift, less the terms of a Langevin equation that vanish at large size."""
+        return self.scheme.rate_equations if self.scheme else self.drift
+
     @cached_property
     def autonomous(self) -> bool:
         """Whether time is absent from the equations."""

@@ -248,7 +248,8 @@ class Model:
     def condition(self, text: str) -> Boolean:
         """Read a condition, such as "x > 1 or t > 50", in this model's names."""
         scope, node = self._parsed(text, "condition", ())
-        if self.kind == "flow" and (node.kind, node.text) == ("compare", "=="):
+        continuous = self.kind == "flow" and not self.equations.jumps
+        if continuous and (node.kind, node.text) == ("compare", "=="):
             message = "a flow meets an equality only for an instant. Use '<' or '>'."
             raise scope.source.error(node.span, message)
         return self._noise_free(scope, node, scope.condition(node, {}))

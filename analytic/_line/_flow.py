@@ -44,7 +44,7 @@ class Line:
             raise DerivationError(f"The {verb} is derived only for equations without time in them.")
         self.model, [self.state] = model, equations.states
         self.x = _variable(self.state.name)
-        self.f = self.along(equations.drift[0])
+        self.f = self.along(equations.noise_free_drift[0])
         self.ito_drift = self.along(equations.drift_as("ito")[0])
         self.diffusion = self.along(sp.Add(*(g**2 for g in equations.diffusion[0])) / 2)
         self.reference = {symbol(n): v for n, v in (model.parameters | model.initial).items()}

@@ -55,6 +55,7 @@ def survey_region(
     names = [*problem.states, *problem.ranges]
     open_ended = np.array([name not in boxes for name in names])
     low, high = np.array([boxes.get(name, (-1e4 * scales[1], 1e4 * scales[1])) for name in names]).T
+    low[open_ended & np.isin(names, problem.counts)] = 0.0
     fraction = np.where(np.arange(len(names)) < problem.field.size, 1e-2, 1e-4)
     typical = np.where(open_ended, scales[0], fraction * (high - low))
     return Region(low, high, floors(low, high, typical)), open_ended, notes
@@ -99,7 +100,7 @@ def fitted_region(
             extent = max(extent, sizes.min() if len(sizes) else 0.0)
             tiny = survey.floor[i] < 1e-4 and 1e-3 * survey.floor[i] < extent < 1e-3
             high[i] = _rounded_up(5 * (extent if tiny else max(extent, 1.0)))
-            low[i] = -high[i]
+            low[i] = 0.0 if name in problem.counts else -high[i]
         width = high[i] - low[i]
         sizes = sizes[resolved[:, i] & (sizes > 1e-11 * survey.floor[i])]
         usual = np.percentile(sizes, share, method="higher") if len(sizes) else width

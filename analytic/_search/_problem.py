@@ -16,6 +16,7 @@ from ...model import DerivationError, InputError, Model
 from ...model._internals import Equations, suggestion, symbol, to_text
 from .._symbolic._evaluate import numpy_function
 from .._symbolic._timelimit import attempt
+from ._counts import counted, is_negative
 from ._field import Field
 
 
@@ -28,6 +29,7 @@ class Problem:
         general: The same with those parameters kept, where that is possible.
         full_state: Each of the model's states, in terms of the free ones.
         box: The declared boxes, as wide as they get over the ranges.
+        counts: The species of reactions, which are sought only where they are not negative.
         conserved: A sentence on each conserved quantity.
         notes: What else a reader of the results has to know.
     """
@@ -38,11 +40,16 @@ class Problem:
         self.varied = tuple(map(symbol, self.ranges))
         self.exact = {symbol(name): value for name, value in model.exact.items()}
         self.zeros = frozenset(p for p, v in self.exact.items() if v == 0 and p not in self.varied)
-        self.box = _widest_box(model, self.ranges)
+        self.counts = counted(model)
+        self.box = {
+            name: (max(low, 0.0) if name in self.counts and high > 0 else low, high)
+            for name, (low, high) in _widest_box(model, self.ranges).items()
+        }
         self.conserved: list[str] = []
         self.notes: list[str] = []
-        self.equations = _without(model.equations, self.zeros)
-        self.general = self.equations if _timed(model.equations) else model.equations
+        whole = replace(model.equations, drift=model.equations.noise_free_drift)
+        self.equations = _without(whole, self.zeros)
+        self.general = self.equations if _timed(whole) else whole
         self.full_state: tuple[sp.Expr, ...] = model.equations.states
         if _timed(self.equations):
             raise DerivationError(
@@ -64,27 +71,42 @@ class Problem:
         return self._lift(*z.T, *map(float, self.field.exact.values())).T
 
     def state_at(self, z: np.ndarray) -> dict[str, float]:
-        return dict(zip(self.model.states, (self.lifted(z) + 0.0).tolist(), strict=True))
+        state = self.lifted(z) + 0.0
+        if not is_negative(state, self.count_columns):
+            state[self.count_columns] = np.maximum(state[self.count_columns], 0.0)
+        return dict(zip(self.model.states, state.tolist(), strict=True))
+
+    @property
+    def count_columns(self) -> list[int]:
+        """The places of the counts among the model's states."""
+        return [self.model.states.index(name) for name in self.counts]
 
     def admits(self, z: np.ndarray) -> bool:
-        """Whether the states that were eliminated lie in their boxes."""
+        """Whether the states that were eliminated lie in their boxes, and no count is negative."""
         if self.full_state == self.equations.states:
             return True
         state = self.state_at(z)
-        return all(
+        return not is_negative(self.lifted(z), self.count_columns) and all(
             low - 1e-11 * (high - low) <= state[name] <= high + 1e-11 * (high - low)
             for name, (low, high) in self.box.items()
         )
 
     def _reduce(self) -> None:
         """Eliminate one state for each linear combination of states that never changes."""
-        field, states = Field(self.equations, self.varied, self.exact), self.equations.states
-        if self.equations.resets or not _may_conserve(field):
+        if self.equations.resets:
             return
-        laws = attempt(_conservation_laws, field.residuals, states, seconds=5.0)
+        if self.equations.scheme:
+            self._eliminate(self.equations.scheme.conserved)
+        field = Field(self.equations, self.varied, self.exact)
+        if _may_conserve(field):
+            states = self.equations.states
+            self._eliminate(attempt(_conservation_laws, field.residuals, states, seconds=5.0))
+
+    def _eliminate(self, laws: dict[sp.Symbol, sp.Expr] | None) -> None:
+        states = self.equations.states
         if not laws or len(laws) == len(states):
             return
-        start = dict(zip(states, self.model.initial_expressions.values(), strict=True))
+        start = {symbol(name): value for name, value in self.model.initial_expressions.items()}
         solved = {}
         for state, quantity in laws.items():
             total = quantity.xreplace(start)
@@ -94,13 +116,14 @@ class Problem:
                 f"{to_text(total)}, and the neutral direction is left out of the eigenvalues."
             )
         free = [i for i, state in enumerate(states) if state not in solved]
-        self.full_state = tuple(state.xreplace(solved) for state in states)
+        self.full_state = tuple(state.xreplace(solved) for state in self.full_state)
         self.general = self.equations = replace(
             self.equations,
             states=tuple(states[i] for i in free),
             drift=tuple(self.equations.drift[i].xreplace(solved) for i in free),
             diffusion=tuple(() for _ in free),
             noises=(),
+            scheme=None,
         )
 
     def _walled(self) -> Equations:

@@ -36,6 +36,7 @@ def find_seeds(problem: Problem) -> Seeds:
     initial = np.array([problem.model.initial[name] for name in problem.states])
     if open_ended.any():
         guesses = on_every_scale(initial, scales, count, random)
+        guesses = np.where(np.isin(problem.states, problem.counts), np.abs(guesses), guesses)
         starts[:, : field.size] = np.where(
             open_ended[: field.size], guesses, starts[:, : field.size]
         )
