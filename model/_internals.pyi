@@ -39,4 +39,6 @@ from ._special import Poisson as Poisson
 from ._special import PoissonTail as PoissonTail
 from ._special import Sinc as Sinc
 from ._values import exact as exact
+from ._walls import Wall as Wall
+from ._walls import walls as walls
 from ._writing import text_from_sympy as text_from_sympy
