@@ -32,8 +32,9 @@ from ._pieces import switches as switches
 from ._precision import one_at_a_time as one_at_a_time
 from ._precision import working_digits as working_digits
 from ._printer import to_text as to_text
-from ._scheme import Reaction as Reaction
+from ._scheme import COUNT_ROUNDING as COUNT_ROUNDING
 from ._scheme import Scheme as Scheme
+from ._scheme import whole as whole
 from ._special import Exprel as Exprel
 from ._special import Poisson as Poisson
 from ._special import PoissonTail as PoissonTail

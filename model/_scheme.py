@@ -2,12 +2,20 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import sympy as sp
 
 ReactionNoise = Literal["jumps", "langevin"]
 REACTION_NOISES = ("jumps", "langevin")
+# Terms that agree to this share cancel exactly. Otherwise rounding would decide, at a whole count,
+# whether n >= V/10 holds and whether 1 - n/K is negative.
+COUNT_ROUNDING = 2.0**-46
+
+
+def whole(amount: Any) -> Any:
+    """The nearest whole count, for an array of NumPy or JAX. A half goes to the even one."""
+    return ((amount * 2.0**20).round() * 2.0**-20).round() + 0.0
 
 
 @dataclass(frozen=True)
