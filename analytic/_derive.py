@@ -7,6 +7,7 @@ import pkgutil
 from dataclasses import dataclass
 
 from ..model import DerivationError, Model
+from ..model._internals import one_at_a_time
 from . import _laws
 from ._centre._centre import centre_of, require_point
 from ._formulas._derivation import _text_markdown, stacked
@@ -64,6 +65,7 @@ class Laws(list[Law]):
         return "\n\n".join([*laws, *(f"- {_text_markdown(line)}" for line in self._remarks())])
 
 
+@one_at_a_time
 def derive(model: Model, point: CriticalPoint) -> Laws:
     """All the laws that hold near a critical point, each to its leading term.
 
@@ -79,6 +81,7 @@ def derive(model: Model, point: CriticalPoint) -> Laws:
     return Laws(derivations(model, point))
 
 
+@one_at_a_time
 def derivations(model: Model, point: CriticalPoint) -> list[Derived]:
     """Each law that a file of `_laws` offers near the point, or the reason why there is none."""
     try:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -22,6 +22,7 @@ class Formula:
         domain: Outside it the value is NaN.
         vanishes: Where this holds the value is 0, whatever the body and the domain say.
         elsewhere: A slower way to the same value, which evaluation tries where the body is NaN.
+        reason: Says why the value is NaN, given the inputs that differ from the model's own.
     """
 
     body: sp.Expr
@@ -29,6 +30,7 @@ class Formula:
     domain: Boolean = sp.true
     vanishes: Boolean = sp.false
     elsewhere: sp.Expr | None = None
+    reason: Callable[[Mapping[str, float]], str] | None = None
 
     def written_out(self, expr: sp.Basic) -> sp.Basic:
         """An expression with the definitions put in."""

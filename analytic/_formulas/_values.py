@@ -10,10 +10,10 @@ import functools
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-import mpmath
 import numpy as np
 import sympy as sp
 
+from ...model._internals import working_digits
 from .._kernels._integrals import _quadrature, _transit, _weighted_sum
 from .._kernels._moments import _log_moment
 from .._kernels._zeros import _falling_zero, _next_zero
@@ -141,7 +141,7 @@ def _refined(
 ) -> np.ndarray:
     result, cells, *inputs = np.broadcast_arrays(result, cells, *inputs)
     precise = mpmath_function(expr, symbols)
-    with mpmath.workdps(_DIGITS):
+    with working_digits(_DIGITS):
         rows = zip(*(column[cells].tolist() for column in inputs), strict=True)
         better = np.array([float(precise(*row)) for row in rows] if inputs else np.nan)
     result = result.copy()

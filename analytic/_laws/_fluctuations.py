@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from ...model import DerivationError, InputError, Model
+from ...model._internals import one_at_a_time
 from .._centre._centre import centre_of
 from .._centre._noise import CentreNoise
 from .._centre._steps import written
@@ -24,6 +25,7 @@ __all__ = ["autocorrelation_time", "variance"]
 Point = CriticalPoint | FixedPoint | None
 
 
+@one_at_a_time
 def variance(
     model: Model, point: Point = None, observable: str | None = None, *, side: Side | None = None
 ) -> Law:
@@ -43,6 +45,7 @@ def variance(
     return _law("variance", model, point, observable, side)
 
 
+@one_at_a_time
 def autocorrelation_time(
     model: Model, point: Point = None, observable: str | None = None, *, side: Side | None = None
 ) -> Law:

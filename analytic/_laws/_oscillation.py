@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import sympy as sp
 
 from ...model import DerivationError, Model
+from ...model._internals import one_at_a_time
 from .._centre import _coefficients as c
 from .._centre._centre import centre_of
 from .._centre._loop import loop_through
@@ -24,6 +25,7 @@ __all__ = ["amplitude", "firing_rate", "frequency"]
 _ORBITS = {"hopf": "cycle", "flip": "period-2", "torus": "invariant-circle"}
 
 
+@one_at_a_time
 def amplitude(model: Model, point: CriticalPoint, observable: str | None = None) -> Law:
     """Half the peak-to-peak swing on the orbit born at a Hopf, flip or torus point.
 
@@ -58,6 +60,7 @@ def amplitude(model: Model, point: CriticalPoint, observable: str | None = None)
     )
 
 
+@one_at_a_time
 def frequency(model: Model, point: CriticalPoint) -> Law:
     """The angular frequency on the orbit born at a Hopf or torus point, with its first shift."""
     centre = centre_of(model, point, "frequency", "hopf", "torus")
@@ -89,6 +92,7 @@ def frequency(model: Model, point: CriticalPoint) -> Law:
     )
 
 
+@one_at_a_time
 def firing_rate(model: Model, fold: CriticalPoint) -> Law:
     """Cycles for unit time beyond a fold that lies on a cycle, as in a class 1 neuron.
 

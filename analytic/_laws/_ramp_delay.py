@@ -8,7 +8,7 @@ import mpmath
 import sympy as sp
 
 from ...model import Model
-from ...model._internals import symbol
+from ...model._internals import one_at_a_time, symbol
 from .._centre import _coefficients as c
 from .._centre._centre import centre_of
 from .._centre._neighbourhood import neighbourhood_of
@@ -25,6 +25,7 @@ from .._points._records import CriticalPoint
 __all__ = ["ramp_delay"]
 
 
+@one_at_a_time
 def ramp_delay(model: Model, fold: CriticalPoint) -> Law:
     """How far past a fold the parameter has got when the state escapes, on a slow steady ramp.
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -30,7 +29,6 @@ Point = TypeVar("Point", bound=FixedPoint | CriticalPoint)
 Result = TypeVar("Result")
 
 _SECONDS = 120.0
-_SEARCHING = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -146,8 +144,8 @@ class Findings:
 
 
 def exclusively(search: Callable[[], Result], seconds: float) -> Result:
-    """Run a search under a limit of time, and alone: mpmath's precision is one for all threads."""
-    with _SEARCHING, np.errstate(all="ignore"):
+    """Run a search under a limit of time, while other threads' symbolic work waits."""
+    with np.errstate(all="ignore"):
         return limited(search, seconds=seconds)
 
 
