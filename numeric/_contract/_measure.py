@@ -173,6 +173,7 @@ class Kernel(ABC):
     # after cell and path. List a standard variable here only if it has such axes.
     variables: Mapping[str, tuple[str, ...]] = {}
     untallied: Container[str] = ()  # records that are kept, but that `summarise` does not need
+    tailed: Container[str] = ()  # records of shape (cells, paths) whose `Moments` keep extremes
     coords: Mapping[str, Sequence[Any] | np.ndarray] = {}  # labels for those axes
     attrs: Mapping[str, Any] = {}  # JSON values: "solver", "tolerances", "t_max", ...
 

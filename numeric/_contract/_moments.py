@@ -1,8 +1,11 @@
 """Running moments over paths, so that a cell's statistics never need all its samples at once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+
+# So many of the largest and of the smallest samples give a tail's exponent to about 0.1.
+EXTREMES = 128
 
 
 @dataclass(frozen=True)
@@ -17,9 +20,12 @@ class Moments:
     m2: np.ndarray
     m3: np.ndarray
     m4: np.ndarray
+    # Of shape (cells, 2, at most EXTREMES): the largest samples, and the largest of their
+    # negatives, in falling order and then NaN. Empty unless asked for, and in older stores.
+    extremes: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     @classmethod
-    def of(cls, record: np.ndarray) -> "Moments":
+    def of(cls, record: np.ndarray, extremes: bool = False) -> "Moments":
         """Reduce an array of shape (cells, paths, ...) over its paths."""
         values = np.asarray(record, dtype=np.float64)
         present = ~np.isnan(values)
@@ -32,7 +38,8 @@ class Moments:
             deviation = np.where(present, shifted - offset[:, None], 0.0)
             square = deviation * deviation
             sums = [power.sum(axis=1) for power in (square, square * deviation, square * square)]
-            return cls(count, origin[:, 0] + offset, *sums)
+            kept = [_largest(np.stack([values, -values], axis=1))] if extremes else []
+            return cls(count, origin[:, 0] + offset, *sums, *kept)
 
     def __add__(self, other: "Moments") -> "Moments":
         """The moments of both sets of paths together."""
@@ -42,7 +49,9 @@ class Moments:
                 other.count / np.maximum(count, 1)
             )
             sums = [a + b for a, b in zip(self._about(centre), other._about(centre), strict=True)]
-        return Moments(count, centre, *sums)
+        parts = [part.extremes for part in (self, other) if part.extremes.size]
+        kept = [_largest(np.concatenate(parts, axis=2))] if parts else []
+        return Moments(count, centre, *sums, *kept)
 
     def _about(self, centre: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         d, n = np.where(self.count > 0, self.centre - centre, 0.0), self.count
@@ -74,3 +83,7 @@ class Moments:
         with np.errstate(all="ignore"):
             of_variance = np.sqrt(np.maximum(self.m4 / n - (n - 3) / (n - 1) * std**4, 0) / n)
             return np.where(std == 0, 0.0, of_variance / (2 * std))
+
+
+def _largest(values: np.ndarray) -> np.ndarray:
+    return -np.sort(-values, axis=2)[:, :, :EXTREMES]

@@ -98,7 +98,11 @@ class Job:
             paired = np.where(np.isfinite(shift), 0.0, np.nan)
             records["refined"] = records["refined"] + paired
             records |= {"coarse": samples + paired, "shift": shift + paired}
-        moments = {n: Moments.of(r) for n, r in records.items() if n not in self.kernel.untallied}
+        moments = {
+            name: Moments.of(record, extremes=name in self.kernel.tailed)
+            for name, record in records.items()
+            if name not in self.kernel.untallied
+        }
         return Piece(kept, tally=Tally(status.max(axis=1), moments))
 
     def _results(self, summary: Arrays, cells: Cells) -> Arrays:
