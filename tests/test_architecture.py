@@ -1,8 +1,10 @@
 """The import rules: theory and simulation share nothing but the equations."""
 
 import ast
+import functools
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -16,17 +18,30 @@ MAY_IMPORT = {
     "studies": {"model", "analytic", "numeric", "validate"},
     "cli": {"model", "analytic", "numeric", "validate", "studies"},
 }
+# Each folder or module of a layer uses only those after it.
+ORDER = {
+    "analytic": """_derive _laws _line _weak_noise _centre _law _code _formulas _critical_curve
+        _critical_points _fixed_points _points _display _normal_forms _closed_forms _search
+        _kernels _symbolic""",
+    "numeric": """_sweep _simulate _measures _simulator _noise _ode _engine _storage _files
+        _compile _contract _machine""",
+    "validate": """_plugin _assertions _check_model _explore _fit _design _claims _report _check
+        _fitting _verdicts _pages _judging _statistics _tables""",
+}
 
 
+@functools.cache
 def imports(source, package):
     """The full dotted path, as a tuple, of all that a module of the given package imports."""
+    found = []
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
-            yield from (tuple(alias.name.split(".")) for alias in node.names)
+            found += [tuple(alias.name.split(".")) for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             base = package[: len(package) - node.level + 1] if node.level else ()
             module = tuple(node.module.split(".")) if node.module else ()
-            yield from ((*base, *module, alias.name) for alias in node.names)
+            found += [(*base, *module, alias.name) for alias in node.names]
+    return found
 
 
 def violations(source, package):
@@ -35,9 +50,57 @@ def violations(source, package):
         if path[0] in MAY_IMPORT:  # A folder of the checkout, imported as if it stood alone.
             yield ".".join(path)
         elif path[0] == "nearcrit" and path[1:2] != (layer,):
-            private = layer == "studies" and any(part.startswith("_") for part in path)
+            offered = ("_internals",) * (layer != "studies")
+            private = path[2:3] != offered and any(part.startswith("_") for part in path)
             if private or len(path) == 1 or path[1] not in MAY_IMPORT[layer]:
                 yield ".".join(path)
+
+
+def uses(layer):
+    """For each module of a layer, the modules of that layer that it imports, anywhere in it."""
+    paths = {p.relative_to(ROOT).with_suffix("").parts: p for p in (ROOT / layer).rglob("*.py")}
+    return {
+        module: {
+            name[1:] if name[1:] in paths else name[1:-1]
+            for name in imports(path.read_text("utf-8"), ("nearcrit", *module[:-1]))
+            if name[:2] == ("nearcrit", layer)
+        }
+        for module, path in paths.items()
+    }
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_no_modules_import_each_other_in_a_circle(layer):
+    graph = uses(layer)
+    assert set(TopologicalSorter(graph).static_order()) >= graph.keys()  # or it raises the circle
+
+
+@pytest.mark.parametrize("layer", ORDER)
+def test_a_folder_uses_only_those_after_it(layer):
+    order, graph = ["__init__", "_internals", *ORDER[layer].split()], uses(layer)
+    assert {module[1] for module in graph} == set(order)
+    upward = [
+        f"{'/'.join(module)} imports {'/'.join(other)}"
+        for module, used in graph.items()
+        for other in used
+        if len(other) == 1 or order.index(other[1]) < order.index(module[1])
+    ]
+    assert upward == []
+
+
+@pytest.mark.parametrize("layer", ["model", "analytic", "numeric", "validate"])
+def test_a_layer_offers_no_internals_that_go_unused(layer):
+    stub = (ROOT / layer / "_internals.pyi").read_text("utf-8")
+    used = {
+        name[-1]
+        for other in MAY_IMPORT.keys() - {layer}
+        for path in (ROOT / other).rglob("*.py")
+        for name in imports(
+            path.read_text("utf-8"), ("nearcrit", *path.parent.relative_to(ROOT).parts)
+        )
+        if name[1:3] == (layer, "_internals")
+    }
+    assert {name[-1] for name in imports(stub, ("nearcrit", layer))} == used
 
 
 @pytest.mark.parametrize("layer", MAY_IMPORT)
@@ -61,6 +124,8 @@ def test_a_layer_imports_only_what_it_may(layer):
         ("import nearcrit", "model"),
         ("from .. import sweep", "analytic"),
         ("from ...analytic._law import Law", "studies.memory"),
+        ("from ...analytic._internals import centre_of", "studies.memory"),
+        ("from ..analytic._search._field import Field", "validate"),
     ],
 )
 def test_a_forbidden_import_is_noticed(source, package):
