@@ -7,7 +7,7 @@ FILES := $(shell find api model analytic numeric validate studies cli examples -
 	! -path '*/__pycache__/*' | LC_ALL=C sort | cksum | cut -d' ' -f1)
 installed = .venv/installed-$(FILES)-$(1)
 
-.PHONY: report studies test test-slow lint notebooks lab docs bench wheel-check clean
+.PHONY: report studies test test-slow lint notebooks lab docs bench wheel-check lowest-check clean
 
 report: $(call installed,core)
 	$(BIN)/nearcrit study memory --out reports/memory
@@ -40,6 +40,9 @@ bench: $(call installed,bench)
 
 wheel-check:
 	bash .ci/package $(PYTHON) wheel
+
+lowest-check:
+	bash .ci/lowest $(PYTHON)
 
 clean:
 	rm -rf .venv build dist site *.egg-info
