@@ -61,7 +61,7 @@ def uses(layer):
     paths = {p.relative_to(ROOT).with_suffix("").parts: p for p in (ROOT / layer).rglob("*.py")}
     return {
         module: {
-            name[1:] if name[1:] in paths else name[1:-1]
+            next((m for m in (name[1:], (*name[1:], "__init__")) if m in paths), name[1:-1])
             for name in imports(path.read_text("utf-8"), ("nearcrit", *module[:-1]))
             if name[:2] == ("nearcrit", layer)
         }
