@@ -47,7 +47,8 @@ def check(
     ('holds', 'refuted')
     """
     terms = Terms("" if name is None else name, resolution, rtol, expected, reason)
-    return judged(law, data, terms)
+    announce(verdict := judged(law, data, terms))
+    return verdict
 
 
 def require_subject(law: Any) -> None:
@@ -59,13 +60,11 @@ def require_subject(law: Any) -> None:
 
 
 def judged(law: Law | Statement, data: Any, terms: Terms) -> Verdict:
-    """`check`, with its options in one record. An empty name is taken from the law."""
+    """`check`, without telling any listener. An empty name is taken from the law."""
     require_subject(law)
     names = [*law._defaults, *law.model.states] if isinstance(law, Law) else None
     data = as_sweep(data, names, terms.rtol)
     evidence = Evidence.of(data, terms.rtol)
     own = law.name if isinstance(law, Law) else law._words(evidence.quantity)
     subject = predict(law, evidence, data.attrs) if isinstance(law, Law) else law
-    verdict = Verdict(Case(Terms(**vars(terms) | {"name": terms.name or own}), subject), data)
-    announce(verdict)
-    return verdict
+    return Verdict(Case(Terms(**vars(terms) | {"name": terms.name or own}), subject), data)

@@ -8,30 +8,23 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-import mpmath
 import sympy as sp
 
 from ...model import InputError, Model
-from ...model._internals import suggestion, symbol, working_digits
+from ...model._internals import suggestion, symbol
 from .._formulas._derivation import Step
 from .._formulas._formula import Formula
 from .._formulas._values import evaluate
 from .._points._records import CriticalPoint, FixedPoint
-from .._symbolic._evaluate import mpmath_function
 from .._symbolic._timelimit import attempt
-from ._limit import Limit, Side, direction
-
-# Baseline, exponent and prefactor.
-Leading = tuple[float, float | None, float | None]
+from ._asymptotics import Leading, Way, leading_behaviour, written_terms
+from ._limit import Limit, Side
 
 
 def claimed(text: Any, near: Any, model: Any, limit: Any, remainder: Any) -> dict[str, Any]:
     """The fields of the law that the arguments of `Law` describe."""
     model = _model(near, model)
-    if remainder is not None and not (
-        isinstance(remainder, Real) and 0 < float(remainder) < math.inf
-    ):
-        raise InputError(f"remainder= is a positive power of the distance, not {remainder!r}.")
+    remainder = _remainder(remainder)
     critical = _critical_values(near, model) if near is not None else {}
     body = _read(text, model, [name.name for name in critical])
     if body.has(model.equations.time):
@@ -41,21 +34,35 @@ def claimed(text: Any, near: Any, model: Any, limit: Any, remainder: Any) -> dic
     if approach is None and remainder is not None:
         raise InputError("An exact law has no remainder. Give near= or limit=, or leave it out.")
     leading: Leading = (0.0, None, None)
+    terms: tuple[sp.Expr, ...] = ()
     if approach is not None:
         centre = _centre(near) if limit is None else sp.S(approach.value)
-        approach, leading = _behaviour(formula.written_out(body), model, approach, centre, near)
+        approach, way, leading = _behaviour(formula, model, approach, centre, near)
+        terms = attempt(written_terms, body, way, bool(leading[0])) or ()
     numeric = near is not None and near.formula is None and bool(formula.where)
     return {
         "formula": formula,
         "model": model,
         "near": near,
         "limit": approach,
-        "remainder": None if remainder is None else float(remainder),
+        "terms": terms,
+        "remainder": remainder,
         **dict(zip(("baseline", "exponent", "prefactor"), leading, strict=True)),
         "precision": near.precision if numeric else 1e-14,
         "frozen": moving_names(near) if numeric else held_at_zero(near) if formula.where else (),
         "derivation": [Step("This law was stated, not derived.")],
     }
+
+
+def _remainder(given: Any) -> float | str | None:
+    if given is None or (isinstance(given, str) and given == "log"):
+        return given
+    if isinstance(given, bool) or not (isinstance(given, Real) and 0 < float(given) < math.inf):
+        raise InputError(
+            'remainder= is a positive power of the distance, or "log" for one over its '
+            f"logarithm, not {given!r:.40}."
+        )
+    return float(given)
 
 
 def _read(text: Any, model: Model, extra: list[str]) -> sp.Expr:
@@ -130,13 +137,14 @@ def _limit(limit: Any, model: Model) -> Limit:
 
 
 def _behaviour(
-    expr: sp.Expr, model: Model, limit: Limit, centre: sp.Expr, near: CriticalPoint | None
-) -> tuple[Limit, Leading]:
-    """The limit with its side, if the expression is real on one only, and the leading term."""
+    formula: Formula, model: Model, limit: Limit, centre: sp.Expr, near: CriticalPoint | None
+) -> tuple[Limit, Way, Leading]:
+    """The limit, with a side if the formula is real on one only; a way there; the first term."""
     sides: list[Side] = [limit.side] if limit.side else ["above", "below"]
     if near is not None and near.ghost_side == "below":
         sides.reverse()
-    found = {side: attempt(leading_behaviour, expr, model, limit, centre, side) for side in sides}
+    ways = {side: Way(formula, model, limit, centre, side) for side in sides}
+    found = {side: attempt(leading_behaviour, formula.body, way) for side, way in ways.items()}
     real = [(side, leading) for side, leading in found.items() if leading is not None]
     if not real:
         raise InputError(
@@ -145,37 +153,5 @@ def _behaviour(
         )
     if len(real) == 2 and (real[0][1][2] or 0) < 0 < (real[1][1][2] or 0):
         real.reverse()  # Such as 1/(p_c - p): a time or an amplitude is meant where it is positive.
-    return replace(limit, side=real[0][0] if len(real) == 1 else None), real[0][1]
-
-
-def leading_behaviour(
-    expr: sp.Expr, model: Model, limit: Limit, centre: sp.Expr, side: Side
-) -> Leading | None:
-    """From the values at three tiny distances; no exponent unless they lie on a power law."""
-    varied, d = symbol(limit.parameter), sp.Dummy(positive=True)
-    position = sp.sign(centre) / d if math.isinf(limit.value) else centre + direction(side) * d
-    starts = {symbol(name): value for name, value in model.initial_expressions.items()}
-    expr = expr.xreplace({s: v for s, v in starts.items() if s != varied})
-    expr = expr.xreplace({varied: position}).xreplace(
-        {f: sp.Rational(f) for f in expr.atoms(sp.Float)}
-    )
-    function = mpmath_function(expr, [d, *map(symbol, model.exact)])
-    with working_digits(600):
-        step = mpmath.mpf(10) ** -36
-        values = [function(step**k, *model.exact.values()) for k in (1, 2, 3, 4)]
-        if not all(mpmath.isfinite(value) for value in values):
-            return None
-        baseline = 0.0
-        if values[3] and abs(values[2] / values[3] - 1) < 1e-9:
-            if abs(values[0] / values[3] - 1) < 1e-300:
-                return 0.0, 0.0, float(values[3])
-            baseline = float(values[3])
-            values = [value - values[3] for value in values]
-        if not (values[0] * values[1] > 0 and values[1] * values[2] > 0):
-            return baseline, None, None
-        first, second = (mpmath.log(values[k + 1] / values[k], step) for k in (0, 1))
-        if abs(first - second) > 1e-6:
-            return baseline, None, None
-        exponent = sp.Rational(float(second)).limit_denominator(10**6)
-        prefactor = values[1] / step ** (2 * mpmath.mpf(exponent.p) / exponent.q)
-        return baseline, float(exponent), float(prefactor)
+    side, leading = real[0]
+    return replace(limit, side=side if len(real) == 1 else None), ways[side], leading

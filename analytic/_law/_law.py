@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import sympy as sp
 
@@ -35,7 +35,8 @@ class Law(LawRecord):
         model: The model, for a law that is exact or has a ``limit``.
         limit: Another limit in which the law becomes exact, such as ``{"sigma": 0}``.
         remainder: The power of the distance from the limit to which the relative error is
-            proportional. If None, a check estimates it.
+            proportional, give or take a logarithm; or ``"log"``, if it falls only as one over
+            the logarithm of the distance. If None, a check allows for any of these.
         name: What reports call the law.
 
     Attributes:
@@ -60,7 +61,7 @@ class Law(LawRecord):
         near: CriticalPoint | None = None,
         model: Model | None = None,
         limit: Mapping[str, float] | None = None,
-        remainder: float | None = None,
+        remainder: float | Literal["log"] | None = None,
         name: str | None = None,
     ) -> None:
         fields = claimed(text, near, model, limit, remainder)
@@ -105,11 +106,13 @@ def derived_law(
     derivation: Iterable[Step] = (),
     frozen: Iterable[str] = (),
     extra: Mapping[str, float] | None = None,
+    terms: Iterable[sp.Expr] = (),
 ) -> Law:
     """The law that a derivation ends in.
 
     ``symbol`` is the quantity in LaTeX. The model's values of the ``frozen`` parameters are built
     into the formula. ``extra`` gives the defaults of inputs that the model does not have.
+    ``terms`` are the summands, the leading one first, that a check is to test one by one.
     """
     law = Law.__new__(Law)
     vars(law).update(
@@ -130,5 +133,6 @@ def derived_law(
         _steps=tuple(derivation),
         _frozen=tuple(frozen),
         _extra=dict(extra or {}),
+        _terms=tuple(terms),
     )
     return law

@@ -29,7 +29,7 @@ class LawRecord:
     model: Model
     near: CriticalPoint | None
     limit: Limit | None
-    remainder: float | None
+    remainder: Any  # a power, or None; for a stated law, also "log"
     exponent: float | None
     prefactor: float | None
     baseline: float
@@ -41,6 +41,7 @@ class LawRecord:
     _steps: tuple[Step, ...]
     _frozen: tuple[str, ...]
     _extra: dict[str, float]
+    _terms: tuple[sp.Expr, ...]
 
     @cached_property
     def expr(self) -> sp.Expr:

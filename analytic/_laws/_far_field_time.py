@@ -10,7 +10,7 @@ from ...model import DerivationError, Model
 from ...model._internals import one_at_a_time
 from .._formulas._derivation import Step
 from .._formulas._formula import Formula
-from .._law._claimed import leading_behaviour
+from .._law._asymptotics import Way, leading_behaviour
 from .._law._law import Law, derived_law
 from .._law._limit import Limit, Side
 from .._line._flow import Line, positive
@@ -44,9 +44,8 @@ def far_field_time(model: Model) -> Law:
     side: Side = "below" if way > 0 else "above"
     limit = Limit(line.state.name, way * math.inf, side)
     ratio = (fall / (rate * size**power)).xreplace({size: way * line.state})
-    baseline, correction, _ = attempt(
-        leading_behaviour, ratio, model, limit, way * sp.oo, side
-    ) or (0, None, 0)
+    outwards = Way(Formula(ratio), model, limit, way * sp.oo, side)
+    baseline, correction, _ = attempt(leading_behaviour, ratio, outwards) or (0, None, 0)
     factor = sp.S.One if power == 1 else (sp.exp(power - 1) - 1) / (power - 1)
     signs = line.signs(rate)
     outer = latex(-way * rate * (way * line.x) ** power)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import inspect
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
@@ -18,8 +19,10 @@ from .._check import judged, require_subject
 from .._judging._finding import Status
 from .._judging._statements import Statement
 from .._verdicts._case import Terms
+from .._verdicts._ledger import announce
 from .._verdicts._verdict import Verdict
 from ._combine import combined
+from ._confirm import other_schemes, with_second_run
 
 __all__ = ["Claim", "Sweep"]
 
@@ -49,6 +52,17 @@ class Sweep:
         """Simulate now. The sweep's own keywords win over these."""
         keywords = {"seed": seed, "progress": progress} | self.keywords
         return sweep(self.model, self.measure, self.over, **keywords)
+
+    def _again(self, first: xr.Dataset) -> xr.Dataset:
+        """The same cells by another scheme; `first` itself if there is none."""
+        found = first
+        for other in other_schemes(self.model, first):
+            keywords = self.keywords | other | {"progress": False}
+            with contextlib.suppress(InputError):  # The solver does not suit the model or measure.
+                found = sweep(self.model, self.measure, self.over, **keywords)
+                if (found["status"] == "ok").all():
+                    break
+        return found
 
     def __repr__(self) -> str:
         return f"<Sweep of {self.model.name!r}: {self.measure!r}>"
@@ -121,10 +135,22 @@ class Claim:
         return self._judged(runs, self.name)
 
     def _judged(self, runs: Sequence[xr.Dataset], name: str) -> Verdict:
+        data = self._data(runs)
+        verdict = judged(self.law, data, replace(self._terms, name=name))
+        derived = isinstance(self.law, Law) and self.law.method != "stated"
+        if derived and verdict.status == "refuted" and not verdict.as_expected:
+            # Theory and simulation are both our own, and either may be the one at fault.
+            again = [one._again(run) for one, run in zip(self.sweeps, runs, strict=True)]
+            if any(new is not old for new, old in zip(again, runs, strict=True)):
+                verdict = Verdict(verdict._case, with_second_run(data, self._data(again)))
+        announce(verdict)
+        return verdict
+
+    def _data(self, runs: Sequence[xr.Dataset]) -> xr.Dataset:
         data = runs[0] if self._combine is None else combined(self._combine, runs)
-        if data.attrs.get("quantity") != self._quantity:
-            data = data.assign_attrs(quantity=self._quantity)
-        return judged(self.law, data, replace(self._terms, name=name))
+        if data.attrs.get("quantity") == self._quantity:
+            return data
+        return data.assign_attrs(quantity=self._quantity)
 
     def __repr__(self) -> str:
         return f"<Claim {self.name!r}>"

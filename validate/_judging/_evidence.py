@@ -17,6 +17,7 @@ from ._finding import Finding, counted
 # The difference of two noise-free runs estimates an error; it does not bound it.
 _SAFETY = 3.0
 _ROUNDING = 1e-10
+_MEASURED = ("value", "sampling_error", "numerical_error")
 _REMEDIES = {ending.label: ending.remedy for ending in Ending}
 
 
@@ -32,6 +33,8 @@ class Evidence:
     arrived: np.ndarray  # paths that gave a result
     paths: int
     quantity: str
+    second: Measured | None = None  # the same cells, measured by another scheme
+    second_scheme: str = ""
 
     @classmethod
     def of(cls, data: xr.Dataset, rtol: float | None = None) -> Evidence:
@@ -57,6 +60,11 @@ class Evidence:
         if samples is None and "completed" in data:
             count = np.where(sampling > 0, flat("completed", 0), np.inf)
         columns = {str(n): flat(str(n), None) for n in shape.coords if shape[n].dtype.kind != "M"}
+        second = None
+        if "second_value" in data:
+            again, scatter, error = (flat(f"second_{name}", 0.0) for name in _MEASURED)
+            error = abs(error) * np.where(scatter == 0, _SAFETY, 1.0) + _ROUNDING * abs(again)
+            second = Measured(again, scatter, error, count, skew, binary)
         return cls(
             columns,
             tuple(name for name in columns if name in shape.dims),
@@ -66,6 +74,8 @@ class Evidence:
             flat("completed", 0) if "completed" in data else (status == "ok").astype(int),
             data.sizes.get("path", 0),
             str(data.attrs.get("quantity", "value")),
+            second,
+            str(data.attrs.get("second_scheme", "")),
         )
 
     def __len__(self) -> int:

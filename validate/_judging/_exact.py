@@ -10,18 +10,23 @@ import numpy as np
 from .._statistics._exact import agreement
 from .._statistics._intervals import FALSE_ALARM, Measured, quantile
 from ._evidence import Evidence
-from ._finding import Estimate, Finding, counted, percent
+from ._finding import Estimate, Finding, counted, number, percent
 from ._prediction import Prediction
+
+# A sample from a distribution without a mean has a larger relative error, or a larger skew.
+_STEADY, _TAME = 0.04, 6.0
 
 
 def judge_exact(law: Prediction, evidence: Evidence, resolution: float) -> Finding:
     measured, predicted, cells = evidence.measured, law.value, counted(len(evidence), "cell")
     if np.isinf(predicted).any():
         cell = int(np.isinf(predicted).argmax())
-        summary = (
-            f"The law is infinite{evidence.at(cell)}, but {measured.value[cell]:.6g} was found."
-        )
-        return Finding("refuted", summary)
+        value = measured.value[cell]
+        summary = f"The law is infinite{evidence.at(cell)}, but {number(value, 6)} was found."
+        if measured.sampling[cell] <= _STEADY * abs(value) and abs(measured.skew[cell]) < _TAME:
+            return Finding("refuted", summary)
+        summary += " A finite sample has a finite mean even where the true mean is infinite."
+        return Finding("inconclusive", summary, "Use more paths, and see whether the mean grows.")
     # Beside a zero of the law, rounding is set by the size that it has elsewhere.
     floor = 1e-10 * np.median(abs(predicted)) * (predicted == 0) + 1e-12 * (not predicted.any())
     measured = replace(measured, slack=measured.slack + law.doubt + floor)
@@ -34,7 +39,7 @@ def judge_exact(law: Prediction, evidence: Evidence, resolution: float) -> Findi
         return Finding(
             "refuted",
             f"The law lies outside the errors in {found.disagrees.sum()} of {cells}: it gives "
-            f"{predicted[cell]:.8g}{evidence.at(cell)}, against {seen} measured.",
+            f"{number(predicted[cell], 10)}{evidence.at(cell)}, against {seen} measured.",
             ratio=ratio,
         )
     cell = int(found.unresolved.argmax())
@@ -52,7 +57,7 @@ def judge_exact(law: Prediction, evidence: Evidence, resolution: float) -> Findi
             ),
             ratio,
         )
-    summary = f"Agrees within the errors in {cells}; the data resolve {percent(open_)}."
+    summary = f"The law agrees with the data in {cells}, and is confirmed to {percent(open_)}."
     return Finding("holds", summary, ratio=ratio)
 
 

@@ -12,6 +12,10 @@ __all__ = ["Estimate"]
 Status = Literal["holds", "refuted", "inconclusive"]
 STATUSES: tuple[Status, ...] = ("holds", "refuted", "inconclusive")
 
+_PLAIN = range(-4, 6)  # the powers of ten of the numbers that are written without an exponent
+_MOST_DIGITS = 10  # of an estimate; a smaller error is rounded up to the last of them
+_ONE_DIGIT = 3  # an error that begins with this digit, or a higher one, is given to one digit
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -19,12 +23,19 @@ class Estimate:
 
     >>> estimate = Estimate(0.50012, 0.4997, 0.5005)
     >>> print(estimate, 0.5 in estimate)
-    0.50012 ± 0.00042 True
+    0.5001 ± 0.0004 True
+    >>> print(Estimate(1.07467e-20, 1.063e-20, 1.087e-20))
+    (1.075 ± 0.012)e-20
     """
 
     value: float
     low: float
     high: float
+
+    @classmethod
+    def around(cls, value: float, error: float) -> Estimate:
+        """The estimate that reaches equally far to either side."""
+        return cls(float(value), float(value - error), float(value + error))
 
     def __float__(self) -> float:
         return self.value
@@ -34,10 +45,16 @@ class Estimate:
 
     def __str__(self) -> str:
         error = max(self.high - self.value, self.value - self.low)
-        if not (0 < error < math.inf and self.value):
-            return f"{self.value:.6g}" + f" ± {error:.2g}" * bool(error)
-        digits = math.floor(math.log10(abs(self.value))) - math.floor(math.log10(error)) + 2
-        return f"{self.value:#.{min(max(digits, 2), 12)}g}".rstrip(".") + f" ± {error:.2g}"
+        if not (0 < error < math.inf and math.isfinite(self.value)):
+            return number(self.value, 6) + f" ± {error:g}" * bool(error)
+        size, lead = (math.floor(math.log10(x)) for x in (max(abs(self.value), error), error))
+        last = max(lead - (error < _ONE_DIGIT * 10.0**lead), size - _MOST_DIGITS + 1)
+        power = 0 if size in _PLAIN else size
+        value, error = (
+            f"{round(x / 10.0**power, power - last) + 0.0:.{max(power - last, 0)}f}"
+            for x in (self.value, max(error, 10.0**last))
+        )
+        return f"({value} ± {error})e{power}" if power else f"{value} ± {error}"
 
 
 @dataclass(frozen=True)
@@ -63,9 +80,15 @@ def percent(share: float) -> str:
     """A relative error, as one would say it."""
     if not math.isfinite(share):
         return "any amount"
-    if 0 < abs(share) < 1e-4:
-        return f"{share:.1e}".replace("e-0", "e-")
-    return f"{100 * share:.2g}%" if abs(share) < 0.995 else f"{100 * share:.3g}%"
+    return number(100 * share, 2 if abs(share) < 0.995 else 3) + "%"
+
+
+def number(value: float, digits: int) -> str:
+    """A value to so many digits, in the notation of an `Estimate`."""
+    mantissa, _, power = f"{value:.{digits}g}".partition("e")
+    if power and int(power) not in _PLAIN:
+        return f"{mantissa}e{int(power)}"
+    return f"{float(f'{value:.{digits}g}'):.0f}" if power else mantissa
 
 
 def counted(number: int, noun: str) -> str:

@@ -14,10 +14,12 @@ import numpy as np
 from ...analytic import Law
 from ...analytic._internals import Limit
 from ...model import Error, InputError
-from ...model._internals import suggestion
+from ...model._internals import suggestion, to_text
+from .._statistics._forms import Stated
 from ._evidence import Evidence
 
 _EPSILON = float(np.finfo(float).eps)
+_LONG = 12  # a fraction with a larger denominator reads better as a decimal
 _CURVE = 40  # points on the line that is drawn through the cells
 
 
@@ -37,12 +39,14 @@ class Prediction:
     beside: str | None = None  # for an exact law, the parameter of a critical point that is near
     limit: float = math.nan
     relative: bool = False  # whether distances are in units of the limit
-    remainder: float | None = None
+    remainder: Stated = None
     exponent: float | None = None
     distance: np.ndarray = field(default_factory=lambda: np.empty(0))
     offset: np.ndarray = field(default_factory=lambda: np.empty(0))  # signed, in its own units
     baseline: np.ndarray = field(default_factory=lambda: np.empty(0))
     prefactor: np.ndarray = field(default_factory=lambda: np.empty(0))
+    terms: list[str] = field(default_factory=list)  # those written after the leading one
+    term_values: np.ndarray = field(default_factory=lambda: np.empty(0))  # a row for each
 
     @property
     def distance_text(self) -> str:
@@ -168,7 +172,23 @@ def _approach(
         "offset": offset,
         "baseline": blank if constant else baseline,
         "prefactor": baseline if constant else prefactor,
+        "terms": list(map(_text, law._terms[1:])),
+        "term_values": np.array(
+            [
+                law._evaluated(law._formula.written_out(term), values) + blank
+                for term in law._terms[1:]
+            ]
+        ),
     }
+
+
+def _text(term: Any) -> str:
+    """A term as it would be typed, with long fractions as the decimals that they were typed as."""
+    decimals = {n: n.evalf() for n in term.atoms() if n.is_Rational and n.q > _LONG}
+    try:
+        return to_text(term.xreplace(decimals))
+    except InputError:  # It was given in SymPy, with a function that the model language lacks.
+        return str(term)
 
 
 def _curve(

@@ -109,6 +109,7 @@ def write_folder(report: Any, folder: Path) -> Path:
 def _judged_part(data: xr.Dataset) -> xr.Dataset:
     """Without a simulator's other outputs, which the sweep's own file holds."""
     kept = {"value", "sampling_error", "numerical_error", "status", "samples", "completed"}
+    kept |= {f"second_{name}" for name in kept}
     return data[[name for name in data if name in kept]] if "outputs" in data.attrs else data
 
 

@@ -14,6 +14,7 @@ from .._pages._plain import plain
 from .._verdicts._case import Case, Terms
 
 _ARRAYS = [field.name for field in fields(Prediction) if field.type == "np.ndarray"]
+_OPTIONAL = ("terms", "term_values")  # written only where a law has them
 
 
 def case_record(case: Case) -> dict[str, Any]:
@@ -23,6 +24,7 @@ def case_record(case: Case) -> dict[str, Any]:
     else:
         kind = "law" if isinstance(subject, Prediction) else type(subject).__name__
         values = asdict(subject)  # type: ignore[arg-type]
+        values = {name: v for name, v in values.items() if name not in _OPTIONAL or len(v)}
     return plain({"terms": asdict(case.terms), "kind": kind, "subject": values}, exact=True)
 
 
@@ -34,6 +36,6 @@ def read_case(record: dict[str, Any]) -> Case:
         return Case(terms, Within(float(values["low"]), float(values["high"])))
     if kind != "law":
         return Case(terms, KINDS[kind](**values))
-    values |= {name: np.array(values[name], dtype=float) for name in _ARRAYS}
+    values |= {name: np.array(values[name], dtype=float) for name in _ARRAYS if name in values}
     values["columns"] = {name: np.array(column) for name, column in values["columns"].items()}
     return Case(terms, Prediction(**values | {"limit": float(values["limit"])}))

@@ -8,10 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._extrapolation import LEAST_SPAN, Series
+from ._series import Series, least_span
 
 _STRETCH = math.log(8)  # the span over which a rate is read off
 _WIDE = math.log(999)  # a span over which a crossover would have shown itself
+_VISIBLE = 2.0  # times its error: a residual from which a rate can be read
+_RATE_DOUBT = 0.05  # by how much a rate may fall short, beyond what a logarithm explains
+_CLEARLY_SLOWER = 0.2  # the least shortfall that refutes
+_LEAST_RATE = 0.1  # a residual that shrinks more slowly is an offset, and not a missing term
+_STEADY = 0.02  # a rate that climbs by less between two stretches has stopped climbing
+_OUTGROWN = math.log(1.5)  # by how much a residual must break out of its envelope, to raise doubt
+_LARGE = math.log(1.1)  # the least residual whose growth refutes without a fit
+# The shares of its speed that such growth must keep, over a short span and over a wide one.
+_KEPT_SHORT, _KEPT_WIDE = 0.9, 0.5
+_STRAIGHT = 0.2  # slopes that differ by less than this share lie on one line
+_SHRUNK = 0.1  # of its greatest size: a residual that is clearly on its way to zero
 
 
 class Pace(enum.Enum):
@@ -30,7 +41,7 @@ class Paced(NamedTuple):
 def pace(series: Series, claimed: float | None, z: float, tolerance: float) -> Paced:
     """Compare the nearest visible residuals with distance**claimed, give or take a logarithm."""
     t, size, error = series.log_distance, np.abs(series.value), series.error(z)
-    visible = size > 2 * error
+    visible = size > _VISIBLE * error
     if not visible.any():
         return Paced(Pace.FINE)
     first = int(visible.argmax())
@@ -47,17 +58,18 @@ def pace(series: Series, claimed: float | None, z: float, tolerance: float) -> P
     if claimed is None or np.any((size + error)[:first] < slow_bound / 2):
         return Paced(Pace.FINE, measured)
     deficit = claimed - rate(first, middle, 1)
-    if deficit < 0.05 + 1 / logarithm[middle]:
+    if deficit < _RATE_DOUBT + 1 / logarithm[middle]:
         return Paced(Pace.FINE, measured)
     last = _beyond(t, middle, _STRETCH)
     if last is not None and _unbroken(series, visible, first, last):
         # A true law's rate climbs towards its own. A missing term takes over ever more clearly.
-        steady = measured <= rate(middle, last, 1) + 0.02
-        if steady and deficit > 0.2 and measured > 0.1 and size[middle] < tolerance:
+        steady = measured <= rate(middle, last, 1) + _STEADY
+        clear = deficit > _CLEARLY_SLOWER and measured > _LEAST_RATE
+        if steady and clear and size[middle] < tolerance:
             return Paced(Pace.TOO_SLOW, measured)
     # Two terms of opposite sign make the rate dip for a while, but beneath a sound envelope.
     scaled = np.log((size + error) / logarithm) - claimed * t
-    outgrows = scaled[first] > scaled[middle:].max() + math.log(1.5)
+    outgrows = scaled[first] > scaled[middle:].max() + _OUTGROWN
     return Paced(Pace.DOUBTFUL if outgrows else Pace.FINE, measured)
 
 
@@ -65,11 +77,11 @@ def recedes(series: Series, rate: float | None, z: float) -> bool:
     """Whether the residual is large, and grows towards the limit without letting up."""
     t, error = series.log_distance, series.error(z)
     size = series.value * np.sign(series.value[0])
-    if size[0] - error[0] < math.log(1.1):
+    if size[0] - error[0] < _LARGE:
         return False
-    short = max(math.log(LEAST_SPAN) / (rate or 1), math.log(1.95))
+    short = least_span(rate or 1)
     # Over a short span the growth must not slow down. Over a long one, a logarithm's will do.
-    for span, kept in (short, 0.9), (_WIDE, 0.5):
+    for span, kept in (short, _KEPT_SHORT), (_WIDE, _KEPT_WIDE):
         for last in np.flatnonzero(t - t[0] >= span):
             middle = int(np.abs(t[:last] - (t[0] + t[last]) / 2).argmin())
             cells = [0, middle, int(last)]
@@ -101,35 +113,20 @@ def may_level_off(series: Series, z: float, tolerance: float) -> bool:
         return True
     near, far = np.diff(size[[0, middle, int(last)]]) / np.diff(t[[0, middle, int(last)]])
     doubt = (error[0] + error[middle]) / (t[middle] - t[0])
-    return bool(abs(near - far) + doubt > abs(near) / 5)
+    return bool(abs(near - far) + doubt > _STRAIGHT * abs(near))
 
 
-def is_tiny(series: Series, rate: float, z: float, tolerance: float) -> float:
+def is_tiny(series: Series, rate: float, z: float, negligible: float) -> float:
     """A bound on the residual of the nearest cells, if that is negligible and shrinking, else 0."""
-    last = _beyond(series.log_distance, 0, max(math.log(LEAST_SPAN) / rate, _STRETCH))
+    last = _beyond(series.log_distance, 0, max(least_span(rate), _STRETCH))
     if last is None:
         return 0.0
     size, error = np.abs(series.value), series.error(z)
     bound = float((size + error)[: last + 1].max())
     shrinking = (
-        size[0] - error[0] <= (size + error)[1 : last + 1].max() and size[0] < size.max() / 10
+        size[0] - error[0] <= (size + error)[1 : last + 1].max() and size[0] < _SHRUNK * size.max()
     )
-    return bound if shrinking and bound < tolerance / 30 else 0.0
-
-
-def is_logarithmic(series: Series, z: float) -> bool:
-    """Whether the residual clearly vanishes as 1/log(distance), which no power series follows."""
-    last = _beyond(series.log_distance, 0, _WIDE)
-    if last is None or len(series.value) < 4:
-        return False
-    window = series.nearest(max(last + 1, 4))
-    size = window.value * np.sign(window.value[0])
-    if window.distances < 4 or np.any(size < 50 * window.error(z)):
-        return False
-    inverse = 1 / size
-    line = np.polyval(np.polyfit(window.log_distance, inverse, 1), window.log_distance)
-    growth = line[0] - line[-1]
-    return bool(growth > inverse[0] / 6 and np.abs(inverse - line).max() < growth / 200)
+    return bound if shrinking and bound < negligible else 0.0
 
 
 def validity(series: Series, tolerance: float) -> tuple[float, bool]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...model import InputError
 from .._judging._asymptotic import judge_asymptotic
+from .._judging._confirmation import confirmed
 from .._judging._evidence import Evidence
 from .._judging._exact import judge_exact
 from .._judging._finding import STATUSES, Finding, Status, counted
@@ -55,11 +56,14 @@ class Case:
             return subject._obstacle(evidence) or subject._judge(evidence, resolution)
         _require_same_cells(subject, evidence)
         judge = judge_exact if subject.parameter is None else judge_asymptotic
-        return (
+        found = (
             evidence.obstacle()
             or _silence(subject, evidence)
             or judge(subject, evidence, resolution)
         )
+        if found.status == "refuted" and evidence.second is not None:
+            return confirmed(found, evidence)
+        return found
 
 
 def _require_share(name: str, value: Any) -> None:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...model._internals import GUIDE, MARKERS, PALETTE, SIMULATION, THEORY, drawing, label, plain
-from .._judging._asymptotic import approaches
 from .._judging._prediction import Prediction
+from .._judging._residual import approaches
 from .._judging._statements import NoArrival, Proportional, Within
 from ._case import Comparison
 
