@@ -48,8 +48,9 @@ def judge_asymptotic(law: Prediction, evidence: Evidence, resolution: float) -> 
         return Finding("inconclusive", *_UNDECIDED[Outcome.TOO_FEW])
     for cells in ways:
         finding = _along(law, evidence, cells, resolution, len(ways))
-        if finding.status == "holds":
-            finding = with_further_terms(finding, law, evidence, cells, resolution, len(ways))
+        if finding.status != "refuted":
+            whole = with_further_terms(finding, law, evidence, cells, resolution, len(ways))
+            finding = whole if finding.status == "holds" or whole.status == "refuted" else finding
         if len(ways) > 1 and finding.status != "holds":
             which = f"On the approach that ends{evidence.at(cells[0])}: "
             finding = replace(

@@ -30,7 +30,7 @@ def with_further_terms(
     resolution: float,
     ways: int,
 ) -> Finding:
-    """The finding on the whole law along these cells, given that its leading term holds."""
+    """The finding on the whole law along these cells, given that on its leading term."""
     terms, summary = _further(law, cells), leading.summary
     for index, (name, term) in enumerate(terms):
         found = Approach(Outcome.TOO_FEW)
@@ -44,8 +44,9 @@ def with_further_terms(
         # Derived terms come as one sum, of which the residual's rate is the sharper test.
         if found.outcome.refutes and law.terms:
             why = f"the data have {factor} times that" if factor else "the residual outgrows it"
-            summary += f" But {name} is wrong, or a larger one is missing: {why}."
-            return replace(leading, status="refuted", summary=summary)
+            opening = f"{summary} But" if leading.status == "holds" else "In the law,"
+            summary = f"{opening} {name} is wrong, or a larger one is missing: {why}."
+            return replace(leading, status="refuted", summary=summary, remedy="")
         if factor and 1 not in factor and law.terms and abs(factor.value - 1) > resolution:
             summary += f" But the data suggest {factor} times {name}."
             advice = "Add cells closer to the limit, or leave that term out."
