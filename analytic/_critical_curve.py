@@ -127,9 +127,10 @@ def critical_curve(
 def _curve(point: CriticalPoint, ranges: dict[str, tuple[float, float]]) -> CriticalCurve:
     problem = Problem(point.model, ranges)
     start = _start(point, point.model, problem)
-    seen = find_seeds(problem).region
+    seeds = find_seeds(problem)
+    seen = seeds.region
     region = Region(np.minimum(seen.low, start), np.maximum(seen.high, start), seen.floor)
-    arcs = follow(Locus(problem.field.piece_at(start), region, CROSSINGS[point.kind], start), start)
+    arcs = follow(Locus(seeds.field.piece_at(start), region, CROSSINGS[point.kind], start), start)
     if not arcs:
         raise DerivationError(f"No single curve passes through this {point.kind} point.")
 

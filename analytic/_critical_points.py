@@ -18,7 +18,7 @@ from ._search._counts import stretches
 from ._search._events import Survey
 from ._search._problem import Problem, checked_model, checked_range
 from ._search._seeds import find_seeds
-from ._search._spectrum import eigenvalues, growth
+from ._search._spectrum import growth
 
 __all__ = ["critical_points"]
 
@@ -51,7 +51,7 @@ def _search(
 ) -> CriticalPoints:
     problem = Problem(model, {parameter: limits})
     seeds = find_seeds(problem)
-    survey = Survey(problem.field, seeds)
+    survey = Survey(seeds)
     findings = Findings(problem, seeds)
     kinks = list(borders(survey.atlas))
     _report_gaps(problem, survey, kinks, findings)
@@ -145,7 +145,7 @@ def _report_gaps(problem: Problem, survey: Survey, kinks: list[Border], findings
 def _branches(problem: Problem, survey: Survey, findings: Findings) -> Iterator[Branch]:
     for piece, arc in survey.atlas.arcs:
         points, slopes = arc.points, np.array([sample.slopes for sample in arc.samples])
-        values = eigenvalues(slopes, piece.is_map)
+        values = piece.spectrum(slopes)
         rates = growth(values, piece.is_map)
         vertical = survey.is_vertical(arc)
         if not vertical and ((rates == 0) & (values.imag != 0)).any(axis=1).mean() > 0.1:

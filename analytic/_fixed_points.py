@@ -12,6 +12,7 @@ from ._display._text import place
 from ._points._lists import Findings, FixedPoints, bounded
 from ._points._network import network_fixed_points
 from ._points._records import FixedPoint
+from ._search._field import Field
 from ._search._isolated import all_roots, stability
 from ._search._newton import newton, singular
 from ._search._polish import Polished
@@ -42,14 +43,14 @@ def fixed_points(model: Model) -> FixedPoints:
 
 
 def fixed_point(
-    problem: Problem, region: Region, root: Polished, finder: FormulaFinder | None
+    problem: Problem, field: Field, region: Region, root: Polished, finder: FormulaFinder | None
 ) -> FixedPoint:
     """The record of an isolated fixed point."""
     z, fields = root.z, dict[str, Any](precision=root.precision)
     if finder is not None:
-        z, found = finder.describe(problem.field.piece_at(z), z, region.weights(z))
+        z, found = finder.describe(field.piece_at(z), z, region.weights(z))
         fields |= found
-    values, stable, note = stability(problem.field, region, z)
+    values, stable, note = stability(field, region, z)
     return FixedPoint(
         model=problem.model,
         state=problem.state_at(z),
@@ -63,11 +64,11 @@ def fixed_point(
 def _search(model: Model, formulas: bool) -> FixedPoints:
     problem = Problem(model)
     seeds = find_seeds(problem)
-    roots = all_roots(problem.field, seeds)
+    roots = all_roots(seeds)
     findings = Findings(problem, seeds)
     finder = FormulaFinder(problem) if formulas else None
     points = [
-        fixed_point(problem, seeds.region, root, finder)
+        fixed_point(problem, seeds.field, seeds.region, root, finder)
         for root in roots.isolated
         if problem.admits(root.z)
     ]

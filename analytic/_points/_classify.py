@@ -12,7 +12,7 @@ from .._search._events import Event
 from .._search._field import Piece
 from .._search._problem import Problem
 from .._search._region import Region
-from .._search._spectrum import critical_modes, eigenvalues, growth, plain
+from .._search._spectrum import critical_modes, growth, plain
 from ._normal_form import normal_form
 from ._records import CriticalPoint
 
@@ -27,7 +27,7 @@ class Classifier:
     def event(self, event: Event, on_line: bool) -> CriticalPoint:
         piece = event.piece
         z, fields = self._described(piece, event.point.z, event.crossing, event.point.precision)
-        values = eigenvalues(piece.evaluate(z)[1], piece.is_map)
+        values = piece.spectrum(piece.evaluate(z)[1])
         critical = critical_modes(values, event.crossing, event.point.angle, piece.is_map)
         fields["attracting"] = bool((growth(values, piece.is_map)[~critical] < 0).all())
         fields["frequency"] = event.point.angle or None
@@ -86,9 +86,8 @@ class Classifier:
         touching = piece.touching(z, weights)
         if not len(touching):
             return False
-        values, vectors = np.linalg.eig(
-            piece.evaluate(z)[1][:, :-1] * weights[:-1] / weights[:-1, None]
-        )
+        jacobian = np.linalg.solve(piece.mixing, piece.evaluate(z)[1][:, :-1])
+        values, vectors = np.linalg.eig(jacobian * weights[:-1] / weights[:-1, None])
         vector = np.append(vectors[:, np.argmin(np.abs(values + piece.is_map - critical))], 0)
         moved = [piece.margins(z + 1e-5 * v * weights, weights) for v in (vector.real, vector.imag)]
         return bool((np.abs(np.array(moved)[:, touching]) > 2e-8).any())
@@ -101,7 +100,7 @@ class Classifier:
             parameter=parameter,
             value=float(z[-1]) + 0.0,
             state=problem.state_at(z),
-            eigenvalues=plain(eigenvalues(piece.evaluate(z)[1], piece.is_map)),
+            eigenvalues=plain(piece.spectrum(piece.evaluate(z)[1])),
             range=limits,
             note=" ".join([note, *problem.conserved]).strip(),
             **fields,

@@ -10,7 +10,7 @@ import numpy as np
 from ._branches import Atlas
 from ._field import Piece
 from ._newton import equilibrated
-from ._spectrum import eigenvalues, growth
+from ._spectrum import growth
 from ._tracing import Sample
 
 
@@ -55,7 +55,7 @@ def _arrivals(atlas: Atlas) -> Iterator[_Arrival]:
             if end == "border":
                 last, inner = samples[:2]
                 offset = (inner.z - last.z)[-1] / atlas.region.weights(last.z)[-1]
-                rates = growth(eigenvalues(inner.slopes, piece.is_map), piece.is_map)
+                rates = growth(piece.spectrum(inner.slopes), piece.is_map)
                 side = float(np.sign(offset) * (abs(offset) > 1e-14))
                 yield _Arrival(piece, last, side, int(np.count_nonzero(rates >= 0)))
 

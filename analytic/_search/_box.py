@@ -80,10 +80,9 @@ def _period(field: Field, i: int) -> float | None:
 
 
 def fitted_region(
-    problem: Problem, survey: Region, open_ended: np.ndarray, roots: np.ndarray
+    problem: Problem, field: Field, survey: Region, open_ended: np.ndarray, roots: np.ndarray
 ) -> Region:
     """Close the open boxes well outside the roots, and set the floors by the roots' sizes."""
-    field = problem.field
     roots = distinct(roots[survey.contains(roots, slack=1e-3)], survey)
     spread = singular(field.evaluate, survey, roots, field.size)
     spread[spread] = on_continuum(field.evaluate, survey, roots[spread], field.size)

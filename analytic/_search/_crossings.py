@@ -9,7 +9,7 @@ import numpy as np
 
 from ._field import Piece, Smooth
 from ._region import Region
-from ._spectrum import eigenvalues, tests
+from ._spectrum import tests
 from ._tracing import Arc, Sample, between, locate
 
 _FINEST = 3e-7
@@ -30,7 +30,7 @@ def crossings(piece: Piece, region: Region, arc: Arc) -> Iterator[Crossing]:
 
     def measure(samples: list[Sample]) -> np.ndarray:
         slopes = np.array([sample.slopes for sample in samples])
-        return tests(eigenvalues(slopes, piece.is_map), piece.is_map)
+        return tests(piece.spectrum(slopes), piece.is_map)
 
     values = resolve(piece, region, arc, measure)
     lengths, seen = _lengths(region, arc.points), list[Crossing]()
@@ -38,7 +38,7 @@ def crossings(piece: Piece, region: Region, arc: Arc) -> Iterator[Crossing]:
         found = [(s, False) for s in zeros(piece, region, arc, series, _column(measure, column))]
         found += [(arc.samples[i], True) for i in _touches(series, lengths)]
         for sample, touches in found:
-            spectrum = eigenvalues(sample.slopes, piece.is_map)
+            spectrum = piece.spectrum(sample.slopes)
             if column < piece.size:
                 value = complex(spectrum[column].real, abs(spectrum[column].imag))
             else:

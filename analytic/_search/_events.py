@@ -9,7 +9,7 @@ import numpy as np
 
 from ._branches import Atlas, row_scales
 from ._crossings import Crossing, crossings
-from ._field import Field, Piece
+from ._field import Piece
 from ._polish import Polished, polish_junction, polish_mode
 from ._seeds import Seeds, more_seeds
 from ._tracing import Arc
@@ -37,8 +37,8 @@ class Survey:
         settled: Whether the last round of seeds found nothing new.
     """
 
-    def __init__(self, field: Field, seeds: Seeds) -> None:
-        self.region = seeds.region
+    def __init__(self, seeds: Seeds) -> None:
+        field, self.region = seeds.field, seeds.region
         self.atlas = Atlas(field, seeds.region)
         self.events: list[Event] = []
         self.unresolved: list[np.ndarray] = []

@@ -6,6 +6,7 @@ that a map makes in one step, so that both are searched alike.
 
 from __future__ import annotations
 
+import copy
 import functools
 import itertools
 import math
@@ -20,6 +21,7 @@ from ...model._internals import Equations
 from .._symbolic._differentiate import differentiate
 from .._symbolic._evaluate import mpmath_function, numpy_function
 from ._modes import Freezer, Switch
+from ._spectrum import eigenvalues
 
 Mode = tuple[float, ...]
 _MOST_SWITCHES_AT_ONCE = 6
@@ -38,7 +40,10 @@ class Smooth(Protocol):
 
 
 class Field:
-    """All the pieces of a model's equations. Leading axes of ``z`` hold many points at once."""
+    """All the pieces of a model's equations. Leading axes of ``z`` hold many points at once.
+
+    ``mixing`` is the matrix by which the equations have been recombined; at first, the identity.
+    """
 
     def __init__(
         self, equations: Equations, varied: Sequence[sp.Symbol], exact: Mapping[sp.Symbol, sp.Expr]
@@ -47,10 +52,17 @@ class Field:
         self.is_map = equations.kind == "map"
         self.unknowns = (*equations.states, *varied)
         self.exact = {p: exact[p] for p in equations.parameters if p not in varied}
-        self.residuals = tuple(
-            rate - state if self.is_map else rate
-            for rate, state in zip(equations.drift, equations.states, strict=True)
-        )
+        sides = zip(equations.drift, equations.states, strict=True)
+        self._take(tuple(rate - x if self.is_map else rate for rate, x in sides), np.eye(self.size))
+
+    def recombined(self, residuals: tuple[sp.Expr, ...], mixing: np.ndarray) -> Field:
+        """The field whose G is ``residuals``, which must equal ``mixing @ G``."""
+        field = copy.copy(self)
+        field._take(residuals, mixing)
+        return field
+
+    def _take(self, residuals: tuple[sp.Expr, ...], mixing: np.ndarray) -> None:
+        self.residuals, self.mixing = residuals, mixing
         self.frozen, self.switches = frozen(self.residuals, self.unknowns)
         self.cost = _cost(self.residuals)
         self._values = [float(value) for value in self.exact.values()]
@@ -138,6 +150,11 @@ class Piece:
         self.mode = mode
         self.size = field.size
         self.is_map = field.is_map
+        self.mixing = field.mixing
+
+    def spectrum(self, slopes: np.ndarray) -> np.ndarray:
+        """The model's eigenvalues or multipliers, the least stable first, from G's slopes."""
+        return eigenvalues(slopes, self.is_map, self.mixing)
 
     def evaluate(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.field.evaluate(z, self.mode)

@@ -14,10 +14,12 @@ from ._nullclines import Nullclines
 from ._polish import Polished, polish_root
 from ._region import Region, distinct
 from ._seeds import Seeds, more_seeds
-from ._spectrum import eigenvalues, growth, neutral
+from ._spectrum import growth
 
 _MOST_ROUNDS = 6
 _MOST_POINTS = 500
+# The relative error of an entry of the Jacobian, generously.
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)
@@ -29,9 +31,9 @@ class Roots:
     settled: bool
 
 
-def all_roots(field: Field, seeds: Seeds) -> Roots:
+def all_roots(seeds: Seeds) -> Roots:
     """Add seeds until a round finds nothing new, then refine them."""
-    region, points, settled = seeds.region, seeds.points, False
+    field, region, points, settled = seeds.field, seeds.region, seeds.points, False
     nullclines = Nullclines(field, region)
     for round_ in range(1, _MOST_ROUNDS + 1):
         simple = points[~singular(field.evaluate, region, points, field.size)]
@@ -76,7 +78,7 @@ def stability(field: Field, region: Region, z: np.ndarray) -> tuple[np.ndarray, 
     """A fixed point's eigenvalues, whether it is stable, and a note if they do not decide that."""
     weights = region.weights(z)
     piece = field.piece_at(z)
-    values = eigenvalues(piece.evaluate(z)[1], field.is_map)
+    values = piece.spectrum(piece.evaluate(z)[1])
     marginal = neutral_modes(piece, region, z)
     kinked = len(piece.touching(z, weights)) > 0
     unstable = ((growth(values, field.is_map) > 0) & ~marginal).any()
@@ -92,7 +94,7 @@ def stability(field: Field, region: Region, z: np.ndarray) -> tuple[np.ndarray, 
         return values, stable, f"{cause}, so stability is read from either side.{half}"
     if kinked and not marginal.any():
         pieces = [piece, *piece.neighbours(z, weights)]
-        spectra = np.array([eigenvalues(p.evaluate(z)[1], field.is_map) for p in pieces])
+        spectra = np.array([p.spectrum(p.evaluate(z)[1]) for p in pieces])
         stable = bool((growth(spectra, field.is_map) < 0).all())
         return values, stable, f"{cause}. It counts as stable if each piece that meets there is."
     return values, False, f"{cause}, so the linearisation does not show it to be stable."
@@ -101,8 +103,12 @@ def stability(field: Field, region: Region, z: np.ndarray) -> tuple[np.ndarray, 
 def neutral_modes(piece: Piece, region: Region, z: np.ndarray) -> np.ndarray:
     """Which eigenvalues at ``z`` are neutral, as far as the point's own precision can tell."""
     near = z + nudge(len(z), len(z)) * region.weights(z)
-    values, nudged = (eigenvalues(piece.evaluate(point)[1], piece.is_map) for point in (z, near))
-    return neutral(values, nudged, piece.is_map)
+    slopes = piece.evaluate(z)[1]
+    rounded = slopes * (1 + _ROUNDING * np.random.default_rng(0).standard_normal(slopes.shape))
+    values, *others = piece.spectrum(np.array([slopes, piece.evaluate(near)[1], rounded]))
+    rates = growth(values, piece.is_map)
+    change = np.abs(np.nan_to_num(growth(np.array(others), piece.is_map) - rates)).max(axis=0)
+    return np.abs(rates) <= 2 * change + _ROUNDING * piece.is_map
 
 
 def _solves(field: Field, region: Region, z: np.ndarray) -> bool:

@@ -11,7 +11,7 @@ from ._crossings import zeros
 from ._field import Piece
 from ._polish import bend
 from ._region import Region
-from ._spectrum import eigenvalues, tests
+from ._spectrum import tests
 from ._tracing import Arc, Sample, locate, trace
 
 _MOST_PIECES = 20
@@ -43,12 +43,12 @@ class Locus:
         return np.append(self.piece.margins(z, weights), rotation)
 
     def frequency(self, sample: Sample) -> float:
-        first = self._pair(eigenvalues(sample.slopes[:-1], self.piece.is_map))[0]
+        first = self._pair(self.piece.spectrum(sample.slopes[:-1]))[0]
         return float(abs(np.angle(first) if self.piece.is_map else first.imag))
 
     def others(self, sample: Sample) -> np.ndarray:
         """The eigenvalues other than the critical ones."""
-        values = eigenvalues(sample.slopes[:-1], self.piece.is_map)
+        values = self.piece.spectrum(sample.slopes[:-1])
         if self.rotates:
             gone = [np.argmin(np.abs(values - value)) for value in self._pair(values)]
             return np.delete(values, gone if gone[0] != gone[1] else [gone[0], gone[0] + 1])
@@ -71,12 +71,12 @@ class Locus:
 
     def _singular(self, slopes: np.ndarray) -> np.ndarray:
         n = self.piece.size
-        shifted = slopes[..., :n] + 2 * np.eye(n) * (self.crossing == "flip")
+        shifted = slopes[..., :n] + 2 * self.piece.mixing * (self.crossing == "flip")
         return shifted * self._units / self._rows[:, None]
 
     def _test(self, slopes: np.ndarray) -> np.ndarray:
         if self.rotates:
-            return self._imbalance(*self._pair(eigenvalues(slopes, self.piece.is_map))).real
+            return self._imbalance(*self._pair(self.piece.spectrum(slopes))).real
         matrices = self._singular(slopes)
         # The smallest singular value is smooth through zero, once it has the determinant's sign.
         return np.linalg.slogdet(matrices).sign * np.linalg.svd(matrices, compute_uv=False)[..., -1]
@@ -93,7 +93,7 @@ class Locus:
         """The square of the pair's imaginary part; negative once the pair is real."""
         if not np.isfinite(slopes).all():
             return np.inf
-        a, b = self._pair(eigenvalues(slopes, self.piece.is_map))
+        a, b = self._pair(self.piece.spectrum(slopes))
         return float(-((a - b) ** 2).real / 4)
 
 

@@ -35,6 +35,7 @@ class NetworkField:
                 f"{network.name} has {self.size} states in all, and its own points are found for "
                 f"at most {_MOST_STATES}. Use network.mean_field()."
             )
+        self.mixing = np.eye(self.size)
         wiring = network.wiring
         dense = wiring.toarray() if scipy.sparse.issparse(wiring) else np.asarray(wiring)
         self._matrices = [dense if c.weighted else 1.0 * (dense != 0) for c in equations.couplings]

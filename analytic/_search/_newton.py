@@ -72,12 +72,14 @@ def newton(
     return roots
 
 
-def relaxed(evaluate: Evaluate, region: Region, starts: np.ndarray, size: int) -> np.ndarray:
+def relaxed(
+    evaluate: Evaluate, region: Region, starts: np.ndarray, mixing: np.ndarray
+) -> np.ndarray:
     """The starts after some ever longer implicit steps in time, which lead to stable points.
 
     In many dimensions Newton's method alone seldom converges from far away.
     """
-    z, duration = starts.copy(), None
+    z, duration, size = starts.copy(), None, len(mixing)
     for _ in range(40):
         values, slopes = evaluate(z)
         usable: Any = np.isfinite(values).all(axis=1) & np.isfinite(slopes).all(axis=(1, 2))
@@ -87,7 +89,7 @@ def relaxed(evaluate: Evaluate, region: Region, starts: np.ndarray, size: int) -
         if duration is None:
             rates = np.abs(jacobian * weights[:, None, :] / weights[:, :, None]).sum(axis=2)
             duration = 0.5 / np.clip(rates.max(axis=1), 1e-100, 1e100)
-        step = solve_all(np.eye(size) / duration[:, None, None] - jacobian, values)
+        step = solve_all(mixing / duration[:, None, None] - jacobian, values)
         excess = np.nan_to_num(np.abs(step / weights).max(axis=1) / 0.05, nan=np.inf)
         z[:, :size] += np.nan_to_num(step / np.maximum(excess, 1)[:, None])
         duration = duration * np.where(excess > 1, 0.7, 1.6)
@@ -142,13 +144,15 @@ def equilibrated(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def solve_all(matrices: np.ndarray, sides: np.ndarray) -> np.ndarray:
-    """Solve a stack of linear systems; NaN for those that are singular."""
+    """Solve a stack of linear systems, for a vector or a matrix each; NaN for the singular ones."""
+    if sides.ndim < matrices.ndim:
+        return solve_all(matrices, sides[..., None])[..., 0]
     try:
-        return np.linalg.solve(matrices, sides[..., None])[..., 0]
+        return np.linalg.solve(matrices, sides)
     except np.linalg.LinAlgError:
         regular = np.abs(np.linalg.slogdet(matrices).sign) == 1
         solutions = np.full(sides.shape, np.nan)
-        solutions[regular] = np.linalg.solve(matrices[regular], sides[regular][..., None])[..., 0]
+        solutions[regular] = np.linalg.solve(matrices[regular], sides[regular])
         return solutions
 
 

@@ -27,6 +27,7 @@ class Precise(Protocol):
     size: int
     is_map: bool
     multiprecision: bool
+    mixing: np.ndarray
 
     def evaluate(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
 
@@ -106,8 +107,8 @@ def polish_mode(
     def shifted(slopes: np.ndarray, theta: Any) -> np.ndarray:
         """J - λ, on the real and the imaginary part of a vector."""
         real, imaginary = critical(theta)
-        block = slopes[:, :n] - np.eye(n) * real
-        cross = np.eye(n) * imaginary
+        block = slopes[:, :n] - piece.mixing * real
+        cross = piece.mixing * imaginary
         return np.block([[block, cross], [-cross, block]]) if rotates else block
 
     copies = 1 + rotates

@@ -215,7 +215,7 @@ def _conservation_laws(
     """Conserved sums of states, each keyed by a state that it alone holds, with coefficient 1."""
     coefficients: dict[sp.Expr, list[sp.Expr]] = {}
     for i, residual in enumerate(residuals):
-        for coefficient, term in _terms(residual, states):
+        for coefficient, term in terms(residual, states):
             coefficients.setdefault(term, [sp.S.Zero] * len(states))[i] += coefficient
     laws = {}
     for vector in sp.Matrix(list(coefficients.values())).nullspace(simplify=True):
@@ -224,15 +224,15 @@ def _conservation_laws(
     return laws
 
 
-def _terms(expr: sp.Expr, states: Sequence[sp.Symbol]) -> list[tuple[sp.Expr, sp.Expr]]:
+def terms(expr: sp.Expr, states: Sequence[sp.Symbol]) -> list[tuple[sp.Expr, sp.Expr]]:
     """Multiply out, leaving denominators and arguments whole: (constant, function of states)."""
     if not expr.has(*states):
         return [(expr, sp.S.One)]
     if isinstance(expr, sp.Add):
-        return [pair for arg in expr.args for pair in _terms(arg, states)]
+        return [pair for arg in expr.args for pair in terms(arg, states)]
     if not isinstance(expr, sp.Mul):
         return [(sp.S.One, expr)]
     pairs = [(sp.S.One, sp.S.One)]
     for factor in expr.args:
-        pairs = [(a * b, f * g) for a, f in pairs for b, g in _terms(factor, states)]
+        pairs = [(a * b, f * g) for a, f in pairs for b, g in terms(factor, states)]
     return pairs

@@ -12,14 +12,16 @@ from ._newton import newton, relaxed, singular
 from ._polish import is_zero
 from ._problem import Problem
 from ._region import Region, distinct
+from ._separation import separated
 
 _SLICES = 17
 
 
 @dataclass(frozen=True)
 class Seeds:
-    """Fixed points in a region, and the number of starts that were tried."""
+    """Fixed points in a region, the equations to follow them by, and how many starts were tried."""
 
+    field: Field
     region: Region
     points: np.ndarray
     starts: int
@@ -41,15 +43,18 @@ def find_seeds(problem: Problem) -> Seeds:
             open_ended[: field.size], guesses, starts[:, : field.size]
         )
     starts[: 2 * _SLICES, : field.size] = initial
-    first = _roots(field, survey, starts, random)
-    region = fitted_region(problem, survey, open_ended, first)
+    first = _roots(field, survey, starts.copy(), random)
+    field = separated(field, survey, first if len(first) else starts)
+    if field is not problem.field:
+        first = _roots(field, survey, starts, random)
+    region = fitted_region(problem, field, survey, open_ended, first)
     second = _roots(field, region, _scatter(region, field.size, count, random), random)
     points = np.concatenate([first, second, _bracketed(field, region)])
     points = points[region.contains(points, slack=1e-3)]
     far = (np.abs(points) > 0.6 * region.high).any(axis=0) & open_ended
     if names := [name for name, reached in zip(problem.states, far, strict=False) if reached]:
         notes.append(f"Fixed points reach the edge of the box chosen for {', '.join(names)}.")
-    return Seeds(region, distinct(points, region), 2 * count, notes)
+    return Seeds(field, region, distinct(points, region), 2 * count, notes)
 
 
 def more_seeds(field: Field, region: Region, known: np.ndarray, round_: int) -> np.ndarray:
@@ -74,7 +79,7 @@ def _roots(
     """Newton's method at fixed parameters; where they vary, also with them left free."""
     size, unknowns = field.size, starts.shape[1]
     if size > 1:
-        starts[::8] = relaxed(field.evaluate, region, starts[::8], size)
+        starts[::8] = relaxed(field.evaluate, region, starts[::8], field.mixing)
     if unknowns == size:
         found = newton(field.evaluate, region, starts, size)
     else:

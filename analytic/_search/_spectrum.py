@@ -4,25 +4,77 @@ from __future__ import annotations
 
 import numpy as np
 
+from ._newton import equilibrated, solve_all
 
-def eigenvalues(slopes: np.ndarray, is_map: bool) -> np.ndarray:
-    """Of the Jacobian, or a map's multipliers, the least stable first. Takes stacks too."""
-    jacobian = slopes[..., : slopes.shape[-2]]
-    finite = np.isfinite(jacobian).all(axis=(-2, -1), keepdims=True)
-    if jacobian.shape[-1] == 1:
-        values = jacobian[..., 0].astype(complex)
+# The usual algorithm errs by rounding of the largest eigenvalue. Below this share of that one, an
+# eigenvalue has too few digits left to tell a neutral rotation, and is found again.
+_SMALL = 1e-5
+# Each shift serves the eigenvalues within two decades of it. Together they span 48.
+_SHIFTS = 0.7 * _SMALL * 1e-4 ** np.arange(-1, 12)
+# An eigenvalue this far below every shift is rounding error about zero.
+_UNSEEN = 1e-8
+# Beyond so many states, as in a network, the shifts would cost more than the search.
+_MOST_STATES = 50
+# A pair whose real part is less than this share of its imaginary part is a neutral rotation.
+_CENTRE = 1e-10
+
+
+def eigenvalues(slopes: np.ndarray, is_map: bool, mixing: np.ndarray | None = None) -> np.ndarray:
+    """Of the Jacobian, or a map's multipliers, the least stable first. Takes stacks too.
+
+    Each is as accurate as the entries make it, however small it is beside the others. If the
+    equations were recombined, ``slopes`` is ``mixing`` times the Jacobian.
+    """
+    size = slopes.shape[-2]
+    mixing = np.eye(size) if mixing is None else mixing
+    mixed = slopes[..., :size]
+    if size == 1:
+        values = mixed[..., 0].astype(complex)
     else:
-        values = np.linalg.eigvals(np.where(finite, jacobian, 0)).astype(complex)
-        values = np.where(finite[..., 0], values, np.nan)
+        values = _eigenvalues(mixed if size > _MOST_STATES else np.linalg.solve(mixing, mixed))
+        sizes = np.abs(values)
+        wide = (sizes.min(axis=-1) < _SMALL * sizes.max(axis=-1)) & (size <= _MOST_STATES)
+        if wide.any():
+            values[wide] = _on_every_scale(mixed[wide], mixing, values[wide])
     values = values + is_map
     order = np.lexsort((-values.imag, -growth(values, is_map)), axis=-1)
     return np.take_along_axis(values, order, axis=-1)
 
 
+def _eigenvalues(matrices: np.ndarray) -> np.ndarray:
+    finite = np.isfinite(matrices).all(axis=(-2, -1), keepdims=True)
+    values = np.linalg.eigvals(np.where(finite, matrices, 0)).astype(complex)
+    return np.where(finite[..., 0], values, np.nan)
+
+
+def _on_every_scale(mixed: np.ndarray, mixing: np.ndarray, rough: np.ndarray) -> np.ndarray:
+    """Shift and invert: the eigenvalues near a shift s are the largest of 1/(J - s)."""
+    rough = _by_size(rough)
+    largest = np.abs(rough[:, -1:])
+    shifts = (_SHIFTS[:, None, None] * largest)[..., None]
+    with np.errstate(all="ignore"):
+        matrices, rows = equilibrated(mixed - shifts * mixing)
+        inverses = solve_all(matrices, np.broadcast_to(np.eye(len(mixing)), matrices.shape))
+        sides = mixing / rows[..., None]
+        solved = inverses @ sides
+        for _ in range(2):  # Refinement makes the error small in each entry, and not only in norm.
+            solved += inverses @ (sides - matrices @ solved)
+        found = _by_size(shifts[..., 0] + 1 / _eigenvalues(solved))
+        offsets = np.nan_to_num(np.log(np.abs(found) / shifts[..., 0]), nan=np.inf)
+    best = np.argmin(np.abs(offsets), axis=0)[None]
+    found, offsets = (np.take_along_axis(v, best, axis=0)[0] for v in (found, offsets))
+    found = np.where(offsets < np.log(_UNSEEN), 0.0, found)
+    return np.where((np.abs(rough) > 10 * _SMALL * largest) | ~np.isfinite(found), rough, found)
+
+
+def _by_size(values: np.ndarray) -> np.ndarray:
+    return np.take_along_axis(values, np.lexsort((values.imag, np.abs(values))), axis=-1)
+
+
 def growth(values: np.ndarray, is_map: bool) -> np.ndarray:
     """Positive for an unstable direction; exactly zero for a rotation that is neutral."""
     rates = np.abs(values) - 1 if is_map else values.real
-    return np.where(np.abs(rates) <= 1e-10 * np.abs(values.imag), 0.0, rates)
+    return np.where(np.abs(rates) <= _CENTRE * np.abs(values.imag), 0.0, rates)
 
 
 def tests(values: np.ndarray, is_map: bool) -> np.ndarray:
@@ -37,14 +89,6 @@ def tests(values: np.ndarray, is_map: bool) -> np.ndarray:
         below = np.count_nonzero((values.imag == 0) & (values.real < level), axis=-1)
         columns.append(((-1.0) ** below * np.abs(values - level).min(axis=-1))[..., None])
     return np.concatenate(columns, axis=-1)
-
-
-def neutral(values: np.ndarray, nudged: np.ndarray, is_map: bool) -> np.ndarray:
-    """Which growth rates are zero, judged by how much a nudge to the point changes them."""
-    rates = growth(values, is_map)
-    change = np.abs(np.nan_to_num(growth(nudged, is_map) - rates))
-    offsets = np.abs(values - is_map)
-    return (np.abs(rates) <= 2 * change) | (offsets <= 2e-15 * max(offsets.max(), is_map))
 
 
 def plain(values: np.ndarray) -> np.ndarray:

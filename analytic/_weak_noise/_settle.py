@@ -19,6 +19,7 @@ from .._search._isolated import refined, stability
 from .._search._newton import newton
 from .._search._problem import Problem, checked_model
 from .._search._region import Region
+from .._search._separation import separated
 from .._symbolic._evaluate import numpy_function
 
 _MOST_STEPS = 30_000
@@ -55,13 +56,14 @@ def _settle(problem: Problem) -> FixedPoint:
         due = int(1.3 * count) + 20
         size = np.where(extent > 0, extent, extent.max() or 1.0)
         region = Region(-10 * size, 10 * size, 1e-3 * size)
-        [near] = newton(field.evaluate, region, z[None], field.size)
+        clear = separated(field, region, z[None])
+        [near] = newton(clear.evaluate, region, z[None], field.size)
         # A slow or algebraic approach is given the benefit of the doubt only at the very end.
         if not region.distance(near, z) < (1e-3 if last else 1e-6):
             continue
-        root = refined(field, region, near)
-        if root and stability(field, region, root.z)[1]:
-            return fixed_point(problem, region, root, FormulaFinder(problem))
+        root = refined(clear, region, near)
+        if root and stability(clear, region, root.z)[1]:
+            return fixed_point(problem, clear, region, root, FormulaFinder(problem))
         if last and root and region.distance(near, z) < 1e-6:
             raise _failure(problem, f"stays at {place(problem.state_at(z))}, which is not stable")
     runs_away = not np.abs(z).max() < 1e100

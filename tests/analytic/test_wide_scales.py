@@ -1,0 +1,57 @@
+"""Fixed and critical points of models whose rates lie many decades apart."""
+
+import mpmath
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import nearcrit as nc
+from nearcrit.analytic._search._spectrum import eigenvalues
+
+EXCHANGE = """
+x' = -k*p*x + k*y + w*(1 - x); y' = k*p*x - k*y - w*y
+k = 1e9; w = 1e-5; p = 1.5; x in [0, 1]; y in [0, 1]
+"""
+NETWORK = """
+X1' = k1*X2 - k2*X1 - k8*X1*X5 - k9*X1*X6
+X2' = -k1*X2 + k2*X1 + k8*X1*X5 + k9*X1*X6
+X3' = -k3*X3 + k6*X4 + k8*X1*X5
+X4' = k4*X5 - k5*X4 - k6*X4 + k9*X1*X6
+X5' = k3*X3 - k4*X5 + k7*X6 - k8*X1*X5
+X6' = k5*X4 - k7*X6 - k9*X1*X6
+k1 = 2.8384448207706775e-9; k2 = 2.276606366932523e-10; k3 = 1.0000091094346868
+k4 = 29473.54319518398; k5 = 0.01816749288551057; k6 = 0.002345143593835089
+k7 = 2.499174147678733e-5; k8 = 1.6e9; k9 = 0.0005160737862267585
+X1(0) = 1.6563516576558746; X2(0) = 3.5232975392793924e8; X3(0) = 1
+X4(0) = 0.0038843824790898043; X5(0) = 3.7708607296986027e-10; X6(0) = 0.08021161610521155
+"""
+
+
+@given(st.integers(0, 10**6), st.integers(2, 5))
+def test_each_eigenvalue_of_a_graded_matrix_is_right_to_its_own_size(seed, size):
+    random = np.random.default_rng(seed)
+    units = 10 ** random.uniform(-9, 9, size)
+    rates = 10 ** random.uniform(-15, 15, (size, 1))
+    matrix = random.normal(size=(size, size)) * rates * units / units[:, None]
+    with mpmath.workdps(120):
+        exact = [complex(v) for v in mpmath.eig(mpmath.matrix(matrix.tolist()), right=False)]
+    found = eigenvalues(matrix, is_map=False)
+    assert max(np.abs(found / value - 1).min() for value in exact) < 1e-9
+
+
+@pytest.mark.parametrize(("k", "w"), [(1e9, 1e-5), (1e15, 1e-9)])
+def test_a_fast_exchange_with_a_slow_leak_has_one_stable_point(k, w):
+    model = nc.Model(EXCHANGE).with_values(k=k, w=w)
+    [point] = nc.fixed_points(model)
+    assert point.stable
+    assert point.state == pytest.approx({"x": 0.4, "y": 0.6})
+    np.testing.assert_allclose(point.eigenvalues, [-w, -2.5 * k], rtol=1e-10)
+    assert nc.critical_points(model, "p", (1, 2)) == []
+
+
+@pytest.mark.slow
+def test_a_network_with_eigenvalues_over_25_decades_has_its_two_hopf_points():
+    points = nc.critical_points(nc.Model(NETWORK), "k8", (1e6, 1e12))
+    assert [point.kind for point in points] == ["hopf", "hopf"]
+    assert [p.value for p in points] == pytest.approx([1.601057615e9, 7.241458879e10], rel=1e-9)
