@@ -1,8 +1,12 @@
 """Where derivations and compiled code are kept between runs."""
 
+import contextlib
 import hashlib
 import os
+import re
+import shutil
 import sys
+import time
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -11,6 +15,11 @@ import platformdirs
 
 _LAYERS = ("model", "analytic", "numeric")
 _LIBRARIES = ("sympy", "mpmath", "numpy", "scipy", "jax", "jaxlib", "diffrax")
+# Other installations may share the folder, so their generations stay while they are in use.
+_IDLE = 7 * 24 * 3600  # seconds
+_MOST_GENERATIONS = 8
+_GENERATION = re.compile("[0-9a-f]{16}")
+_SECTION = re.compile("derivations|compiled.*")
 
 
 @cache
@@ -37,4 +46,22 @@ def cache_directory(section: str) -> Path | None:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError:
         return None
+    _remove_old_generations(folder.parent)
     return folder
+
+
+@cache
+def _remove_old_generations(current: Path) -> None:
+    """Mark this generation as used, and remove idle ones. Anything else in the folder stays."""
+    with contextlib.suppress(OSError):  # Another process may be tidying too.
+        os.utime(current)
+        others = [path for path in current.parent.iterdir() if path != current and _is_ours(path)]
+        used = {p: max(part.stat().st_mtime for part in (p, *p.iterdir())) for p in others}
+        for rank, path in enumerate(sorted(used, key=used.__getitem__, reverse=True), 2):
+            if rank > _MOST_GENERATIONS or time.time() - used[path] > _IDLE:
+                shutil.rmtree(path, ignore_errors=True)
+
+
+def _is_ours(path: Path) -> bool:
+    named = _GENERATION.fullmatch(path.name) and path.is_dir() and not path.is_symlink()
+    return bool(named) and all(_SECTION.fullmatch(part.name) for part in path.iterdir())

@@ -19,6 +19,7 @@ from typing import Any, TypeVar
 import sympy as sp
 
 from ...model._internals import cache_directory, formula_from_tree, formula_tree
+from ._timelimit import interruptions
 
 T = TypeVar("T")
 
@@ -31,7 +32,8 @@ def remembered(label: str, inputs: Any, derive: Callable[[], T]) -> T:
     """``derive()``, or what it gave before for the same label and inputs.
 
     Inputs and result are expressions, numbers, text or None, in lists, tuples and dicts. With
-    anything else, such as a Dummy, nothing is kept.
+    anything else, such as a Dummy, nothing is kept. Nor is it if any step on the way ran out of
+    time: another run may get further.
     """
     path = _path(label, inputs)
     if path is not None:
@@ -39,9 +41,10 @@ def remembered(label: str, inputs: Any, derive: Callable[[], T]) -> T:
             entry = json.loads(path.read_text(encoding="utf-8"))
             if entry["format"] == _FORMAT and entry["digest"] == _digest(entry["result"]):
                 return _decoded(entry["result"])
-    started = time.thread_time()
+    started, interrupted = time.thread_time(), interruptions()
     result = derive()
-    if path is not None and time.thread_time() - started > _WORTH_KEEPING:
+    costly = time.thread_time() - started > _WORTH_KEEPING
+    if path is not None and costly and interruptions() == interrupted:
         _store(path, result)
     return result
 

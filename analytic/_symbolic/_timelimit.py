@@ -22,14 +22,24 @@ from ...model._internals import one_at_a_time
 
 T = TypeVar("T")
 
+# Seconds between the watchdog's looks at the clock.
 _POLL = 0.02
 # CPU time after which a step that swallowed the interruption is interrupted again.
 _GRACE = 0.25
 _UNINTERRUPTED = ("importlib._bootstrap", "threading", "weakref", "_weakrefset")
+_thread = threading.local()
 
 
 class OutOfTime(DerivationError):
     """A symbolic step used up its CPU time."""
+
+
+def interruptions() -> int:
+    """How many of this thread's steps have run out of time or of memory.
+
+    A result that was derived while this rose depends on the machine, and must not be kept.
+    """
+    return getattr(_thread, "interruptions", 0)
 
 
 @one_at_a_time
@@ -55,7 +65,11 @@ def limited(step: Callable[..., T], *args: Any, seconds: float = 2.0) -> T:
     except Expired:
         watchdog.dismiss()
         mpmath.mp.prec = precision
+        _thread.interruptions = interruptions() + 1
         raise OutOfTime(f"A symbolic step took more than {seconds:g} s of CPU time.") from None
+    except (MemoryError, RecursionError):
+        _thread.interruptions = interruptions() + 1
+        raise
 
 
 def attempt(step: Callable[..., T], *args: Any, seconds: float = 2.0) -> T | None:
