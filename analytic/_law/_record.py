@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 
 from ...model import InputError, Model, NearcritWarning
-from ...model._internals import suggestion
+from ...model._internals import one_at_a_time, suggestion
 from ...model._internals import symbol as model_symbol
 from .._formulas._derivation import Derivation, Step, stacked
 from .._formulas._formula import Formula, logarithm
@@ -44,12 +44,14 @@ class LawRecord:
     _terms: tuple[sp.Expr, ...]
 
     @cached_property
+    @one_at_a_time
     def expr(self) -> sp.Expr:
         """The formula in SymPy, in terms of the parameters."""
         starts = self.model.initial_expressions.items()
         return self._formula.expression({model_symbol(name): start for name, start in starts})
 
     @cached_property
+    @one_at_a_time
     def equations(self) -> tuple[str, ...]:
         """The formula in LaTeX, then the definition of each symbol that it introduces."""
         relation = "=" if self.limit is None else r"\simeq"
@@ -81,6 +83,11 @@ class LawRecord:
             cells = {n: np.broadcast_to(v, missing.shape)[missing] for n, v in values.items()}
             result = np.array(result)
             result[missing] = self._evaluated(self._formula.elsewhere, cells)
+        if self._formula.reason is not None and np.any(missing := np.isnan(result)):
+            cell = {n: np.broadcast_to(v, missing.shape)[missing][0] for n, v in values.items()}
+            where = ", ".join(f"{name} = {value:g}" for name, value in cell.items())
+            message = f"The {self.quantity} has no value at {where}. {self._formula.reason(cell)}"
+            warnings.warn(message, NearcritWarning, stacklevel=2)
         if np.any(huge := np.isposinf(result)) and np.any(huge & np.isfinite(self.log10(**values))):
             message = (
                 f"The {self.quantity} is finite but above 1e308. law.log10() has its logarithm."
@@ -105,6 +112,7 @@ class LawRecord:
     def _defaults(self) -> dict[str, float]:
         return self.model.parameters | self._extra
 
+    @one_at_a_time
     def _evaluated(self, expr: sp.Expr, values: Mapping[str, Any]) -> Any:
         given = {name: self._array(name, value) for name, value in values.items()}
         try:

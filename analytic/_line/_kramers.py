@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import sympy as sp
 from sympy.logic.boolalg import Boolean
@@ -250,8 +250,7 @@ def _prefactor(well: Well, exit: Exit, D: sp.Symbol, shape: sp.Expr) -> sp.Expr:
 
 
 def _require_agreement(law: Law, line: Line, route: Route, noise: sp.Symbol) -> None:
-    exact = log_moment(line, replace(route, arrived=sp.false), False)
-    expected = line.number(exact.written_out(exact.body))
+    expected = log_moment(line, route, False)[1].log
     if not abs(law.log10(**{noise.name: line.reference[noise]}) * math.log(10) - expected) < 0.2:
         raise DerivationError(
             "Kramers' law does not approach the exact mean here. Another well or barrier "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -70,12 +70,12 @@ def route_of(line: Line, until: str | float, start: Start) -> Route:
     return Route(begin, levels, condition.xreplace({line.x: begin}), tuple(where), origin)
 
 
-def require_no_reset(line: Line, a: float, b: float) -> None:
-    """Refuse a stretch within which the state would jump."""
+def require_no_reset(line: Line, a: float, b: float, walls: Container[int] = ()) -> None:
+    """Refuse a stretch within which the state would jump. ``walls`` numbers resets to pass over."""
     a, b = np.clip([a, b], -1e12, 1e12)
     places = np.sinh(np.linspace(np.arcsinh(a), np.arcsinh(b), 1001)[1:-1])
-    for reset in line.model.equations.resets:
-        if np.ptp(line.number(line.along(reset.condition), places)):
+    for number, reset in enumerate(line.model.equations.resets):
+        if number not in walls and np.ptp(line.number(line.along(reset.condition), places)):
             raise DerivationError(
                 f"The reset at {reset.condition} can fire on the way, and the integral "
                 "knows nothing of it. End the passage there, or measure it with nc.sweep."

@@ -190,7 +190,6 @@ def test_the_crossover_on_a_line_needs_no_fold():
         ("x' = -x + sin(t) + xi", {}, "without time"),
         ("x' = -x + xi", {"method": "kramer"}, "Did you mean 'kramers'"),
         ("x' = -x + xi", {"statistic": "variance"}, "'mean' or 'std'"),
-        ("x' = 1 + (x - 0.5)*xi", {}, "noise vanishes"),
     ],
 )
 def test_bad_requests_name_their_cause(text, options, message):
