@@ -17,13 +17,17 @@ import sympy as sp
 from jax import Array, lax
 
 from .._compile._elementary import small_power_of_two
-from ._boundary import Boundary
+from .._compile._runge_kutta import State
+from ._boundary import Boundary, Side
 from ._brownian import interleaved
+from ._dynamics import LANES, ROUNDING, Point
 from ._fusion import apart
 from ._lanes import Block, Table
+from ._pace import Pacing, is_paced, longest_step
 from ._random import Stream, uniform
+from ._resets import OVERSHOOT
 from ._solvers import is_additive
-from ._stepper import LANES, OVERSHOOT, Point, State, Stepper
+from ._stepper import Stepper
 
 _NO_NOISE = 1e-100  # stands in for zero, which keeps distances finite and in proportion
 _MET = np.float32(2)
@@ -35,6 +39,7 @@ class View(NamedTuple):
 
     distance: tuple[Array, ...]  # positive inside
     value: tuple[Array, ...]  # the observable, if any, where the noise would reach that side
+    clock: tuple[Array, ...] = ()  # if steps vary: the time, and the step that led here
 
 
 class Memory(NamedTuple):
@@ -47,38 +52,52 @@ class Memory(NamedTuple):
 
 @dataclass(frozen=True)
 class Arrival:
+    """The task of waiting for a boundary. Its part of the table is a `Pacing`."""
+
     boundary: Boundary
     observable: sp.Expr | None = None
 
     def begin(self, stepper: Stepper, start: Point, keys: Array) -> Memory:
         view = jax.vmap(lambda p: self._view(stepper, p, None)[0], (LANES,))(start)
+        if is_paced(stepper, self.boundary):
+            view = view._replace(clock=(start.t, jnp.zeros_like(start.t)))
         met = self.boundary.met(view.distance)
         draws = [uniform(keys, Stream.CLOCKS, k).astype(jnp.float32) for k in range(len(met))]
         hazard = tuple(jnp.where(now, _MET, draw) for now, draw in zip(met, draws, strict=True))
         return Memory(hazard, jnp.zeros(keys.shape), view, view)
 
     def advance(
-        self, stepper: Stepper, block: Block, memory: Memory, table: Table | None
+        self, stepper: Stepper, block: Block, memory: Memory, table: Table
     ) -> tuple[State, Memory, Array]:
-        bridged = has_bridge(stepper)
-        height = block.height if bridged else None
+        bridged, paced = has_bridge(stepper), is_paced(stepper, self.boundary)
+        limits: Pacing = table.options
+        start = block.start._replace(t=memory.after.clock[0]) if paced else block.start
+        noises = len(stepper.equations.noises)
+        height = block.height[:, :noises] if bridged and block.height is not None else None
         # The noise across a plane is the same everywhere, so it is taken out of the loop.
-        known = self._known_spreads(stepper, block.start)
+        known = self._known_spreads(stepper, start)
+
+        def pace(point: Point, h: Array) -> Array:
+            longest = jax.vmap(lambda p: longest_step(stepper, self.boundary, p), (LANES,))(point)
+            return jnp.clip(longest / block.refinement, h * limits.floor**block.refinement, h)
 
         def watch(end: Point, after: Point, h: Array, spreads: Any, lift: Any) -> Any:
             view, normals = self._view(stepper, end, spreads)
+            view = view._replace(clock=(end.t, h) if paced else ())
             if not bridged:
                 return self._without_bridge(stepper, view, normals, after, h), None
             return view, None if lift is None else [(n * lift).sum() for n in normals]
 
         y, (views, lifts) = stepper.march(
-            block.start, block.clock, block.noise, watch, known, height
+            start, block.clock, block.noise, watch, known, height, pace if paced else None
         )
         h, first = block.h, block.first
         if height is not None:
-            views = _with_midpoints(memory.after, views, [jnp.sqrt(h) * lift for lift in lifts])
+            root = jnp.sqrt(views.clock[1] if paced else h)
+            views = _with_midpoints(memory.after, views, [root * lift for lift in lifts])
             h, first = h / 2, 2 * first
-        return y, *self._decided(memory, views, h if bridged else None, first)
+        memory, ended = self._decided(memory, views, h if bridged else None, first)
+        return y, memory, ended | (memory.after.clock[0] > limits.stop) if paced else ended
 
     def _known_spreads(self, stepper: Stepper, start: Point) -> Any:
         equations = stepper.equations
@@ -100,7 +119,7 @@ class Arrival:
         spreads = spreads or self._spreads(stepper, point)
         margins = stepper.observe(self.boundary.margins, point)
         distances = tuple(
-            scale * jnp.where(margin == 0, -_ON_EDGE if side.strict else _ON_EDGE, margin)
+            scale * _off_zero(stepper, side, margin, point)
             for side, margin, (scale, _) in zip(self.boundary.sides, margins, spreads, strict=True)
         )
         normals = [normal for _, normal in spreads]
@@ -119,7 +138,7 @@ class Arrival:
         if stepper.solver is not None:
             shifts = [OVERSHOOT * jnp.sqrt(h * (normal**2).sum()) for normal in normals]
             distances = tuple(map(jnp.add, distances, shifts))
-        if stepper.equations.resets:
+        if stepper.jumps:
             later = self._view(stepper, after, None)[0].distance
             distances = tuple(map(jnp.maximum, distances, later))
         return view._replace(distance=distances)
@@ -127,14 +146,18 @@ class Arrival:
     def _decided(
         self, memory: Memory, views: View, h: Array | None, first: Array
     ) -> tuple[Memory, Array]:
+        def lengths(view: View, rows: Any) -> Array | None:
+            return view.clock[1][rows] if view.clock and h is not None else h
+
         pairs = list(zip(memory.after.distance, views.distance, strict=True))
-        heads = self._by_clause([_log_touch(last, d[0], h) for last, d in pairs])
+        heads = self._by_clause([_log_touch(last, d[0], lengths(views, 0)) for last, d in pairs])
+
+        def later() -> list[Array]:
+            rest = lengths(views, slice(1, None))
+            return self._by_clause([_log_touch(d[:-1], d[1:], rest) for _, d in pairs])
 
         def tallied() -> list[Array]:
-            logs = apart(
-                lambda: self._by_clause([_log_touch(d[:-1], d[1:], h) for _, d in pairs]), first
-            )
-            return list(map(_survival, heads, logs, memory.hazard))
+            return list(map(_survival, heads, apart(later, first), memory.hazard))
 
         tallies = apart(tallied, first)
         survived, rows = reduce(jnp.minimum, [t.imag for t in tallies]), len(views.distance[0])
@@ -150,7 +173,8 @@ class Arrival:
             views,
         )
         ended, hazards = survived < rows, []
-        logs = [_log_touch(*ends, h) for ends in zip(before.distance, after.distance, strict=True)]
+        ends = zip(before.distance, after.distance, strict=True)
+        logs = [_log_touch(a, b, lengths(after, ...)) for a, b in ends]
         for hazard, tally, log in zip(memory.hazard, tallies, self._by_clause(logs), strict=True):
             verdict = jnp.where(jnp.isnan(log) & (hazard <= 1), jnp.nan, _MET)
             hazards.append(
@@ -164,7 +188,17 @@ class Arrival:
 
 def has_bridge(stepper: Stepper) -> bool:
     """Whether paths are continuous between steps."""
-    return stepper.solver is not None and not stepper.equations.resets
+    return stepper.solver is not None and not stepper.jumps
+
+
+def _off_zero(stepper: Stepper, side: Side, margin: Array, point: Point) -> Array:
+    """A side's margin, with the sign that decides a tie in place of zero."""
+    states = side.margin.free_symbols & set(stepper.equations.states)
+    if not any(edge.gap.free_symbols & states for edge in stepper.edges):
+        return jnp.where(margin == 0, -_ON_EDGE if side.strict else _ON_EDGE, margin)
+    # No path gets beyond an edge, so one that comes to rest on it has arrived.
+    terms = stepper.observe(sp.Add.make_args(side.margin), point)
+    return jnp.where(abs(margin) <= 4 * ROUNDING * sum(map(jnp.abs, terms)), _ON_EDGE, margin)
 
 
 def _log_touch(before: Array, after: Array, h: Array | None) -> Array:
@@ -197,4 +231,7 @@ def _with_midpoints(previous: View, views: View, lifts: list[Array]) -> View:
         lambda a, b: (jnp.concatenate([a[None], b[:-1]]) + b) / 2, previous, views
     )
     middle = middle._replace(distance=tuple(map(jnp.add, middle.distance, lifts)))
+    if views.clock:
+        (t, h), (earlier, _) = views.clock, middle.clock
+        middle, views = middle._replace(clock=(earlier, h / 2)), views._replace(clock=(t, h / 2))
     return jax.tree.map(interleaved, middle, views)

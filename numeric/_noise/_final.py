@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,19 +10,22 @@ import sympy as sp
 from jax import Array
 
 from ...model import InputError, Model
-from .._contract._measure import Arrays, Kernel, Settings, Status
+from ...model._internals import Equations, switches
+from .._compile._observable import numbers
+from .._compile._runge_kutta import State
+from .._contract._measure import Arrays, Cells, Measure, Settings, Status, Tally, doubted
+from .._ode._start import StartOption
+from ._dynamics import Point
 from ._kernel import LaneKernel
 from ._lanes import Block, Table
 from ._probe import Watched
 from ._simulation import Scout
 from ._step_choice import Step, Visit, choose_step, visited
-from ._stepper import Point, State, Stepper
-
-if TYPE_CHECKING:
-    from .._measures._final_state import FinalState
+from ._stepper import Stepper
 
 _EXPLORED = 2**17  # steps of a trial path
-_SIGHTS = 56
+_SIGHTS = 56  # of the trial paths, evenly spaced
+_FEWEST_STEPS = 256
 MOST_AUTOMATIC_STEPS = 2**27
 
 
@@ -57,7 +60,9 @@ def step_for_span(scout: Scout, task: Ending, span: float) -> Step:
         for sight in scout.sights(task, step.stiff, scout.table(step.h), pauses):
             sights.append(sight)
             series.append(sight.memories())
-        return Visit(*visited(sights, step.h), span, _scatter(np.array(series)), span / 256)
+        return Visit(
+            *visited(sights, step.h), span, _scatter(np.array(series)), span / _FEWEST_STEPS
+        )
 
     return choose_step(scout, Watched(task.observables), explore, span)[0]
 
@@ -75,24 +80,31 @@ def steps_in(span: Any, h: float) -> Any:
 
 
 def final_kernel(
-    measure: "FinalState", model: Model, settings: Settings, observable: sp.Expr
-) -> Kernel:
-    if settings.t_max is None:
-        raise InputError(
-            "a noisy path never comes to rest. Say when to read it with t_max=, or set the noise "
-            "strength to 0 with model.with_values."
-        )
-    return FinalKernel(measure, model, settings, observable)
+    measure: Any, model: Model, settings: Settings, observable: sp.Expr
+) -> "FinalKernel":
+    return FinalKernel(model, settings, measure.start, measure, observable)
 
 
 class FinalKernel(LaneKernel):
+    """The mean of an observable at the time `t_max`."""
+
     task: Ending
 
     def __init__(
-        self, measure: "FinalState", model: Model, settings: Settings, observable: sp.Expr
+        self,
+        model: Model,
+        settings: Settings,
+        start: StartOption,
+        noise_free: Measure,
+        observable: sp.Expr,
     ) -> None:
-        super().__init__(model, settings, measure.start, measure)
-        self.task, self.span = Ending((observable,)), settings.t_max or 0.0
+        if settings.t_max is None:
+            raise InputError(
+                "a noisy path never comes to rest. Say when to read it with t_max=, or set the "
+                "noise strength to 0 with model.with_values."
+            )
+        super().__init__(model, settings, start, noise_free)
+        self.task, self.span = Ending((observable,)), settings.t_max
         if model.kind == "map":
             self.span = math.floor(self.span)
         if not self.span:
@@ -105,9 +117,48 @@ class FinalKernel(LaneKernel):
         status = Status.TOO_MANY_STEPS if endless else Status.OK
         return {"dt": self.span / steps, "steps": steps, "stiff": step.stiff, "status": status}
 
+    def widened(self, plan: Arrays) -> Arrays:
+        steps = np.maximum(plan["steps"] // 2, 1)
+        return plan | {"dt": self.span / steps, "steps": steps}
+
+    def summarise(self, tally: Tally, cells: Cells) -> Arrays:
+        summary, samples = super().summarise(tally, cells), tally.moments["samples"]
+        alike = (samples.std == 0) & ~cells.pilot["quiet"]
+        for row in np.flatnonzero(alike):
+            y, parameters = cells.pilot["y"][row], cells.parameters[row]
+            alike[row] = self._may_differ(samples.mean[row], y, parameters)
+        return summary | {"status": doubted(summary["status"], alike, Status.HEAVY_TAIL)}
+
+    def _may_differ(self, value: float, y: np.ndarray, parameters: np.ndarray) -> bool:
+        """Whether other paths may end elsewhere, though all those drawn ended at one value.
+
+        They may if these were absorbed, fell below the smallest number, or missed a threshold.
+        """
+        equations, [observable] = self.model.equations, self.task.observables
+        if not observable.has(*_shaken(equations)):
+            return False
+        if switches(observable):
+            return True
+        values = dict(zip(equations.states, y.reshape(len(y), -1).mean(axis=1), strict=True))
+        values |= {
+            equations.time: self.model.t0,
+            **dict(zip(equations.parameters, parameters, strict=True)),
+        }
+        absorbing = value == 0 or self.simulation.at(y, parameters).stepper.edges
+        return bool(absorbing and value != numbers(observable, values))
+
     def read(self, memory: Any, plan: Arrays, keys: np.ndarray, halvings: int) -> Arrays:
         [value] = memory
         return {
             "samples": value,
             "status": np.where(np.isfinite(value), Status.OK, Status.NOT_FINITE),
         }
+
+
+def _shaken(equations: Equations) -> set[sp.Symbol]:
+    """The states that noise reaches, directly or through the drift."""
+    rows = list(zip(equations.states, equations.drift, equations.diffusion, strict=True))
+    found = {state for state, _, noises in rows if any(entry != 0 for entry in noises)}
+    while more := {state for state, drift, _ in rows if drift.has(*found)} - found:
+        found |= more
+    return found

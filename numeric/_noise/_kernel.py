@@ -1,6 +1,7 @@
 """What all noisy measures share: pilots, the refined run, and cells whose noise is zero."""
 
 from abc import abstractmethod
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -20,25 +21,26 @@ from .._contract._measure import (
     Status,
     Tally,
     Tick,
+    doubted,
 )
-from .._contract._moments import Moments
 from .._ode._start import Start, StartOption
+from ._estimates import SHIFT, WIDE_SHIFT, mean_summary
 from ._lanes import MOST_CELLS, MOST_PATHS, Table, Task
 from ._random import path_keys
 from ._simulation import Scout, Simulation
 
-# Halving the step removes half of a first-order error, and more of any higher one.
-EXTRAPOLATION = 2
 MOST_STEPS = 2**31  # of one path
+_FEWEST_PAIRS = 256
+_PAIRS_THAT_END = 0.95  # if fewer do, the finer run fails where the first did not
 
 
 class NoisyKernel(Kernel):
     """Subclasses plan each cell, simulate its paths and sum them up.
 
-    A refined path adds, for each of its records, "shift of NAME": the change from the step to half
-    of it, on the same Brownian path.
+    The first `refined_paths` add the shifts of their `refined_records`, as `_estimates` has them.
     """
 
+    tailed: tuple[str, ...] = ("samples",)
     plan_entries: tuple[str, ...] = ()  # what `plan` returns besides "dt", "steps" and "stiff"
     refined_records: tuple[str, ...] = ("samples",)
 
@@ -62,8 +64,12 @@ class NoisyKernel(Kernel):
         solver = self.simulation.stepper.solver
         if solver is None or not self.settings.refine:
             return 0
-        close = isinstance(solver, diffrax.AbstractSRK) and not self.model.equations.resets
-        return min(max(paths // (8 if close else 2), 256), paths)
+        return min(max(paths // (8 if self._pairs_stay_close() else 2), _FEWEST_PAIRS), paths)
+
+    def _pairs_stay_close(self) -> bool:
+        """Whether a path hardly changes with the step, so that few pairs are needed."""
+        additive = isinstance(self.simulation.stepper.solver, diffrax.AbstractSRK)
+        return additive and not self.model.equations.resets
 
     @abstractmethod
     def plan(self, scout: Scout) -> dict[str, Any]:
@@ -71,7 +77,7 @@ class NoisyKernel(Kernel):
 
     @abstractmethod
     def simulated(self, cells: Cells, paths: range, tick: Tick) -> Arrays:
-        """The records of noisy cells that share a solver. Shifts may cover the first paths only."""
+        """The records of cells that share a stepper. Shifts may cover the first paths only."""
 
     @cached_property
     def _noise_free_kernel(self) -> Kernel:
@@ -85,7 +91,7 @@ class NoisyKernel(Kernel):
         plan |= {"y": y, "status": status, "stiff": np.zeros(len(cells), bool)}
         quiet = plan["quiet"] = self.simulation.is_quiet(cells.parameters) & bool(self.noise_free)
         for row in np.flatnonzero((status == Status.OK) & ~quiet):
-            scout = Scout(self.simulation, y[row], cells.parameters[row], tick)
+            scout = Scout.of(self.simulation, y[row], cells.parameters[row], tick)
             for name, value in self.plan(scout).items():
                 plan[name][row] = value
         status[(status == Status.OK) & (plan["steps"] > MOST_STEPS)] = Status.TOO_MANY_STEPS
@@ -110,16 +116,19 @@ class NoisyKernel(Kernel):
         plan, shape = cells.pilot, (len(cells), len(paths))
         records = self.blank(shape) | {"status": np.repeat(plan["status"][:, None], len(paths), 1)}
         if self.refined_paths:
-            blank = self.blank(shape)
-            records |= {f"shift of {name}": blank[name] for name in self.refined_records}
+            for kind in (SHIFT, WIDE_SHIFT):
+                blank = self.blank(shape)
+                records |= {kind + name: blank[name] for name in self.refined_records}
         if (quiet := plan["quiet"]).any():
             for name, column in self.quiet_records(plan).items():
                 records[name][quiet] = column[quiet, None]
-        for stiff in (False, True):
-            rows = np.flatnonzero((plan["status"] == Status.OK) & ~quiet & (plan["stiff"] == stiff))
-            if len(rows):
-                for name, values in self.simulated(cells.take(rows), paths, tick).items():
-                    records[name][rows, : values.shape[1]] = values
+        groups = defaultdict(list)
+        for row in np.flatnonzero((plan["status"] == Status.OK) & ~quiet):
+            cell = self.simulation.at(plan["y"][row], cells.parameters[row])
+            groups[plan["stiff"][row], cell.stepper.edges].append(row)
+        for rows in groups.values():
+            for name, values in self.simulated(cells.take(np.array(rows)), paths, tick).items():
+                records[name][rows, : values.shape[1]] = values
         return records
 
     def summarise(self, tally: Tally, cells: Cells) -> Arrays:
@@ -131,11 +140,8 @@ class NoisyKernel(Kernel):
         return summary
 
     def statistics(self, tally: Tally, plan: Arrays) -> Arrays:
-        samples = tally.moments["samples"]
-        summary = {"value": samples.mean, "sampling_error": samples.mean_error}
-        if shift := tally.moments.get("shift of samples"):
-            summary["numerical_error"] = step_error(shift, samples)
-        return summary
+        """Each cell's value, errors and status."""
+        return mean_summary(tally)
 
 
 class LaneKernel(NoisyKernel):
@@ -151,18 +157,40 @@ class LaneKernel(NoisyKernel):
         """The task's part of the table."""
         return ()
 
+    def widened(self, plan: Arrays) -> Arrays:
+        """The plan for the same measurement with steps twice as long."""
+        return plan | {"dt": 2 * plan["dt"], "steps": np.ceil(plan["steps"] / 2)}
+
+    def summarise(self, tally: Tally, cells: Cells) -> Arrays:
+        summary = super().summarise(tally, cells)
+        if shift := tally.moments.get(SHIFT + "samples"):
+            lost = (shift.count < _PAIRS_THAT_END * self.refined_paths) & ~cells.pilot["quiet"]
+            lost &= tally.moments["samples"].std > 0
+            summary["status"] = doubted(summary["status"], lost, Status.NOT_CONVERGED)
+        return summary
+
     @np.errstate(all="ignore")
     def simulated(self, cells: Cells, paths: range, tick: Tick) -> Arrays:
-        refined = paths[: max(self.refined_paths - paths.start, 0)]
-        share = len(paths) / (len(paths) + 4 * len(refined))
-        [records] = self._tracks(cells, paths, False, _part(tick, 0, share))
+        pairs = self.refined_paths
+        wide_pairs = min(max(pairs // 2, _FEWEST_PAIRS), pairs)
+        refined, wide = (paths[: max(count - paths.start, 0)] for count in (pairs, wide_pairs))
+        marks = np.cumsum([len(paths), 4 * len(refined), 2 * len(wide)])
+        marks = marks / marks[-1]
+        [records] = self._tracks(cells, paths, False, _part(tick, 0, marks[0]))
         if refined:
-            coarse, fine = self._tracks(cells, refined, True, _part(tick, share, 1))
-            both = (coarse["status"] == Status.OK) & (fine["status"] == Status.OK)
-            for name in self.refined_records:
-                shift = (fine[name] - coarse[name]).T
-                records[f"shift of {name}"] = np.where(both.T, shift, np.nan).T
+            records |= self._shifts(SHIFT, cells, refined, _part(tick, *marks[:2]))
+        if wide:
+            cells = replace(cells, pilot=self.widened(cells.pilot))
+            records |= self._shifts(WIDE_SHIFT, cells, wide, _part(tick, *marks[1:]))
         return records
+
+    def _shifts(self, kind: str, cells: Cells, paths: range, tick: Tick) -> Arrays:
+        coarse, fine = self._tracks(cells, paths, True, tick)
+        both = (coarse["status"] == Status.OK) & (fine["status"] == Status.OK)
+        return {
+            kind + name: np.where(both.T, (fine[name] - coarse[name]).T, np.nan).T
+            for name in self.refined_records
+        }
 
     def table(self, cells: Cells) -> Table:
         plan = cells.pilot
@@ -174,7 +202,8 @@ class LaneKernel(NoisyKernel):
     def _tracks(self, cells: Cells, paths: range, paired: bool, tick: Tick) -> list[Arrays]:
         rows = np.repeat(np.arange(len(cells)), len(paths))
         keys = path_keys(self.settings.seed, cells.index[:, None], paths).ravel()
-        driver = self.simulation.driver(self.task, bool(cells.pilot["stiff"][0]), paired)
+        simulation = self.simulation.at(cells.pilot["y"][0], cells.parameters[0])
+        driver = simulation.driver(self.task, bool(cells.pilot["stiff"][0]), paired)
         memories = self.simulation.results(driver, self.table(cells), rows, keys, tick)
         plan = {name: column[rows] for name, column in cells.pilot.items() if name != "y"}
         tracks = [
@@ -186,16 +215,6 @@ class LaneKernel(NoisyKernel):
 
     def halvings(self, paired: bool, track: int) -> int:
         return track
-
-
-def step_error(shift: Moments, samples: Moments) -> np.ndarray:
-    """A bound on the bias of a mean, from its shifts and their own sampling error.
-
-    Much of a bias can come from the few pairs that part ways at a saddle. There may have been none,
-    so the error allows for one more.
-    """
-    doubt = np.hypot(shift.mean_error, samples.std / shift.count)
-    return EXTRAPOLATION * (np.abs(shift.mean) + np.nan_to_num(doubt))
 
 
 def _part(tick: Tick, start: float, end: float) -> Callable[..., None]:

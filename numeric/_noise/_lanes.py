@@ -11,11 +11,13 @@ import numpy as np
 import sympy as sp
 from jax import Array, lax
 
+from .._compile._runge_kutta import State
 from .._compile._system import Nodes
 from .._compile._thread_jit import thread_jit
 from ._brownian import Increments, halved
+from ._dynamics import Point
 from ._random import Stream
-from ._stepper import Point, State, Stepper
+from ._stepper import Stepper
 
 MOST_CELLS = 64
 MOST_PATHS = 16384

@@ -1,6 +1,6 @@
 """From the step in which a path arrived to the instant, the condition and the observable."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -23,9 +23,11 @@ class Outcomes(NamedTuple):
 
 @np.errstate(all="ignore")
 def outcomes(
-    memory: Memory, boundary: Boundary, stepper: Stepper, h: np.ndarray, keys: np.ndarray
+    memory: Memory, boundary: Boundary, stepper: Stepper, h: np.ndarray, keys: np.ndarray, t0: float
 ) -> Outcomes:
-    """`h` is the length of the steps that `memory` counts."""
+    """`h` is the length of the steps that `memory` counts, unless it has a clock."""
+    begun = last_step(memory, h, t0)
+    h = np.asarray(memory.after.clock[1]) if memory.after.clock else h
     before, after = np.array(memory.before.distance), np.array(memory.after.distance)
     if stepper.solver is None:
         fractions = np.ones_like(before)
@@ -46,9 +48,12 @@ def outcomes(
         value = ends[0] + fraction * (ends[1] - ends[0])
     failure = np.where(np.isnan(hazard).any(axis=0), Status.NOT_FINITE, Status.CENSORED)
     status = np.where(np.isfinite(fraction), Status.OK, failure)
-    return Outcomes(
-        (np.asarray(memory.step) + fraction) * h, np.take(boundary.owners, first), value, status
-    )
+    return Outcomes(begun + fraction * h, np.take(boundary.owners, first), value, status)
+
+
+def last_step(memory: Memory, h: Any, t0: float) -> np.ndarray:
+    """The time from the start until each path's last step began."""
+    return np.asarray(memory.before.clock[0] - t0 if memory.before.clock else memory.step * h)
 
 
 def _touching_fractions(

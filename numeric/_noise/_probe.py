@@ -11,16 +11,20 @@ import sympy as sp
 from jax import Array
 from scipy.special import ndtri
 
+from .._compile._runge_kutta import State
 from .._compile._thread_jit import thread_jit
 from ._boundary import Boundary
 from ._brownian import Increments, halved
+from ._dynamics import LANES, Point
 from ._random import Stream, path_keys, uniform
 from ._simulation import Scout
 from ._solvers import needs_area
-from ._stepper import LANES, Point, State, Stepper
+from ._stepper import Stepper
 
 WINDOW = 16  # steps
-_ROUNDING = 64 * np.finfo(float).eps
+_ROUNDING = 64 * np.finfo(float).eps  # of a state: what a window's steps can gather
+_FEWEST_VALID = 0.25  # of the steps; if more lie beyond the boundary, they are too long
+_UNSTABLE = 10  # the most that one window's gross error counts for
 
 
 class Errors(NamedTuple):
@@ -29,9 +33,10 @@ class Errors(NamedTuple):
     weak: float  # in what is watched, once the effect of the noise within steps is averaged out
     strong: float  # in what is watched
     gross: float  # in the worst state, which shows an unstable step
+    pooled: float  # as `weak`, but summed over windows first, so that short moves count little
 
 
-TOO_LONG = Errors(np.inf, np.inf, np.inf)
+TOO_LONG = Errors(np.inf, np.inf, np.inf, np.inf)
 
 
 @dataclass(frozen=True)
@@ -73,10 +78,11 @@ def probe(
     if watched.boundary is not None:
         valid &= ~np.any(watched.boundary.met(fine), axis=0)
     valid = np.minimum.accumulate(valid[:, :count] & valid[:, count:])[2::2]
-    if valid.mean() < 0.25:
+    if valid.mean() < _FEWEST_VALID:
         return TOO_LONG
-    weak, strong = _watched_errors(coarse.watched, fine, valid, _smooth(stepper, watched))
-    return Errors(weak, strong, _gross_error(y, coarse.y, late.y, valid[-1]))
+    weak, strong, pooled = _watched_errors(coarse.watched, fine, valid, _smooth(stepper, watched))
+    typical = np.mean if stepper.edges or stepper.mirrors else np.median
+    return Errors(weak, strong, _gross_error(y, coarse.y, late.y, valid[-1], typical), pooled)
 
 
 def _averaged(both: np.ndarray) -> np.ndarray:
@@ -93,7 +99,7 @@ def _smooth(stepper: Stepper, watched: Watched) -> np.ndarray:
 
 def _watched_errors(
     coarse: np.ndarray, fine: np.ndarray, valid: np.ndarray, smooth: np.ndarray
-) -> tuple[float, float]:
+) -> tuple[float, float, float]:
     ends = fine[:, 2::2]
     difference = ends - coarse[:, 1:]
     # A margin without noise is taken to be straight within a step. One that follows a noisy state
@@ -102,17 +108,21 @@ def _watched_errors(
     rounding = _ROUNDING * _averaged(np.abs(ends))
     covered = np.where(valid, _averaged(np.abs(ends - fine[:, :1])), 0).sum(axis=1)
 
-    def relative(error: np.ndarray) -> float:
-        total = np.where(valid, np.maximum(error - rounding, 0), 0).sum(axis=1)
-        ratio = np.nan_to_num(np.where(total == 0, 0, total / covered), nan=1)
-        return float(np.minimum(ratio, 1).sum(axis=1).max() / valid[0].sum())
+    def relative(error: np.ndarray, axis: Any = ()) -> np.ndarray:
+        total = np.where(valid, np.maximum(error - rounding, 0), 0).sum(axis=1).sum(axis=axis)
+        ratio = np.where(total == 0, 0, total / covered.sum(axis=axis))
+        return np.minimum(np.nan_to_num(ratio, nan=1), 1)
 
-    return relative(np.abs(_averaged(difference))), relative(_averaged(np.abs(difference) + bend))
+    errors = np.abs(_averaged(difference)), _averaged(np.abs(difference) + bend)
+    weak, strong = (relative(error).sum(axis=1).max() / valid[0].sum() for error in errors)
+    return float(weak), float(strong), float(relative(errors[0], 1).max())
 
 
 def _gross_error(
-    start: np.ndarray, coarse: np.ndarray, fine: np.ndarray, valid: np.ndarray
+    start: np.ndarray, coarse: np.ndarray, fine: np.ndarray, valid: np.ndarray, typical: Any
 ) -> float:
+    """`typical` gives the least distance that an error is set against, from all the windows'."""
+
     def size(y: np.ndarray) -> np.ndarray:
         return np.abs(y).reshape(len(y), -1, y.shape[-1]).mean(axis=1)[:, valid]
 
@@ -120,9 +130,9 @@ def _gross_error(
         return 0.0
     error = np.maximum(size(_averaged(fine - coarse)) - _ROUNDING * size(_averaged(fine)), 0)
     covered = size(_averaged(np.abs(fine - start)))
-    covered = np.maximum(covered, np.median(covered, axis=1, keepdims=True))
-    ratio = np.nan_to_num(np.where(error == 0, 0, error / covered), nan=10)
-    return float(np.minimum(ratio, 10).mean(axis=1).max())
+    covered = np.maximum(covered, typical(covered, axis=1, keepdims=True))
+    ratio = np.nan_to_num(np.where(error == 0, 0, error / covered), nan=_UNSTABLE)
+    return float(np.minimum(ratio, _UNSTABLE).mean(axis=1).max())
 
 
 @lru_cache(maxsize=4)

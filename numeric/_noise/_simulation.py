@@ -1,8 +1,9 @@
 """A noisy model made ready to run: its steppers, the shape of its lanes, and its cells' tables."""
 
+import copy
 import itertools
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import jax
@@ -10,9 +11,11 @@ import numpy as np
 import sympy as sp
 
 from ...model import InputError, Model
+from ...model._internals import walls
 from .._compile._observable import numbers
 from .._compile._system import nodes_of
 from .._contract._measure import Settings, Tick
+from ._edges import edges
 from ._lanes import Driver, Lanes, Table, Task
 from ._random import path_keys
 from ._solvers import Rosenbrock, checked_solver, default_solver
@@ -26,18 +29,38 @@ _PILOT_CELL = 2**63  # beyond any sweep, so that no pilot shares noise with a sa
 
 
 class Simulation:
+    """Its steppers know the model's walls. Those of `at` know one cell's edges too."""
+
     def __init__(self, model: Model, settings: Settings) -> None:
         self.model, self.settings = model, settings
         equations, size = model.equations, getattr(model, "size", None)
         self.nodes = jax.device_put(nodes_of(model, settings.swept))
         self.variables = len(equations.states) * (size or 1)
-        self.stepper = Stepper(equations, self._solver(), size)
+        by_node = self.nodes.parameters if self.nodes else {}
+        reflecting = walls(model, {*settings.swept, *by_node})
+        self.stepper = Stepper(equations, self._solver(), size, reflecting)
         automatic = self.stepper.solver is not None and settings.solver is settings.dt is None
         small = 1 < self.variables <= _LARGEST_STIFF
-        self.stiff_stepper = Stepper(equations, Rosenbrock(), size) if automatic and small else None
+        self._may_be_stiff = automatic and small
         # A block of a large network has to fit in memory. The shape depends on the model alone.
         self.width = int(np.clip(2 ** int(np.log2(2**13 / (size or 1))), 8, WIDTH))
         self.block = BLOCK if self.variables <= 2**12 else 4
+
+    def at(self, y: np.ndarray, parameters: np.ndarray) -> "Simulation":
+        """The simulation of the cell with this start and these parameters."""
+        stepper, start = self.stepper, y.reshape(len(y), -1).mean(axis=1)
+        found = edges(
+            stepper.equations, stepper.walls, self.model.t0, tuple(start), tuple(parameters)
+        )
+        if found == stepper.edges:
+            return self
+        cell = copy.copy(self)
+        cell.stepper = replace(stepper, edges=found)
+        return cell
+
+    @property
+    def stiff_stepper(self) -> Stepper | None:
+        return replace(self.stepper, solver=Rosenbrock()) if self._may_be_stiff else None
 
     def _solver(self) -> Any:
         settings, equations = self.settings, self.model.equations
@@ -136,6 +159,12 @@ class Scout:
     y: np.ndarray
     parameters: np.ndarray
     tick: Tick
+
+    @classmethod
+    def of(
+        cls, simulation: Simulation, y: np.ndarray, parameters: np.ndarray, tick: Tick
+    ) -> "Scout":
+        return cls(simulation.at(y, parameters), y, parameters, tick)
 
     @property
     def keys(self) -> np.ndarray:

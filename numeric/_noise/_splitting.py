@@ -9,16 +9,17 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import diffrax
 import numpy as np
 from sympy.logic.boolalg import Boolean
 
 from ...model import InputError, Model
-from .._contract._measure import Arrays, Cells, Measure, Settings, Status, Tally, Tick
+from .._contract._measure import Arrays, Cells, Measure, Settings, Status, Tally, Tick, doubted
 from .._ode._start import StartOption
 from ._arrival import Arrival
 from ._boundary import Boundary
+from ._estimates import SHIFT, WIDE_SHIFT, Change, convergence
 from ._kernel import NoisyKernel
+from ._pace import is_paced
 from ._probe import Watched
 from ._random import draw, path_keys
 from ._simulation import Scout
@@ -27,10 +28,17 @@ from ._walkers import Ensemble, advanced
 
 _REPLICAS = 32
 _PATHS, _FEWEST_WALKERS = 16_384, 128
-_COARSER = 4  # the step of the run that measures the numerical error, over the main run's
+_COARSER = 4  # the ratio of steps between the main run, the coarse one and the wide one
 # Steps between two resamplings. The coarse run has fewer, since ensembles that are left alone four
 # times as long scatter with a heavy tail, which would pass for numerical error.
 _ROUND, _COARSE_ROUND = 8, 4
+# The shortest step near the boundary in each run, over its longest. Walkers need many rounds to get
+# down to it, so it is less strict than in direct simulation.
+_FLOORS = (2.0**-48, 2.0**-36, 2.0**-24)
+_STEADY = 3  # the most that -log S may grow while the time doubles; a steady flux gives 2
+_NONE_LEFT = 1e-3
+_CLEAR_TREND = 4.5  # standard errors
+_TOO_SCATTERED = 0.3  # a relative error at which a few ensembles carry all the flux
 _RECORD = 2  # the flux is recorded for so many times the burn-in
 _EXPLORED = 2**9  # rounds of the trial ensemble that chooses the step
 _AWAITED = 2**15  # rounds after which its flux is taken never to settle
@@ -68,7 +76,8 @@ class SplittingKernel(NoisyKernel):
 
     task: Arrival
     plan_entries = ("burn", "unit")
-    refined_records = ("samples", "rate", "trend", *Course._fields)
+    refined_records = ("samples", "rate", "trend", "age", *Course._fields)
+    tailed = ()
 
     def __init__(
         self,
@@ -133,8 +142,10 @@ class SplittingKernel(NoisyKernel):
             if math.isnan(absorbed):
                 return Settling(Status.NOT_FINITE, time, ensembles)
             decays.append(-math.log1p(-min(absorbed, 1 - 1e-6)))
-            steady = len(decays) > 3 and 0 < decays[-1] < 3 * decays[-2] < 9 * decays[-3]
-            if steady or absorbed > 1 - 1e-3:
+            steady = (
+                len(decays) > 3 and 0 < decays[-1] < _STEADY * decays[-2] < _STEADY**2 * decays[-3]
+            )
+            if steady or absorbed > 1 - _NONE_LEFT:
                 return Settling(Status.OK, time, ensembles[-3:])
         return Settling(Status.NOT_SETTLED if decays[-1] else Status.CENSORED, time, ensembles[-3:])
 
@@ -146,16 +157,19 @@ class SplittingKernel(NoisyKernel):
         ensemble: Ensemble,
         key: Any,
         rounds: int,
-        steps: int = _ROUND,
+        level: int = 0,
     ) -> tuple[Ensemble, np.ndarray]:
-        simulation, sums = self.simulation, np.zeros(3)
+        simulation, sums = scout.simulation, np.zeros(3)
+        steps, floor = _COARSE_ROUND if level else _ROUND, _FLOORS[level]
         stepper = simulation.stepper_for(step.stiff)
         given = scout.parameters, simulation.nodes, np.uint64(key), float(step.h)
         ahead = 1.0 if stepper.solver is None else float(long_step)
         stint = max(_WORK_BETWEEN_TICKS // (self.walkers * simulation.variables), 1)
         for first in range(0, rounds, stint):
             count = min(stint, rounds - first)
-            ensemble, more = advanced(stepper, self.task, steps, ensemble, *given, ahead, count)
+            ensemble, more = advanced(
+                stepper, self.task, steps, ensemble, *given, ahead, floor, count
+            )
             sums += np.asarray(more)
             scout.tick()
         return ensemble, sums
@@ -163,47 +177,47 @@ class SplittingKernel(NoisyKernel):
     @np.errstate(all="ignore")
     def simulated(self, cells: Cells, paths: range, tick: Tick) -> Arrays:
         plan = {name: column[0] for name, column in cells.pilot.items()}
-        scout, rows = Scout(self.simulation, plan["y"], cells.parameters[0], tick), []
+        scout, rows = Scout.of(self.simulation, plan["y"], cells.parameters[0], tick), []
         for done, key in enumerate(path_keys(self.settings.seed, cells.index[0], paths)):
             tick(done / len(paths))
-            rows.append(self._replica(scout, plan, draw(key, 0), 1, _ROUND))
-            if self.refined_paths:
-                coarse = self._replica(scout, plan, draw(key, 1), _COARSER, _COARSE_ROUND)
-                rows[-1] |= {f"shift of {n}": coarse[n] - rows[-1][n] for n in self.refined_records}
+            rows.append(main := self._replica(scout, plan, key, 0))
+            for level, kind in enumerate((SHIFT, WIDE_SHIFT) if self.refined_paths else (), 1):
+                coarse = self._replica(scout, plan, key, level)
+                main |= {kind + name: coarse[name] - main[name] for name in self.refined_records}
         return {name: np.array([[row[name] for row in rows]]) for name in rows[0]}
 
-    def _replica(
-        self, scout: Scout, plan: Arrays, key: Any, factor: int, steps: int
-    ) -> dict[str, Any]:
-        step = Step(factor * float(plan["dt"]), bool(plan["stiff"]))
-        burn = int(plan["burn"]) * _ROUND // (factor * steps)
+    def _replica(self, scout: Scout, plan: Arrays, key: Any, level: int) -> dict[str, Any]:
+        """One ensemble's records, with steps that are `_COARSER**level` times the plan's."""
+        step = Step(_COARSER**level * float(plan["dt"]), bool(plan["stiff"]))
+        burn, key = int(plan["burn"]), draw(key, level)
+        # Walkers whose steps shrink take as many of them to arrive, however long the others are.
+        if level and not is_paced(scout.simulation.stepper, self.task.boundary):
+            burn = math.ceil(burn * _ROUND / (_COARSER**level * _COARSE_ROUND))
         ensemble, parts = Ensemble.at(scout.y, self.walkers), []
         for rounds in (burn, burn * _RECORD // 2, burn * _RECORD // 2):
             long_step = _COARSER * float(plan["dt"])
-            ensemble, sums = self._advanced(scout, step, long_step, ensemble, key, rounds, steps)
+            ensemble, sums = self._advanced(scout, step, long_step, ensemble, key, rounds, level)
             parts.append(sums)
         absorbed, integral, moment = np.array(parts).T
         left = np.asarray(ensemble.weight).sum()
         course = Course(integral.sum(), moment.sum(), left, absorbed[1:].sum(), integral[1:].sum())
-        time = course.time(plan["steps"] * plan["dt"], self.statistic)
+        age = np.asarray(ensemble.weight) @ np.asarray(ensemble.age)
+        time = course.time(np.nan_to_num(age / left), self.statistic)
         trend = np.nan_to_num(np.diff(absorbed[1:] / integral[1:])[0])
         status = Status.NOT_FINITE if np.isnan(absorbed).any() else Status.OK
         if status == Status.OK and np.isinf(time):
             status = Status.CENSORED
         # In the pilot's unit of time, even the rarest rate has a square that is not zero.
         rates = {"rate": plan["unit"] / time, "trend": plan["unit"] * trend}
-        return {"samples": time, "status": status} | rates | course._asdict()
+        return {"samples": time, "status": status, "age": age} | rates | course._asdict()
 
     def statistics(self, tally: Tally, plan: Arrays) -> Arrays:
-        moments, end = tally.moments, plan["steps"] * plan["dt"]
+        moments = tally.moments
         course = Course(*(moments[name].mean for name in Course._fields))
+        end = np.nan_to_num(moments["age"].mean / course.left)
         value, rate, trend = course.time(end, self.statistic), moments["rate"], moments["trend"]
         relative = np.where(value == 0, 0.0, rate.mean_error / rate.mean)
         summary = {"value": value, "sampling_error": value * relative}
-        if shift := moments.get("shift of rate"):
-            order = 1.5 if isinstance(self.simulation.stepper.solver, diffrax.AbstractSRK) else 1
-            change = np.where(value == 0, 0.0, (np.abs(shift.mean) + shift.mean_error) / rate.mean)
-            summary["numerical_error"] = value * change / (_COARSER**order - 1)
         # How much of the result would move with the rate, between the record's two halves.
         wait = course.exposure / course.absorbed
         effect = (
@@ -211,12 +225,26 @@ class SplittingKernel(NoisyKernel):
             * (wait / plan["unit"])
             * (course.left * wait / course.time(end, "mean"))
         )
-        drifting = (np.abs(trend.mean) > 4.5 * trend.mean_error) & (effect > 2 * relative)
-        # If a few ensembles carry all the flux, its spread among them says little.
-        summary["status"] = np.where(drifting | (relative > 0.3), Status.NOT_SETTLED, Status.OK)
+        drifting = (np.abs(trend.mean) > _CLEAR_TREND * trend.mean_error) & (effect > 2 * relative)
+        unsettled = drifting | (relative > _TOO_SCATTERED)
+        summary["status"] = np.where(unsettled, Status.NOT_SETTLED, Status.OK)
+        if SHIFT + "rate" in moments:
+            error, stalled = self._step_error(tally)
+            summary["numerical_error"] = np.where(value == 0, 0.0, value * error)
+            summary["status"] = doubted(summary["status"], stalled, Status.NOT_CONVERGED)
         if (quiet := plan["quiet"]).any():
             summary["value"] = np.where(
                 quiet, plan["quiet value"] * (self.statistic == "mean"), value
             )
             summary["sampling_error"] = np.where(quiet, 0.0, summary["sampling_error"])
         return summary
+
+    def _step_error(self, tally: Tally) -> tuple[np.ndarray, np.ndarray]:
+        """The relative error that the step causes, and whether it fails to fall with the step."""
+        rate, shift = tally.moments["rate"].mean, tally.moments[SHIFT + "rate"]
+        fine, wide = Change(shift.mean, shift.mean_error), None
+        if further := tally.moments.get(WIDE_SHIFT + "rate"):
+            wide = Change(further.mean - shift.mean, np.hypot(further.mean_error, fine.doubt))
+        order = 1.5 if self._pairs_stay_close() else 1
+        ratio, stalled = convergence(fine, wide, rate, _COARSER**-order)
+        return (np.abs(fine.size) + fine.doubt) / rate * ratio / (1 - ratio), stalled

@@ -16,15 +16,18 @@ import sympy as sp
 from jax import Array
 
 from ...model import InputError, Model
+from .._compile._runge_kutta import State
 from .._contract._measure import Arrays, Settings, Status, Tally
 from .._ode._start import StartOption
+from ._dynamics import Point
+from ._estimates import assessed, mean_change
 from ._forgetting import Forgetting, forgetting
-from ._kernel import LaneKernel, step_error
+from ._kernel import LaneKernel
 from ._lanes import Block, Table
 from ._probe import Watched
 from ._simulation import Scout
 from ._step_choice import Step, Visit, choose_step, visited
-from ._stepper import Point, State, Stepper
+from ._stepper import Stepper
 
 _WINDOWS = 16
 _EXPLORED = 2**15  # steps of the trial paths that choose the step
@@ -136,6 +139,11 @@ class VarianceKernel(LaneKernel):
     def options(self, plan: Arrays) -> Record:
         return Record(*(plan[name] for name in Record._fields))
 
+    def widened(self, plan: Arrays) -> Arrays:
+        burn, window = np.ceil(plan["burn"] / 2), np.ceil(plan["window"] / 2)
+        steps = (burn + plan["windows"] * window) * self.simulation.block
+        return plan | {"dt": 2 * plan["dt"], "steps": steps, "burn": burn, "window": window}
+
     def read(self, memory: Sums, plan: Arrays, keys: np.ndarray, halvings: int) -> Arrays:
         blocks = plan["window"] * plan["windows"]
         sums = {"samples": memory.square, "deviation": memory.deviation, "trend": memory.trend}
@@ -145,15 +153,18 @@ class VarianceKernel(LaneKernel):
         }
 
     def statistics(self, tally: Tally, plan: Arrays) -> Arrays:
-        summary = super().statistics(tally, plan)
-        offset, doubt = _offset_squared(tally)
-        summary["value"] = np.maximum(summary["value"] - offset, 0)
-        summary["sampling_error"] = np.hypot(summary["sampling_error"], doubt)
-        return summary | {"status": _steadiness(tally)}
+        samples, (offset, doubt) = tally.moments["samples"], _offset_squared(tally)
+        summary = {
+            "value": np.maximum(samples.mean - offset, 0),
+            "sampling_error": np.hypot(samples.mean_error, doubt),
+            "status": _steadiness(tally),
+        }
+        return assessed(summary, tally, mean_change)
 
 
 class AutocorrelationKernel(VarianceKernel):
     refined_records = (*VarianceKernel.refined_records, "square", "integral", "both")
+    tailed = ("square",)
     strictness = 0.5
 
     def read(self, memory: Sums, plan: Arrays, keys: np.ndarray, halvings: int) -> Arrays:
@@ -177,9 +188,8 @@ class AutocorrelationKernel(VarianceKernel):
         covariance = (errors[2] - errors[0] - errors[1]) / 2
         error = errors[1] - 2 * ratio * covariance + ratio**2 * errors[0] + (1.5 * doubt) ** 2
         summary = {"value": self._length(plan) * ratio, "sampling_error": scale * np.sqrt(error)}
-        if shift := tally.moments.get("shift of samples"):
-            summary["numerical_error"] = step_error(shift, tally.moments["samples"])
-        return summary | {"status": _steadiness(tally)}
+        summary["status"] = _steadiness(tally)
+        return assessed(summary, tally, mean_change, tailed="square")
 
 
 def _offset_squared(tally: Tally) -> tuple[np.ndarray, np.ndarray]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._contract._measure import DEFAULT_PATHS
 from .._ode._switches import model_switches
 from ._probe import WINDOW, Errors, Watched, probe
 from ._simulation import Scout, Sight
+from ._stepper import Stepper
 
 # Of the weak error, for up to `_PATHS_SERVED` paths that vary as much as their mean.
 TOLERANCE = 1e-3
@@ -20,7 +21,18 @@ _PATHS_SERVED = 10_000
 _RUNGS = 2  # steps are powers of 2**(1/_RUNGS)
 _REACH = 80 * _RUNGS
 _MANY_STEPS = 2**14  # for one path
-_ROUNDS = 6
+_ROUNDS = 6  # of exploring and probing
+_AGREED = 4  # the ratio within which the step found must lie of the step explored with
+_FINEST_TOLERANCE = 1e-8
+_ROUGH = 0.03  # a weak error at which a step still follows the motion
+_STABLE = 0.3  # a gross error; beyond it some state is not followed at all
+_CALM = 0.02  # the weak error of a stiff model just short of instability
+_PULSE_STEPS = (8, 256)  # the fewest and the most that two switches in time are kept apart by
+# Beside a wall or an edge, two paths on one noise differ by a fair share of a step, however short.
+# The scheme there is right in law, so the step is a fixed share of one at which such places add no
+# more than `_ROUGH` to the pooled error.
+_BESIDE_EDGES, _BESIDE_WALLS = 1 / 4, 1 / 2
+_FIRST_POOLED = 0.5  # for the first step, when all paths may start on an edge
 
 
 class Step(NamedTuple):
@@ -40,16 +52,25 @@ class Visit:
     found: Any = None  # the measure's own
 
 
-def visited(sights: Sequence[Sight], h: float) -> tuple[np.ndarray, np.ndarray]:
-    """Times and states of running paths, each sight standing for the time since the one before."""
+def visited(
+    sights: Sequence[Sight], h: float, clocks: Sequence[tuple[np.ndarray, np.ndarray]] = ()
+) -> tuple[np.ndarray, np.ndarray]:
+    """Times and states of running paths, each sight standing for the time since the one before.
+
+    If steps vary, `clocks` holds the paths' times and latest steps at each sight.
+    """
     steps = np.array([sight.steps for sight in sights])
     finite = [np.isfinite(s.y).reshape(-1, len(s.running)).all(axis=0) for s in sights]
     weights = np.diff(steps, prepend=0)[:, None] * (np.array([s.running for s in sights]) & finite)
+    times = np.broadcast_to(steps[:, None] * h, weights.shape)
+    if clocks:
+        times, lengths = np.nan_to_num(np.moveaxis(clocks, 1, 0))
+        weights = weights * lengths / h
     total = np.cumsum(weights)
     count = weights.shape[1] if total[-1] else 0
     chosen = np.searchsorted(total, (np.arange(count) + 0.5) / max(count, 1) * total[-1])
     rows, lanes = np.unravel_index(chosen, weights.shape)
-    return steps[rows] * h, np.moveaxis(np.array([s.y for s in sights])[rows, ..., lanes], 0, -1)
+    return times[rows, lanes], np.moveaxis(np.array([s.y for s in sights])[rows, ..., lanes], 0, -1)
 
 
 def choose_step(
@@ -60,12 +81,13 @@ def choose_step(
     tolerance = TOLERANCE * math.sqrt(min(_PATHS_SERVED / paths, 1))
     ceiling = math.inf if span is None else span / (2 * WINDOW)
     nowhere = Visit(np.zeros(0), np.zeros((*scout.y.shape, 0)), 0.0)
-    first = _Search(scout, watched, nowhere, False, ceiling)
-    step = Step(first.longest(_accurate(4 * tolerance), min(ceiling, 1.0)))
+    step = Step(
+        _Search(scout, watched, nowhere, scout.simulation.stepper, ceiling).first(tolerance)
+    )
     for _ in range(_ROUNDS):
         visit, tried = explore(step), step
         step = _improved(scout, watched, visit, tried, tolerance, ceiling)
-        if step.stiff == tried.stiff and tried.h / 4 <= step.h <= 4 * tried.h:
+        if step.stiff == tried.stiff and tried.h / _AGREED <= step.h <= _AGREED * tried.h:
             break
     return step, visit
 
@@ -73,13 +95,14 @@ def choose_step(
 def _improved(
     scout: Scout, watched: Watched, visit: Visit, tried: Step, tolerance: float, ceiling: float
 ) -> Step:
-    tolerance = max(tolerance * visit.strictness, 1e-8)
+    tolerance = max(tolerance * visit.strictness, _FINEST_TOLERANCE)
     ceiling = min(ceiling, visit.longest * math.sqrt(tolerance / TOLERANCE))
-    search = _Search(scout, watched, visit, tried.stiff, ceiling)
+    search = _Search(scout, watched, visit, scout.simulation.stepper_for(tried.stiff), ceiling)
     h = search.affordable(tolerance, tried.h)
     costly = visit.duration > _MANY_STEPS / 4 * h
-    if costly and not tried.stiff and scout.simulation.stiff_stepper and search.is_stiff(h):
-        implicit = _Search(scout, watched, visit, True, ceiling).affordable(tolerance, 4 * h)
+    stiff = scout.simulation.stiff_stepper
+    if costly and not tried.stiff and stiff and search.is_stiff(h):
+        implicit = search.with_stepper(stiff).affordable(tolerance, 4 * h)
         if implicit >= 4 * h:
             return Step(implicit, True)
     return Step(h, tried.stiff)
@@ -90,20 +113,22 @@ def _accurate(tolerance: float) -> Callable[[Errors], bool]:
 
 
 def _rough(errors: Errors) -> bool:
-    return errors.weak <= 0.03 and errors.gross <= 0.3
+    return errors.weak <= _ROUGH and errors.gross <= _STABLE
 
 
 class _Search:
     """Probes one set of states at steps on a fixed ladder."""
 
     def __init__(
-        self, scout: Scout, watched: Watched, visit: Visit, stiff: bool, ceiling: float
+        self, scout: Scout, watched: Watched, visit: Visit, stepper: Stepper, ceiling: float
     ) -> None:
-        simulation = scout.simulation
+        simulation, self.stepper = scout.simulation, stepper
+        self.with_stepper = partial(_Search, scout, watched, visit, ceiling=ceiling)
         self.duration, self.events = visit.duration, _events(scout, visit.duration)
         gap = np.diff(self.events).min(initial=np.inf)
         # A pulse that fell between two steps would escape both the probe and the refined run.
-        self.ceiling = min(ceiling, max(gap / 256, min(gap / 8, visit.duration / _MANY_STEPS)))
+        longest, shortest = (gap / steps for steps in _PULSE_STEPS)
+        self.ceiling = min(ceiling, max(shortest, min(longest, visit.duration / _MANY_STEPS)))
         count = simulation.width // 2
         t, y = _starts(scout, visit, count)
         phase = np.arange(count) * (math.sqrt(5) - 1) / 2 % 1
@@ -116,7 +141,7 @@ class _Search:
             h = 2 ** (rung / _RUNGS)
             times = np.where(at_event, events, t) - phase * WINDOW * h
             times = simulation.model.t0 + np.maximum(times, 0)
-            return probe(scout, simulation.stepper_for(stiff), watched, times, y, h)
+            return probe(scout, stepper, watched, times, y, h)
 
         self.errors = errors
 
@@ -136,7 +161,31 @@ class _Search:
             low, high = (middle, high) if good(self.errors(middle)) else (low, middle)
         return 2 ** (low / _RUNGS)
 
+    def first(self, tolerance: float) -> float:
+        """A step to explore with, judged at the start alone."""
+        guess = min(self.ceiling, 1.0)
+        if not (self.stepper.edges or self.stepper.mirrors):
+            return self.longest(_accurate(_AGREED * tolerance), guess)
+        return self.longest(lambda e: max(e.pooled, e.gross) <= _FIRST_POOLED, guess) / WINDOW
+
     def affordable(self, tolerance: float, guess: float) -> float:
+        """The step for a tolerance, by the rule that suits the model's domain."""
+        if not (self.stepper.edges or self.stepper.mirrors):
+            return self._in_the_open(tolerance, guess)
+        bound = _ROUGH * math.sqrt(tolerance / TOLERANCE)
+        resolved = self.longest(lambda e: e.pooled <= bound and e.gross <= _STABLE, guess)
+        shortest = resolved / _AGREED**2 * _BESIDE_EDGES
+        if _accurate(tolerance)(self.errors(round(_RUNGS * math.log2(shortest)))):
+            return self.longest(_accurate(tolerance), shortest)  # Paths keep well away.
+        h = resolved * (_BESIDE_EDGES if self.stepper.edges else _BESIDE_WALLS)
+        if self.duration > _MANY_STEPS * h:  # A layer at the boundary is too thin to be resolved.
+            stable = self.longest(lambda e: e.gross <= 1, h)
+            h = max(h, min(stable / WINDOW, self.duration / _MANY_STEPS))
+        if not self.stepper.edges:
+            h = min(h, self.with_stepper(self.stepper.without_walls).affordable(tolerance, h))
+        return h
+
+    def _in_the_open(self, tolerance: float, guess: float) -> float:
         """The accurate step, unless slow convergence, as at a jump, makes it too costly."""
         h = self.longest(_accurate(tolerance), guess)
         if self.duration <= _MANY_STEPS * h:
@@ -146,10 +195,10 @@ class _Search:
 
     def is_stiff(self, h: float) -> bool:
         """Whether a longer step turns unstable while what is watched is still hardly in error."""
-        stable = self.longest(lambda errors: errors.gross <= 0.3, h)
+        stable = self.longest(lambda errors: errors.gross <= _STABLE, h)
         return (
             stable < self.ceiling / 2
-            and self.errors(round(_RUNGS * math.log2(stable / 2))).weak < 0.02
+            and self.errors(round(_RUNGS * math.log2(stable / 2))).weak < _CALM
         )
 
 

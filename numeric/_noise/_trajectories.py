@@ -12,11 +12,12 @@ from ...model import InputError, Model, NearcritWarning
 from .._compile._thread_jit import thread_jit
 from .._contract._measure import Settings, Status, no_tick
 from .._ode._start import Start
+from ._dynamics import Point
 from ._final import MOST_AUTOMATIC_STEPS, Ending, step_for_span, steps_in
 from ._random import Stream, path_keys
 from ._simulation import Scout, Simulation
 from ._step_choice import Step
-from ._stepper import Point, Stepper
+from ._stepper import Stepper
 
 _NUMBERS_AT_ONCE = 2**18
 _FEW_LANES = 8
@@ -28,7 +29,7 @@ def noisy_trajectories(
     """The states, of shape (paths, times, states, [nodes]), and the dataset's attributes."""
     settings = Settings(seed=seed, dt=dt, solver=solver, noisy=True)
     simulation, p = Simulation(model, settings), np.array(list(model.parameters.values()), float)
-    scout = Scout(simulation, Start(model, settings).states(p[None], {})[0], p, no_tick)
+    scout = Scout.of(simulation, Start(model, settings).states(p[None], {})[0], p, no_tick)
     span = times[-1] - model.t0
     step = step_for_span(scout, Ending(model.equations.states), span) if span else Step(1.0)
     if simulation.fixed_step is None and span / step.h > MOST_AUTOMATIC_STEPS:

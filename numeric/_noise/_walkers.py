@@ -17,23 +17,29 @@ from jax import Array, lax
 from .._compile._thread_jit import thread_jit
 from ._arrival import Arrival, Memory
 from ._brownian import Increments
-from ._lanes import Block
+from ._dynamics import LANES, Point
+from ._lanes import Block, Table
+from ._pace import Pacing
 from ._random import Stream, draw, uniform
-from ._stepper import LANES, Point, Stepper
+from ._stepper import Stepper
 
 _FORESIGHT = 24  # noise-free steps
+_LIGHTEST = 0.03  # of the flux in one round; lighter walkers could add nothing to it
 
 
 class Ensemble(NamedTuple):
     y: Any
     weight: Any  # adds up to the probability of not having arrived
+    age: Any  # the time that each walker's line has lived
     rounds: Any
     absorbed: Any  # since the start; NaN once a walker has failed
 
     @classmethod
     def at(cls, y: np.ndarray, walkers: int) -> "Ensemble":
         states = tuple(np.repeat(y[..., None], walkers, axis=-1))
-        return cls(states, np.full(walkers, 1 / walkers), np.int64(0), np.float64(0))
+        return cls(
+            states, np.full(walkers, 1 / walkers), np.zeros(walkers), np.int64(0), np.float64(0)
+        )
 
 
 @partial(thread_jit, static_argnums=(0, 1, 2))
@@ -47,34 +53,42 @@ def advanced(
     key: Array,
     h: Array,
     long_step: Array,
+    floor: Array,
     rounds: Array,
 ) -> tuple[Ensemble, Array]:
     """The ensemble so many rounds of `steps` later, and three sums over that time.
 
     They are the weight absorbed, and the integrals of S and of t S, where S is the weight left.
+    Where steps shrink near the boundary, down to `floor` times `h`, walkers age at their own pace.
     """
     lanes = jnp.zeros_like(ensemble.weight)
     numbers = jnp.arange(len(lanes), dtype=jnp.uint64)
     constants = stepper.constants(parameters[:, None] + lanes)
 
+    table = Table(None, None, None, None, None, Pacing(jnp.inf, floor))
+
     def one_round(_: Any, carry: tuple[Ensemble, Array]) -> tuple[Ensemble, Array]:
-        (y, weight, count, absorbed), sums = carry
+        (y, weight, age, count, absorbed), sums = carry
         keys = draw(draw(key, count.astype(jnp.uint64)), numbers)
         start, zero = Point(lanes, y, constants, nodes), jnp.full(lanes.shape, count >> 62)
         noise = stepper.increments(keys, Stream.INCREMENTS, zero, steps)
         block = Block(start, h + lanes, zero.astype(float), noise, 1)
-        y, memory, ended = task.advance(stepper, block, task.begin(stepper, start, keys), None)
+        y, memory, ended = task.advance(stepper, block, task.begin(stepper, start, keys), table)
         failed = (jnp.isnan(sum(memory.hazard)) & (weight > 0)).any()
         lost = jnp.where(failed, jnp.nan, jnp.where(ended, weight, 0).sum())
-        lived = h * jnp.where(ended, memory.step + _fraction(stepper, memory), steps)
+        fraction = jnp.where(ended, _fraction(stepper, memory), 1)
+        if memory.after.clock:
+            lived = memory.before.clock[0] + fraction * memory.after.clock[1]
+        else:
+            lived = h * (memory.step + fraction)
         lived = jnp.nan_to_num(lived)
-        moments = [(weight * lived).sum(), (weight * lived * (count * steps * h + lived / 2)).sum()]
+        moments = [(weight * lived).sum(), (weight * lived * (age + lived / 2)).sum()]
         score = _score(stepper, task, start._replace(y=y), long_step + lanes, noise)
-        # Walkers far lighter than the flux could add nothing to it.
-        floor = 0.03 * absorbed / (count + 1)
-        parents, weight = _resampled(jnp.where(ended, 0, weight), score, floor, keys)
+        lightest = _LIGHTEST * absorbed / (count + 1)
+        parents, weight = _resampled(jnp.where(ended, 0, weight), score, lightest, keys)
         y = tuple(state[..., parents] for state in y)
-        return Ensemble(y, weight, count + 1, absorbed + lost), sums + jnp.stack([lost, *moments])
+        ensemble = Ensemble(y, weight, (age + lived)[parents], count + 1, absorbed + lost)
+        return ensemble, sums + jnp.stack([lost, *moments])
 
     return lax.fori_loop(0, rounds, one_round, (ensemble, jnp.zeros(3)))
 
