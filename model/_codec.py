@@ -11,7 +11,7 @@ from sympy.functions.elementary.piecewise import ExprCondPair
 from sympy.functions.special.hyper import TupleArg
 from sympy.logic.boolalg import BooleanFunction
 
-from . import _special
+from ._functions._table import ENTRIES
 
 _CONSTANTS = {
     type(constant).__name__: constant
@@ -28,10 +28,8 @@ def _operations() -> dict[str, type]:
     families = (sp.Function, Relational, BooleanFunction)
     listed = [sp.Add, sp.Mul, sp.Pow, sp.Min, sp.Max, sp.Tuple, ExprCondPair]
     listed += [sp.Integral, sp.Sum, sp.Product, sp.Derivative, sp.Order, sp.Lambda]
-    for module in (sp, _special):
-        listed += [
-            c for c in vars(module).values() if inspect.isclass(c) and issubclass(c, families)
-        ]
+    listed += [c for c in vars(sp).values() if inspect.isclass(c) and issubclass(c, families)]
+    listed += [entry.kind for entry in ENTRIES if entry.kind]
     abstract = (sp.Function, sp.WildFunction, Relational)
     return {kind.__name__: kind for kind in listed if kind not in abstract}
 

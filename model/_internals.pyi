@@ -22,6 +22,10 @@ from ._figure import drawing as drawing
 from ._figure import label as label
 from ._figure import plain as plain
 from ._figure import styled as styled
+from ._functions._entry import Entry as Entry
+from ._functions._table import ENTRIES as ENTRIES
+from ._functions._table import entry_of as entry_of
+from ._functions._table import slope as slope
 from ._load import is_xpp as is_xpp
 from ._load import require_apart as require_apart
 from ._name_latex import letter_latex as letter_latex
@@ -35,10 +39,6 @@ from ._printer import to_text as to_text
 from ._scheme import COUNT_ROUNDING as COUNT_ROUNDING
 from ._scheme import Scheme as Scheme
 from ._scheme import whole as whole
-from ._special import Exprel as Exprel
-from ._special import Poisson as Poisson
-from ._special import PoissonTail as PoissonTail
-from ._special import Sinc as Sinc
 from ._values import exact as exact
 from ._walls import Wall as Wall
 from ._walls import walls as walls

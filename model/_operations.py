@@ -8,12 +8,10 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from . import _limits
+from ._functions._entry import Entry
+from ._functions._entry import Refusal as Refusal
+from ._functions._table import ENTRIES
 from ._singularities import without_removable_singularities
-from ._special import Poisson, PoissonTail
-
-
-class Refusal(Exception):
-    """An operation that cannot be carried out. The caller knows where it stands in the text."""
 
 
 def number(text: str) -> sp.Rational:
@@ -121,72 +119,25 @@ def _step(x: sp.Expr) -> sp.Expr:
     return where(compare(">=", x, sp.S.Zero), sp.S.One, sp.S.Zero)
 
 
-def _gamma(function: Callable[[sp.Expr], sp.Expr]) -> Callable[[sp.Expr], sp.Expr]:
-    def limited(x: sp.Expr) -> sp.Expr:
-        if x.is_Rational and abs(x) > _limits.EXPONENT:
-            raise Refusal(f"the limit on a number in this function is {_limits.EXPONENT}.")
-        return function(x)
+def _called(name: str) -> tuple[Callable[..., sp.Expr], int, int]:
+    forms = {arity: entry for (known, arity), entry in NAMED.items() if known == name}
 
-    return limited
+    def call(*arguments: sp.Expr) -> sp.Expr:
+        entry = forms[len(arguments)]
+        return (entry.read or entry.kind)(*arguments)
 
-
-def _counted(family: type[sp.Function]) -> Callable[[sp.Expr, sp.Expr], sp.Expr]:
-    def checked(k: sp.Expr, x: sp.Expr) -> sp.Expr:
-        if k.is_number and not (k.is_Integer and abs(k) <= _limits.TERMS):
-            raise Refusal(f"the count must be a whole number up to {_limits.TERMS:,}.")
-        return family(k, x)
-
-    return checked
+    return call, min(forms), max(forms)
 
 
-def _lambertw(x: sp.Expr, branch: sp.Expr = sp.S.Zero) -> sp.Expr:
-    if branch not in (0, -1):
-        raise Refusal("the real branches of lambertw are 0 and -1.")
-    return sp.LambertW(x, branch)
-
-
-_CIRCULAR = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
-_UNARY: dict[str, Callable[..., sp.Expr]] = {
-    **{name: getattr(sp, name) for name in _CIRCULAR},
-    **{a + name: getattr(sp, "a" + name) for name in _CIRCULAR for a in ("a", "arc")},
-    **{"ar" + name: getattr(sp, "a" + name) for name in _CIRCULAR[3:]},
-    "sec": lambda x: 1 / sp.cos(x),
-    "csc": lambda x: 1 / sp.sin(x),
-    "cot": lambda x: 1 / sp.tan(x),
-    "sech": lambda x: 1 / sp.cosh(x),
-    "csch": lambda x: 1 / sp.sinh(x),
-    "coth": lambda x: 1 / sp.tanh(x),
-    "exp": _exp,
-    "log": sp.log,
-    "ln": sp.log,
-    "log10": lambda x: sp.log(x) / sp.log(10),
-    "sqrt": sp.sqrt,
-    "erf": sp.erf,
-    "erfc": sp.erfc,
-    "abs": sp.Abs,
-    "sign": sp.sign,
-    "floor": sp.floor,
-    "ceil": sp.ceiling,
-    "step": _step,
-    "gamma": _gamma(sp.gamma),
-    "lgamma": _gamma(sp.loggamma),
-    "factorial": _gamma(lambda x: sp.gamma(x + 1)),
+# The table's entries, by name in model text and number of arguments.
+NAMED: dict[tuple[str, int], Entry] = {
+    (name, entry.arity): entry for entry in ENTRIES for name in entry.names.split()
 }
-_BINARY: dict[str, Callable[..., sp.Expr]] = {
-    "atan2": sp.atan2,
-    "mod": sp.Mod,
-    "besselj": sp.besselj,
-    "bessely": sp.bessely,
-    "besseli": sp.besseli,
-    "poisson": _counted(Poisson),
-    "poisson_tail": _counted(PoissonTail),
-}
-
 # Each function, with the least and the most arguments that it takes.
 FUNCTIONS: dict[str, tuple[Callable[..., sp.Expr], int, int]] = {
-    **{name: (function, 1, 1) for name, function in _UNARY.items()},
-    **{name: (function, 2, 2) for name, function in _BINARY.items()},
-    "lambertw": (_lambertw, 1, 2),
+    **{name: _called(name) for name, _ in NAMED},
+    "exp": (_exp, 1, 1),
+    "step": (_step, 1, 1),
     "min": (sp.Min, 2, 20),
     "max": (sp.Max, 2, 20),
 }

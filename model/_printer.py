@@ -9,29 +9,23 @@ from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
 from ._errors import InputError
-from ._operations import FUNCTIONS
-from ._special import Exprel, Sinc
+from ._functions._table import entry_of
 from ._tokens import NAME
-
-_RENAMED = {
-    "Abs": "abs",
-    "ceiling": "ceil",
-    "loggamma": "lgamma",
-    "LambertW": "lambertw",
-    "Min": "min",
-    "Max": "max",
-    "Mod": "mod",
-    "Poisson": "poisson",
-    "PoissonTail": "poisson_tail",
-}
 
 
 def to_text(expr: sp.Basic, defined: Container[str] = ()) -> str:
     """Model text that reads back as `expr`, in a model that defines the given names."""
-    expr = expr.replace(
-        lambda e: isinstance(e, Exprel | Sinc), lambda e: e._eval_rewrite_as_exp(*e.args)
-    )
+    expr = expr.replace(lambda e: _unnamed(e) is not None, _unnamed)
     return _TextPrinter(defined).doprint(expr).replace("**", "^")
+
+
+def _unnamed(call: sp.Basic) -> sp.Expr | None:
+    """A function that has no name in model text, in terms of others. None for all else."""
+    entry = entry_of(call)
+    if entry is None or entry.names or isinstance(call, sp.Heaviside):
+        return None
+    written = entry.elementary or entry.expansion
+    return written(*call.args) if written else None
 
 
 def number_text(value: sp.Expr, defined: Container[str] = ()) -> str:
@@ -53,8 +47,13 @@ class _TextPrinter(StrPrinter):
             return super()._print(expr, **settings)
         if expr in (sp.true, sp.false):
             return "0 < 1" if expr else "1 < 0"
-        name = _RENAMED.get(type(expr).__name__, type(expr).__name__)
-        if name not in FUNCTIONS:
+        entry = entry_of(expr)
+        name = (
+            entry.names.partition(" ")[0]
+            if entry
+            else {sp.Min: "min", sp.Max: "max"}.get(expr.func)
+        )
+        if not name:
             raise InputError(f"{expr} cannot be written in the model language.")
         return f"{name}({self.stringify(expr.args, ', ')})"
 

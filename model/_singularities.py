@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from ._special import Exprel, Sinc
+from ._functions._table import Exprel, Sinc
 
 _LARGEST = 60  # Operations in a factor that is still compared with the vanishing argument.
 

@@ -3,46 +3,32 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
 from typing import ClassVar
 
 import sympy as sp
+from sympy.printing.c import C99CodePrinter
 
 from .._formulas._operators import Operator
 from ._c_library import C_LIBRARY
 from ._library import needed, paragraphs
-from ._printer import ELEMENTARY, INVERSES, CodePrinter, Program
+from ._printer import LawPrinter, Program
 
 _LIBRARY = paragraphs(C_LIBRARY, r"(nc_\w+)[()]")
-_KEYWORDS = (
-    "auto break case char const continue default do double else enum extern float for goto if "
-    "inline int long register restrict return short signed sizeof static struct switch typedef "
-    "union unsigned void volatile while alignas alignof bool constexpr false nullptr true typeof "
-    "static_assert thread_local asm main s scope outer argument "
+_MORE_KEYWORDS = (  # than SymPy knows
+    "alignas alignof bool constexpr false nullptr true typeof static_assert thread_local asm "
+    "main s scope outer argument "
     # Macros of common headers and compilers.
     "I complex imaginary errno linux unix i386 stdin stdout stderr math_errhandling and or not xor"
 )
 
 
-class CPrinter(CodePrinter):
+class CPrinter(LawPrinter, C99CodePrinter):
     """A function of doubles. Where it needs inner functions, its variables live in a struct."""
 
-    functions: ClassVar[Mapping[str, str]] = {
-        **{name: name for name in (*ELEMENTARY, *INVERSES, "erf", "erfc")},
-        "gamma": "tgamma",
-        "loggamma": "lgamma",
-        "ceiling": "ceil",
-        "Abs": "fabs",
-        "Pow": "pow",
-        "Not": "!",
-        "Min": "nc_min",
-        "Max": "nc_max",
-        "Mod": "nc_mod",
-        "sign": "nc_sign",
-        "LambertW": "nc_lambert_w",
-    }
-    reserved = frozenset([*_KEYWORDS.split(), *_LIBRARY])
-    constants: ClassVar[Mapping[str, str]] = {
+    target = "c"
+    operations: ClassVar = {"sqrt": "sqrt", "Pow": "pow", "Min": "nc_min", "Max": "nc_max"}
+    reserved = frozenset([*C99CodePrinter.reserved_words, *_MORE_KEYWORDS.split(), *_LIBRARY])
+    constants: ClassVar = {
         "pi": "3.141592653589793",
         "inf": "INFINITY",
         "nan": "NAN",
@@ -52,7 +38,7 @@ class CPrinter(CodePrinter):
     greek = False
 
     def __init__(self) -> None:
-        super().__init__()
+        super().__init__({"math_macros": {}})  # M_PI and its like are not in the standard.
         self._title = ""
         self._scoped = False
         self._inner: dict[sp.Lambda, tuple[str, str]] = {}

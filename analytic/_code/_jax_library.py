@@ -56,31 +56,3 @@ def _log_cumsum(logs: Any) -> Any:
         return total, total
 
     return jax.lax.scan(add, np.full_like(logs[0], -1e300), logs)[1]
-
-
-def _lambert_w(z: Any, branch: int) -> Any:
-    """Real Lambert W: its series at the branch point, and elsewhere Newton on w + log(w/z) = 0."""
-
-    @jax.custom_jvp
-    def value(z: Any) -> Any:
-        gap = 1 + np.e * z
-        rounding = np.finfo(z.dtype).eps
-        gap = np.where(gap > rounding / 4, gap, np.where(gap > -4 * rounding, 0.0, np.nan))
-        q = np.sqrt(2 * gap) * (1 if branch == 0 else -1)
-        near = -1 + q * (1 + q * (-1 / 3 + q * 11 / 72))
-        if branch == 0:
-            w = np.log1p(z) * (1 - np.log1p(np.log1p(z)) / (2 + np.log1p(z)))
-        else:
-            w = np.log(-z) - np.log(-np.log(-z))
-        w = np.where(gap >= 0.3, w, near)
-        for _ in range(6):
-            w = w / (1 + w) * (1 + np.log(z / w))
-        series = near + q**4 * (-43 / 540 + q * (769 / 17280 - q * 221 / 8505))
-        return np.where(gap < 2e-5, series, np.where(z == 0, 0.0 if branch == 0 else -np.inf, w))
-
-    @value.defjvp
-    def slope(primals: Any, tangents: Any) -> Any:
-        w = value(primals[0])
-        return w, tangents[0] * np.exp(-w) / (1 + w)
-
-    return value(np.asarray(z, dtype=float))

@@ -3,46 +3,31 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
 from typing import ClassVar
 
 import sympy as sp
+from sympy.printing.julia import JuliaCodePrinter
 
 from ._julia_library import JULIA_LIBRARY
 from ._library import needed, paragraphs
-from ._printer import ELEMENTARY, INVERSES, CodePrinter, Program
+from ._printer import LawPrinter, Program
 
 _LIBRARY = paragraphs(JULIA_LIBRARY, r"(?m)^(?:function )?(_\w+)\(")
 _KEYWORDS = (
     "baremodule begin break catch const continue do else elseif end export false finally for "
     "function global if import let local macro module quote return struct true try using while "
     "abstract mutable primitive type where in isa outer public ccall pi Inf NaN float Float64 "
-    "SpecialFunctions Base"
+    "Base DomainError rethrow log sqrt"
 )
-_SPECIAL = ("erf", "erfc", "gamma", "loggamma", "polygamma", "airyai", "airybi")
-_BESSEL = ("besselj", "bessely", "besseli")
 
 
-class JuliaPrinter(CodePrinter):
+class JuliaPrinter(LawPrinter, JuliaCodePrinter):
     """A function of scalars, to be broadcast with a dot. It gives NaN where Julia would throw."""
 
-    functions: ClassVar[Mapping[str, str]] = {
-        **{name: name for name in (*ELEMENTARY, *INVERSES, "sign")},
-        **{name: f"_{name}" for name in ("log", "sqrt", "asin", "acos", "acosh", "atanh")},
-        **{name: f"_periodic({name}, {{}})" for name in ("sin", "cos", "tan")},
-        **{name: f"SpecialFunctions.{name}" for name in (*_SPECIAL, *_BESSEL)},
-        "atan2": "atan",
-        "ceiling": "ceil",
-        "Abs": "abs",
-        "Pow": "_power",
-        "Not": "!",
-        "Min": "min",
-        "Max": "max",
-        "Mod": "mod",
-        "LambertW": "_lambert_w",
-    }
-    reserved = frozenset([*_KEYWORDS.split(), "sin", "cos", "tan"])
-    constants: ClassVar[Mapping[str, str]] = {
+    target = "julia"
+    operations: ClassVar = {"sqrt": "_sqrt", "Pow": "_power", "Min": "min", "Max": "max"}
+    reserved = frozenset(_KEYWORDS.split())
+    constants: ClassVar = {
         "pi": "Float64(pi)",
         "inf": "Inf",
         "nan": "NaN",

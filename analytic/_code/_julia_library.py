@@ -7,16 +7,13 @@ _log(x) = x >= 0 ? log(x) : NaN
 _sqrt(x) = x >= 0 ? sqrt(x) : NaN
 
 
-_asin(x) = abs(x) <= 1 ? asin(x) : NaN
-
-
-_acos(x) = abs(x) <= 1 ? acos(x) : NaN
-
-
-_acosh(x) = x >= 1 ? acosh(x) : NaN
-
-
-_atanh(x) = abs(x) <= 1 ? atanh(x) : NaN
+function _real(f, arguments...)
+    try
+        return f(arguments...)
+    catch problem
+        return problem isa DomainError ? NaN : rethrow()
+    end
+end
 
 
 _periodic(f, x) = isfinite(x) ? f(x) : NaN

@@ -30,18 +30,22 @@ def paragraphs(text: str, name: str) -> dict[str, str]:
 
 @functools.cache
 def python_library(*files: str) -> dict[str, str]:
-    """The private functions and constants of our own modules, read without importing them."""
+    """The private functions and constants of our own modules, read without importing them.
+
+    The files are named from the top of the package, as in "model/_functions/_jax.py".
+    """
     library: dict[str, str] = {}
     for file in files:
-        text = (resources.files(__name__.rsplit(".", 2)[0]) / file).read_text(encoding="utf-8")
+        layer, _, path = file.partition("/")
+        text = (resources.files(f"nearcrit.{layer}") / path).read_text(encoding="utf-8")
         lines, own = text.splitlines(), {}
         for node in ast.parse(text).body:
             if isinstance(node, ast.FunctionDef):
                 first = min([node.lineno, *(part.lineno for part in node.decorator_list)])
                 own[node.name] = "\n".join(lines[first - 1 : node.end_lineno])
-            elif isinstance(node, ast.Assign):
-                names = _WORD.findall(ast.unparse(node.targets[0]))
+            elif isinstance(node, ast.Assign | ast.Expr) and lines[node.lineno - 1][0] == "_":
                 statement = "\n".join(lines[node.lineno - 1 : node.end_lineno])
+                names = _WORD.findall(statement)
                 own[names[0]] = f"{own.get(names[0], '')}\n{statement}".strip()
         library |= {name: source for name, source in own.items() if name.startswith("_")}
     return library

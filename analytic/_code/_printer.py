@@ -4,22 +4,22 @@ from __future__ import annotations
 
 import functools
 import math
+import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import sympy as sp
+from sympy.core.relational import Relational
+from sympy.printing.codeprinter import CodePrinter
 from sympy.printing.precedence import PRECEDENCE
-from sympy.printing.str import StrPrinter
 
 from ...model import DerivationError
-from ...model._internals import unused_name
+from ...model._internals import ENTRIES, Entry, entry_of, unused_name
 from .._formulas._operators import FinitePart, Operator
-from ._special import REPLACEMENTS
 
-ELEMENTARY = ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "floor")
-INVERSES = ("asin", "acos", "atan", "asinh", "acosh", "atanh", "atan2")
+_EXACT = 10**15  # Whole numbers below this are exact as doubles.
 
 
 @dataclass(frozen=True)
@@ -33,21 +33,30 @@ class Program:
     result: sp.Expr
 
 
-class CodePrinter(StrPrinter):
-    """Prints real arithmetic. No name reaches the source except through `identifier`."""
+class LawPrinter(CodePrinter):
+    """Makes one of SymPy's printers keep to real doubles, and to the table of functions.
+
+    No name reaches the source except through `identifier`.
+    """
 
     printmethod = "_no_method_of_the_expression"
-    functions: ClassVar[Mapping[str, str]]
+    target: ClassVar[str]  # the field of the table that holds this language's calls
+    operations: ClassVar[Mapping[str, str]]  # the names of sqrt, Pow, Min and Max
     reserved: ClassVar[frozenset[str]]
     constants: ClassVar[Mapping[str, str]]  # pi, inf, nan, true, false
-    connectives: ClassVar[tuple[str, str]] = ("&&", "||")
     power_sign: ClassVar[str | None] = None
     greek: ClassVar[bool] = True
 
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, settings: dict[str, Any] | None = None) -> None:
+        super().__init__(settings or {})
         self._names: dict[sp.Symbol, str] = {}
-        self._taken = {*self.reserved, *self.functions.values()}
+        calls = " ".join([*self.operations.values(), *map(self.template, ENTRIES)])
+        self._taken = {*self.reserved, *re.findall(r"(?<![\w.])\w+", calls)}
+
+    def template(self, entry: Entry) -> str:
+        """The source of a call, with {} for each argument; empty if the language lacks it."""
+        known = "" if entry.expansion else self.known_functions.get(str(entry.kind), "")
+        return getattr(entry, self.target) or (known and f"{known}({{}})")
 
     def source(self, program: Program) -> str:
         """The whole file."""
@@ -102,8 +111,13 @@ class CodePrinter(StrPrinter):
             return self.constants[str(expr).lower()]
         if isinstance(expr, sp.Expr) and expr.is_Atom:
             return self._number(expr)
-        if isinstance(expr, sp.Function | sp.Min | sp.Max) and not isinstance(expr, sp.Piecewise):
+        if isinstance(expr, sp.Min | sp.Max):
+            pair = self.operations[type(expr).__name__] + "({}, {})"
+            return functools.reduce(pair.format, map(self._print, expr.args))
+        if isinstance(expr, sp.Function) and not isinstance(expr, sp.Piecewise):
             return self._call(expr)
+        if isinstance(expr, sp.And | sp.Or | Relational):  # Languages differ in how these bind.
+            return f"({super()._print(expr)})"
         return str(super()._print(expr, **settings))
 
     def variable(self, symbol: sp.Symbol) -> str:
@@ -113,7 +127,7 @@ class CodePrinter(StrPrinter):
     def _number(self, number: sp.Expr) -> str:
         if number is sp.pi:
             return self.constants["pi"]
-        if number.is_Rational and 1 < number.q < 10**15 and abs(number.p) < 10**15:
+        if number.is_Rational and 1 < number.q < _EXACT and abs(number.p) < _EXACT:
             return f"{float(number.p)!r}/{float(number.q)!r}"
         value = float(number) if number.is_extended_real else math.nan
         if math.isfinite(value):
@@ -121,33 +135,27 @@ class CodePrinter(StrPrinter):
         return "-" * (value < 0) + self.constants["nan" if math.isnan(value) else "inf"]
 
     def _call(self, call: sp.Expr) -> str:
-        name, arguments = type(call).__name__, list(call.args)
-        if name not in self.functions:
-            if name not in REPLACEMENTS:
-                raise DerivationError(f"There is no generated code for the function {name}.")
-            return f"({self._print(REPLACEMENTS[name](*arguments))})"
-        printed = [self._print(argument) for argument in arguments]
-        if name == "LambertW":
-            printed[1:] = [str(int(arguments[1])) if printed[1:] else "0"]
-        if name == "polygamma":
-            printed[0] = str(int(arguments[0]))
-        template = (
-            self.functions[name] if "{" in self.functions[name] else self.functions[name] + "({})"
-        )
-        if name in ("Min", "Max"):
-            return functools.reduce(lambda a, b: template.format(f"{a}, {b}"), printed)
-        return template.format(", ".join(printed))
+        entry = entry_of(call)
+        if entry and (template := self.template(entry)):
+            return template.format(*map(self._print, call.args))
+        if entry and entry.expansion:
+            return f"({self._print(entry.expansion(*call.args))})"
+        return self._print_not_supported(call)
+
+    def _print_not_supported(self, expr: sp.Basic) -> str:
+        name = type(expr).__name__
+        raise DerivationError(f"There is no generated code in {self.language} for {name}.")
 
     def _print_Pow(self, expr: sp.Pow, rational: bool = False) -> str:
         base, power = expr.args
         if power == sp.S.Half:
-            return f"{self.functions['sqrt']}({self._print(base)})"
+            return f"{self.operations['sqrt']}({self._print(base)})"
         if power.is_Rational and power.is_negative:
             below = base if power == -1 else sp.Pow(base, -power, evaluate=False)
             return f"(1.0/{self.parenthesize(below, PRECEDENCE['Mul'])})"
         if self.power_sign and power.is_Integer:
             return f"{self.parenthesize(base, PRECEDENCE['Pow'])}{self.power_sign}{power}"
-        return f"{self.functions['Pow']}({self._print(base)}, {self._print(power)})"
+        return f"{self.operations['Pow']}({self._print(base)}, {self._print(power)})"
 
     def _print_Piecewise(self, expr: sp.Piecewise) -> str:
         (value, test), *others = expr.args
@@ -160,18 +168,6 @@ class CodePrinter(StrPrinter):
             test, value, others[0][0] if last else sp.Piecewise(*others, evaluate=False)
         )
 
-    def _print_Relational(self, expr: Any) -> str:
-        return f"({self._print(expr.lhs)} {expr.rel_op} {self._print(expr.rhs)})"
-
-    def _print_And(self, expr: sp.And) -> str:
-        return f"({f' {self.connectives[0]} '.join(map(self._print, expr.args))})"
-
-    def _print_Or(self, expr: sp.Or) -> str:
-        return f"({f' {self.connectives[1]} '.join(map(self._print, expr.args))})"
-
-    def _print_Not(self, expr: sp.Not) -> str:
-        return f"{self.functions['Not']}({self._print(expr.args[0])})"
-
     def _print_ITE(self, expr: sp.ITE) -> str:
         return self.choice(*expr.args)
 
@@ -181,7 +177,11 @@ class CodePrinter(StrPrinter):
     def _print_Tuple(self, expr: sp.Tuple) -> str:
         return f"[{', '.join(map(self._print, expr))}]"
 
-    def _print_Sum(self, expr: sp.Sum) -> str:
-        *inner, (index, low, high) = expr.limits
-        term = sp.Sum(expr.function, *inner) if inner else expr.function
-        return self.kernel("sum", (sp.Lambda(index, term), low, high))
+    def _print_Sum(self, expr: sp.Sum | sp.Integral) -> str:
+        *inner, (variable, low, high) = expr.limits
+        term = sp.Lambda(variable, expr.func(expr.function, *inner) if inner else expr.function)
+        if isinstance(expr, sp.Integral):
+            return self.kernel("quadrature", (term, sp.Tuple(), low, high))
+        return self.kernel("sum", (term, low, high))
+
+    _print_Integral = _print_Sum

@@ -9,58 +9,42 @@ from typing import ClassVar
 
 import sympy as sp
 
+from ...model._internals import Entry
 from ._library import needed, python_library
-from ._printer import ELEMENTARY, INVERSES, CodePrinter, Program
+from ._printer import LawPrinter, Program
 
-_KERNELS = tuple(f"_kernels/_{name}.py" for name in ("mesh", "integrals", "zeros", "moments"))
-_SHARED = {
-    **{name: f"np.{name}" for name in (*ELEMENTARY, "sign")},
-    **{name: f"np.arc{name[1:]}" for name in INVERSES},
-    **{name: f"special.{name}" for name in ("erf", "erfc", "gamma", "polygamma")},
-    "loggamma": "special.gammaln",
-    "ceiling": "np.ceil",
-    "Abs": "np.abs",
-    "Mod": "np.mod",
-    "Min": "np.minimum",
-    "Max": "np.maximum",
-    "Pow": "np.power",
-    "Not": "np.logical_not",
-    "LambertW": "_lambert_w",
-}
+_KERNELS = tuple(
+    f"analytic/_kernels/_{name}.py" for name in ("mesh", "integrals", "zeros", "moments")
+)
 
 
-class NumPyPrinter(CodePrinter):
+class NumPyPrinter(LawPrinter):
     """A function that broadcasts its arguments. It needs SciPy only for special functions."""
 
-    functions: ClassVar[Mapping[str, str]] = {
-        **_SHARED,
-        "airyai": "special.airy({})[0]",
-        "airybi": "special.airy({})[2]",
-        "besselj": "special.jv",
-        "bessely": "special.yv",
-        "besseli": "special.iv",
-        "Poisson": "_poisson",
-        "PoissonTail": "_poisson_tail",
-        "Exprel": "_exprel",
-        "Sinc": "_sinc",
+    language, target = "NumPy", "numpy"
+    operations: ClassVar = {
+        "sqrt": "np.sqrt",
+        "Pow": "np.power",
+        "Min": "np.minimum",
+        "Max": "np.maximum",
     }
     # The last are the built-in names that the kernels use, and that the function could hide.
     reserved = frozenset(keyword.kwlist) | {
         *("np", "jnp", "jax", "special", "math", "Any"),
         *("float", "int", "range", "sum", "min", "zip", "tuple"),
     }
-    constants: ClassVar[Mapping[str, str]] = {
+    constants: ClassVar = {
         "pi": "np.pi",
         "inf": "np.inf",
         "nan": "np.nan",
         "true": "True",
         "false": "False",
     }
-    connectives = ("&", "|")
+    _operators: ClassVar = {"and": "&", "or": "|"}
     power_sign = "**"
     library: ClassVar[tuple[str, ...]] = (
-        "_symbolic/_primitives.py",
-        "_kernels/_backend.py",
+        "model/_functions/_numpy.py",
+        "analytic/_kernels/_backend.py",
         *_KERNELS,
     )
     imports: ClassVar[Mapping[str, str]] = {
@@ -76,6 +60,16 @@ class NumPyPrinter(CodePrinter):
         self._local: dict[sp.Lambda, str] = {}
         self._lines: list[str] = []
         self._known: set[sp.Symbol] = set()
+
+    def template(self, entry: Entry) -> str:
+        name = getattr(entry, self.target)
+        return name and f"{name}({', '.join(['{}'] * entry.arity)})"
+
+    def _print_Not(self, expr: sp.Not) -> str:
+        return f"np.logical_not({self._print(expr.args[0])})"
+
+    def _print_Relational(self, expr: sp.Rel) -> str:
+        return f"{self._print(expr.lhs)} {expr.rel_op} {self._print(expr.rhs)}"
 
     def source(self, program: Program) -> str:
         main = self._main(program)
@@ -134,9 +128,14 @@ class NumPyPrinter(CodePrinter):
 class JaxPrinter(NumPyPrinter):
     """A function that can be put through ``jit``, ``vmap`` and ``grad``."""
 
-    functions: ClassVar[Mapping[str, str]] = _SHARED
-    library: ClassVar[tuple[str, ...]] = ("_code/_jax_library.py", *_KERNELS)
+    language, target = "JAX", "jax"
+    library: ClassVar[tuple[str, ...]] = (
+        "model/_functions/_jax.py",
+        "analytic/_code/_jax_library.py",
+        *_KERNELS,
+    )
     imports: ClassVar[Mapping[str, str]] = {
+        "math": "import math",
         "Any": "from typing import Any",
         "np": "import jax\nimport jax.numpy as np",
         "special": "from jax.scipy import special",

@@ -12,12 +12,12 @@ from ...model import InputError
 from ...model._internals import suggestion, symbol
 from .._code._c import CPrinter
 from .._code._julia import JuliaPrinter
-from .._code._printer import CodePrinter, Program
+from .._code._printer import LawPrinter, Program
 from .._code._python import JaxPrinter, NumPyPrinter
 from .._formulas._derivation import stacked
 from ._record import LawRecord
 
-_PRINTERS: dict[str, type[CodePrinter]] = {
+_PRINTERS: dict[str, type[LawPrinter]] = {
     "numpy": NumPyPrinter,
     "jax": JaxPrinter,
     "c": CPrinter,

@@ -6,6 +6,8 @@ import functools
 
 import sympy as sp
 
+from ...model._internals import slope
+
 
 def differentiate(expr: sp.Expr, *symbols: sp.Symbol) -> sp.Expr:
     """Differentiate by each symbol in turn.
@@ -45,7 +47,7 @@ def _derivative(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
         first, rest = expr.args[0], expr.func(*expr.args[1:])
         in_force = first <= rest if isinstance(expr, sp.Min) else first >= rest
         return sp.Piecewise((inner[0], in_force), (_derivative(rest, x), True))
-    return sp.Add(*[_partial(expr, i) * slope for i, slope in enumerate(inner) if slope != 0])
+    return sp.Add(*[_partial(expr, i) * rate for i, rate in enumerate(inner) if rate != 0])
 
 
 def _partial(expr: sp.Expr, i: int) -> sp.Expr:
@@ -60,6 +62,4 @@ def _partial(expr: sp.Expr, i: int) -> sp.Expr:
         return sp.Piecewise((1, args[0] >= 0), (-1, True))
     if isinstance(expr, sp.Mod):
         return -sp.floor(args[0] / args[1]) if i else sp.S.One
-    if isinstance(expr, sp.LambertW):
-        return sp.exp(-expr) / (1 + expr)
-    return expr.fdiff(i + 1)
+    return slope(expr, i)

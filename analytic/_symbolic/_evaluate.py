@@ -8,6 +8,7 @@ variables is ready in milliseconds, where `lambdify` spends seconds on printing 
 from __future__ import annotations
 
 import functools
+import operator
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
@@ -16,9 +17,50 @@ import numpy as np
 import sympy as sp
 
 from ...model import DerivationError
-from ._primitives import MPMATH, NUMPY
+from ...model._internals import entry_of
 
 Expressions: TypeAlias = sp.Basic | Iterable[sp.Basic]
+
+_ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "Add": operator.add,
+    "Mul": operator.mul,
+    "divide": operator.truediv,
+    "Pow": operator.pow,
+    "Equality": operator.eq,
+    "Unequality": operator.ne,
+    "StrictLessThan": operator.lt,
+    "LessThan": operator.le,
+    "StrictGreaterThan": operator.gt,
+    "GreaterThan": operator.ge,
+}
+# All that is not in the table of functions.
+_OPERATIONS: dict[str, dict[str, Callable[..., Any]]] = {
+    "numpy": {
+        **_ARITHMETIC,
+        "sqrt": np.sqrt,
+        "Min": np.minimum,
+        "Max": np.maximum,
+        "And": np.logical_and,
+        "Or": np.logical_or,
+        "Not": np.logical_not,
+        "where": np.where,
+        # A sum's index runs along an axis in front of those of the enclosing sums.
+        "index": lambda low, high, depth: np.arange(low, high + 1).reshape(
+            -1, *[1] * int(depth + 1)
+        ),
+        "total": lambda term, index: np.broadcast_arrays(term, index)[0].sum(axis=0),
+    },
+    "mpmath": {
+        **_ARITHMETIC,
+        "sqrt": mpmath.sqrt,
+        "Min": min,
+        "Max": max,
+        "And": lambda a, b: a is True and b is True,
+        "Or": lambda a, b: a is True or b is True,
+        "Not": lambda a: a is not True,
+        "where": lambda test, a, b: a if test is True else b,
+    },
+}
 
 
 def numpy_function(exprs: Expressions, symbols: Sequence[sp.Symbol]) -> Callable[..., np.ndarray]:
@@ -49,7 +91,7 @@ def mpmath_function(exprs: Expressions, symbols: Sequence[sp.Symbol]) -> Callabl
 def _numpy_function(
     exprs: tuple[sp.Basic, ...], symbols: tuple[sp.Symbol, ...]
 ) -> Callable[..., np.ndarray]:
-    program = _Program(exprs, symbols, NUMPY)
+    program = _Program(exprs, symbols, "numpy")
     template: list[Any] = [None] * program.size
     for slot, constant in program.constants:
         template[slot] = _as_float(constant)
@@ -87,7 +129,7 @@ def _numpy_function(
 def _mpmath_function(
     exprs: tuple[sp.Basic, ...], symbols: tuple[sp.Symbol, ...]
 ) -> Callable[..., list[Any]]:
-    program = _Program(exprs, symbols, MPMATH)
+    program = _Program(exprs, symbols, "mpmath")
 
     @functools.lru_cache(maxsize=4)
     def template(precision: int) -> list[Any]:
@@ -142,12 +184,9 @@ class _Program:
     """Steps ``(slot, function, first argument's slot, second's or None, the others')``."""
 
     def __init__(
-        self,
-        exprs: Sequence[sp.Basic],
-        symbols: Sequence[sp.Symbol],
-        functions: dict[str, Callable[..., Any]],
+        self, exprs: Sequence[sp.Basic], symbols: Sequence[sp.Symbol], library: str
     ) -> None:
-        self._functions = functions
+        self._library, self._functions = library, _OPERATIONS[library]
         self._slots: dict[sp.Basic, int] = {symbol: i for i, symbol in enumerate(symbols)}
         self._depth = 0
         self.size = len(symbols)
@@ -193,13 +232,17 @@ class _Program:
             return self._step("divide", self._slot(sp.S.One), self._slot(expr.base))
         if name in ("Add", "Mul", "Min", "Max", "And", "Or"):
             return functools.reduce(functools.partial(self._step, name), map(self._slot, expr.args))
-        function = name if name in self._functions else self._other_function(expr)
+        entry = entry_of(expr)
+        function = entry.implementation(self._library) if entry else self._functions.get(name)
+        if entry and entry.expansion and function is None:
+            return self._slot(entry.expansion(*expr.args))
+        function = function or self._other_function(expr)
         return self._step(function, *map(self._slot, expr.args))
 
     def _sum(self, expr: sp.Sum) -> int:
         *inner, (index, low, high) = expr.limits
         term = sp.Sum(expr.function, *inner) if inner else expr.function
-        if "Sum" not in self._functions:
+        if self._library == "mpmath":
             free = sorted(term.free_symbols - {index}, key=sp.default_sort_key)
             one = mpmath_function(term, [index, *free])
 
@@ -215,13 +258,13 @@ class _Program:
         self._depth += 1
         terms_slot = self._slot(term.xreplace({index: self.indices[key]}))
         self._depth -= 1
-        return self._step("Sum", terms_slot, self._slots[self.indices[key]])
+        return self._step("total", terms_slot, self._slots[self.indices[key]])
 
     def _other_function(self, expr: sp.Basic) -> Callable[..., Any]:
-        """A function outside the model language, such as Airy's in a law, through SymPy."""
+        """A function outside the model language, through SymPy."""
         if not isinstance(expr, sp.Function) or isinstance(expr, sp.core.function.AppliedUndef):
             raise DerivationError(f"A formula with {type(expr).__name__} cannot be evaluated.")
-        if self._functions is MPMATH:
+        if self._library == "mpmath":
             return lambda *values: _as_mpmath(expr.func(*map(_as_sympy, values)))
         arguments = [sp.Dummy() for _ in expr.args]
         function = sp.lambdify(arguments, expr.func(*arguments), ["scipy", "numpy"])

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
 
+from .._operations import NAMED
 from .._reading import Reading
 from .._scope import NOISE
 from .._source import Source
@@ -12,28 +13,8 @@ from .._syntax import Node
 from ._export_names import ExportNames
 from ._meaning import LOGICAL
 
-_SAME = "sin cos tan asin acos atan atan2 sinh cosh tanh exp ln log10 sqrt abs sign erf erfc lgamma"
-_BUILT_IN = {name: name for name in _SAME.split()} | {"log": "ln", "step": "heav", "floor": "flr"}
-# The functions that XPP lacks, in terms of those that it has.
-_LACKING = """
-asinh(u) = where(abs(u) < 1e-4, u - u^3/6, sign(u)*log(abs(u) + sqrt(u^2 + 1)))
-acosh(u) = log(u + sqrt(u^2 - 1))
-atanh(u) = where(abs(u) < 1e-4, u + u^3/3, log((1 + u)/(1 - u))/2)
-sec(u) = 1/cos(u); csc(u) = 1/sin(u); cot(u) = 1/tan(u)
-sech(u) = 1/cosh(u); csch(u) = 1/sinh(u); coth(u) = 1/tanh(u)
-ceil(u) = -floor(-u); mod(u, v) = u - v*floor(u/v)
-gamma(u) = exp(lgamma(u))*where(u > 0, 1, sign(sin(acos(-1)*u))); factorial(u) = gamma(u + 1)
-poisson(k, u) = where(k < 0, 0, where(u == 0, k == 0,
-    sign(u)^k*exp(k*log(abs(u)) - u - lgamma(k + 1))))
-poisson_tail(k, u) = 1 - sum(poisson(j, u), j, 0, k - 1)
-"""
 _TIGHTNESS = {"sum": 0, "negative": 0, "product": 1, "power": 2}
 _ATOM = 3
-
-
-@cache
-def _lacking() -> dict[str, Statement]:
-    return {statement.name: statement for statement in parse(Source(_LACKING, "functions"))}
 
 
 @dataclass(frozen=True)
@@ -190,24 +171,23 @@ class Formulas:
         return self._named_call(node, parts)
 
     def _named_call(self, node: Node, parts: list[str]) -> str:
-        name = node.text
-        if name.startswith("ar") and name not in self._scope.states:
-            name = "a" + name.removeprefix("arc" if name != "arcosh" else "ar").removeprefix("ar")
-        last = node.children[-1]
-        positive = float(last.text) > 0 if last.kind == "number" else False
-        if (name == "mod" and positive) or (name in ("besselj", "bessely") and parts[0].isdigit()):
-            return f"{name}({','.join(parts)})"
-        if name in _BUILT_IN:
-            return f"{_BUILT_IN[name]}({','.join(parts)})"
-        if name in _lacking():
-            if name not in self._helpers:
-                self._helpers[name] = self._names.fresh(name)
-                self.lines.append(self.function(self._helpers[name], _lacking()[name], own=False))
-            return f"{self._helpers[name]}({','.join(parts)})"
-        if name in self._scope.states and parts == ["t"]:
+        """XPP's own function if it has one, or else a function that the file defines for it."""
+        name, given, last = node.text, ",".join(parts), node.children[-1]
+        entry = NAMED.get((name, len(parts)))
+        written = "heav" if name == "step" else entry.xpp if entry else ""
+        if not written and name in self._scope.states and parts == ["t"]:
             return self._names(name)
-        order = " of this order" if name in ("besselj", "bessely") else ""
-        raise self._scope.source.error(node.span, f"XPP cannot compute {name}{order}.")
+        if name == "mod" and last.kind == "number" and float(last.text) > 0:
+            written = name  # XPP's differs from ours only for a negative divisor.
+        odd_order = written.startswith("bessel") and not parts[0].isdigit()
+        if odd_order or not written:
+            message = f"XPP cannot compute {name}{' of this order' * odd_order}."
+            raise self._scope.source.error(node.span, message)
+        if "=" in written and written not in self._helpers:
+            self._helpers[written] = self._names.fresh(name)
+            [definition] = parse(Source(written, name))
+            self.lines.append(self.function(self._helpers[written], definition, own=False))
+        return f"{self._helpers.get(written, written)}({given})"
 
     def _sum(self, node: Node, at: Context) -> str:
         """The term is a function of the counter, since an inner sum would overwrite XPP's i'."""

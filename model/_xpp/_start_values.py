@@ -7,19 +7,17 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from .. import _limits
+from .._operations import NAMED
 from .._syntax import Node
 
 TINY = "2.23e-15"  # What XPP divides by in place of zero.
 
-_SAME = "exp log log10 sqrt sin cos tan sinh cosh tanh abs sign floor ceil mod"
 _FUNCTIONS: dict[str, Callable[..., float]] = {
-    **{name: getattr(np, name) for name in _SAME.split()},
-    **{"a" + name: getattr(np, "arc" + name) for name in ("sin", "cos", "tan", "tan2")},
     "step": lambda x: x >= 0,
     "min": min,
     "max": max,
-    "erf": math.erf,
-    "erfc": math.erfc,
+    "sqrt": np.sqrt,
+    "log10": np.log10,
     "<": operator.lt,
     "<=": operator.le,
     ">": operator.gt,
@@ -75,4 +73,6 @@ class StartValues:
             names, body = self.functions[node.text]
             return self._value(body, dict(zip(names, parts, strict=True)))
         function = _FUNCTIONS.get(node.text or node.kind) if node.text != "sum" else None
+        if function is None and (entry := NAMED.get((node.text, len(parts)))):
+            function = entry.implementation("numpy")
         return math.nan if function is None else float(function(*parts))

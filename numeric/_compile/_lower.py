@@ -12,13 +12,13 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import jax.scipy.special as jsp
+import numpy as np
 import sympy as sp
 from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
 
 from ...model import InputError
-from ...model._internals import Exprel, Poisson, PoissonTail, Sinc
-from . import _special
+from ...model._internals import entry_of, slope
 
 Primitives = Mapping[Any, Callable[..., Any]]
 Values = Mapping[sp.Symbol, Any]
@@ -28,50 +28,15 @@ def _fold(function: Callable[[Any, Any], Any]) -> Callable[..., Any]:
     return lambda *arguments: reduce(function, arguments)
 
 
-def _reciprocal(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    return lambda x: 1 / function(x)
-
-
-_SAME_NAME = "exp log sin cos tan sinh cosh tanh asin acos atan atan2 asinh acosh atanh sign floor"
+# All that is not in the table of functions.
 _FUNCTIONS: Primitives = {
-    **{getattr(sp, name): getattr(jnp, name) for name in _SAME_NAME.split()},
     sp.Add: _fold(operator.add),
-    sp.Abs: jnp.abs,
-    sp.ceiling: jnp.ceil,
-    sp.Mod: jnp.mod,
     # Selected, not multiplied by a mask, so that an infinite slope on the other side stays out.
     sp.Max: _fold(lambda a, b: jnp.where((a < b) | jnp.isnan(b), b, a)),
     sp.Min: _fold(lambda a, b: jnp.where((a > b) | jnp.isnan(b), b, a)),
-    sp.Heaviside: lambda x, at_zero=0.5: jnp.heaviside(x, at_zero),
     sp.DiracDelta: lambda x, *_: jnp.zeros_like(x),
     sp.re: jnp.real,
     sp.im: jnp.imag,
-    sp.cot: _reciprocal(jnp.tan),
-    sp.sec: _reciprocal(jnp.cos),
-    sp.csc: _reciprocal(jnp.sin),
-    sp.coth: _reciprocal(jnp.tanh),
-    sp.sech: _reciprocal(jnp.cosh),
-    sp.csch: _reciprocal(jnp.sinh),
-    sp.acot: lambda x: jnp.atan(jnp.reciprocal(x)),
-    sp.asec: lambda x: jnp.acos(jnp.reciprocal(x)),
-    sp.acsc: lambda x: jnp.asin(jnp.reciprocal(x)),
-    sp.acoth: lambda x: jnp.atanh(jnp.reciprocal(x)),
-    sp.asech: lambda x: jnp.acosh(jnp.reciprocal(x)),
-    sp.acsch: lambda x: jnp.asinh(jnp.reciprocal(x)),
-    sp.erf: jsp.erf,
-    sp.erfc: jsp.erfc,
-    sp.gamma: jsp.gamma,
-    sp.loggamma: jsp.gammaln,
-    sp.factorial: lambda x: jsp.gamma(x + 1),
-    sp.polygamma: lambda k, x: jsp.polygamma(int(k), x),
-    sp.LambertW: lambda x, branch=0: _special.lambert_w(int(branch), x),
-    sp.besselj: lambda order, x: _special.bessel("jv", order, x),
-    sp.bessely: lambda order, x: _special.bessel("yv", order, x),
-    sp.besseli: lambda order, x: _special.bessel("iv", order, x),
-    Poisson: _special.poisson,
-    PoissonTail: _special.poisson_tail,
-    Exprel: lambda k, x: _special.exprel(int(k), x),
-    Sinc: lambda k, x: _special.sinc(int(k), x),
     sp.StrictLessThan: jnp.less,
     sp.LessThan: jnp.less_equal,
     sp.StrictGreaterThan: jnp.greater,
@@ -124,9 +89,41 @@ class _Walk:
             return self.piecewise(node)
         if isinstance(node, sp.Sum):
             return self.sum(node.function, node.limits)
-        if node.func not in self.functions:
-            raise InputError(f"the function {node.func.__name__} cannot be simulated.")
-        return self.functions[node.func](*map(self, node.args))
+        if node.func in self.functions:
+            return self.functions[node.func](*map(self, node.args))
+        return self.call(node)
+
+    def call(self, node: Any) -> Any:
+        """A function of the table: JAX's own, or else SciPy's, or else its expansion."""
+        entry = entry_of(node)
+        if entry and entry.jax:
+            return entry.implementation("jax")(*map(self, node.args))
+        if entry and entry.numpy:
+            return self.hosted(node, entry.implementation("numpy"))
+        if entry and entry.expansion:
+            return self(entry.expansion(*node.args))
+        raise InputError(f"the function {node.func.__name__} cannot be simulated.")
+
+    def hosted(self, node: Any, function: Callable[..., Any]) -> Any:
+        """A NumPy function, called from compiled code, with the table's derivatives."""
+        moving = {i: sp.Dummy(real=True) for i, x in enumerate(node.args) if not x.is_Number}
+        generic = node.func(*(moving.get(i, x) for i, x in enumerate(node.args)), evaluate=False)
+
+        def walk(values: Sequence[Array]) -> _Walk:
+            return _Walk(dict(zip(moving.values(), values, strict=True)), self.functions)
+
+        @jax.custom_jvp
+        def value(*values: Array) -> Array:
+            return _on_host(function, *map(walk(values), generic.args))
+
+        def derivative(values: Any, changes: Any) -> tuple[Array, Array]:
+            at, result = walk(values), value(*values)
+            pairs = zip(moving, changes, strict=True)
+            terms = [at(slope(generic, i)) * d for i, d in pairs if not isinstance(d, SymbolicZero)]
+            return result, sum(terms, jnp.zeros_like(result))
+
+        value.defjvp(derivative, symbolic_zeros=True)
+        return value(*(jnp.asarray(self(node.args[i]), float) for i in moving))
 
     def product(self, factors: Sequence[Any]) -> Any:
         above, below = [], []
@@ -143,7 +140,7 @@ class _Walk:
     def logistic_exponent(self, base: Any) -> sp.Expr | None:
         """u, if the base is 1 + exp(u): the slope of its reciprocal is inf/inf when u is large."""
         one, rest = base.as_coeff_Add()
-        own_exp = self.functions[sp.exp] is _FUNCTIONS[sp.exp]
+        own_exp = sp.exp not in self.functions
         return rest.exp if own_exp and one == 1 and isinstance(rest, sp.exp) else None
 
     def power(self, base: Any, exponent: Any) -> Any:
@@ -186,6 +183,20 @@ class _Walk:
         indices = int(first) + jnp.arange(count, dtype=float).reshape((count,) + (1,) * rank)
         terms = _Walk({**self.values, index: indices}, self.functions).sum(term, inner)
         return jnp.broadcast_arrays(terms, indices)[0].sum(axis=0)
+
+
+def _on_host(function: Callable[..., np.ndarray], *arguments: Any) -> Array:
+    # A callback may run in a thread that is not in 64-bit mode, so doubles travel as word pairs.
+    def call(*words: Any) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            result = function(*(np.ascontiguousarray(w).view(np.float64) for w in words))
+        return np.ascontiguousarray(result, float).view(np.uint32)
+
+    doubles = [a.astype(float) for a in jnp.broadcast_arrays(*arguments)]
+    words = [lax.bitcast_convert_type(a, jnp.uint32) for a in doubles]
+    shape = jax.ShapeDtypeStruct(words[0].shape, jnp.uint32)
+    result = jax.pure_callback(call, shape, *words, vmap_method="broadcast_all")
+    return lax.bitcast_convert_type(result, jnp.float64)
 
 
 def _divides(factor: Any) -> bool:

@@ -1,18 +1,15 @@
 """Special functions in terms of elementary ones and integrals, for targets that lack them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import sympy as sp
 
-from ...model._internals import Exprel, Sinc
-from .._formulas._operators import Quadrature
+_MOST_TERMS = 200  # A longer sum is of no use to elimination, and slows it down.
 
 
 def _integral(integrand: Callable[[sp.Symbol], sp.Expr], a: sp.Expr, b: sp.Expr) -> sp.Expr:
     s = sp.Dummy("s", real=True)
-    return Quadrature(sp.Lambda(s, integrand(s)), sp.Tuple(), a, b)
+    return sp.Integral(integrand(s), (s, a, b))
 
 
 def _ray(x: sp.Expr, origin: sp.Expr, turns: sp.Rational, part: Callable[..., sp.Expr]) -> sp.Expr:
@@ -39,12 +36,12 @@ def _oscillating(x: sp.Expr, part: Callable[..., sp.Expr]) -> sp.Expr:
     return _ray(x, saddle, sp.Rational(1, 6), part) - _ray(x, saddle, sp.Rational(-7, 12), part)
 
 
-def _airy_ai(x: sp.Expr) -> sp.Expr:
+def airy_ai(x: sp.Expr) -> sp.Expr:
     decaying = _ray(x, sp.I * sp.sqrt(sp.Rational(1, 16) + x), sp.Rational(1, 8), sp.cos)
     return sp.Piecewise((decaying, x > 0), (_oscillating(x, sp.cos), True))
 
 
-def _airy_bi(x: sp.Expr) -> sp.Expr:
+def airy_bi(x: sp.Expr) -> sp.Expr:
     peak = sp.sqrt(x)
     growing = sum(
         _integral(lambda s: sp.exp(x * s - s**3 / 3) / sp.pi, a, b)
@@ -63,7 +60,15 @@ def _bessel(order: sp.Expr, x: sp.Expr, wave: Callable[..., sp.Expr]) -> sp.Expr
     return (x / 2) ** order / (sp.sqrt(sp.pi) * sp.gamma(order + sp.S.Half)) * mean
 
 
-def _bessel_y(order: sp.Expr, x: sp.Expr) -> sp.Expr:
+def bessel_j(order: sp.Expr, x: sp.Expr) -> sp.Expr:
+    return _bessel(order, x, sp.cos)
+
+
+def bessel_i(order: sp.Expr, x: sp.Expr) -> sp.Expr:
+    return _bessel(order, x, sp.cosh)
+
+
+def bessel_y(order: sp.Expr, x: sp.Expr) -> sp.Expr:
     def tail(s: sp.Symbol) -> sp.Expr:
         decay = x * sp.sinh(s)
         return sp.exp(order * s - decay) + sp.cos(sp.pi * order) * sp.exp(-order * s - decay)
@@ -72,56 +77,43 @@ def _bessel_y(order: sp.Expr, x: sp.Expr) -> sp.Expr:
     return (wave - _integral(tail, sp.S.Zero, sp.asinh(400 / x))) / sp.pi
 
 
-def _removable(function: type[sp.Function]) -> Callable[..., sp.Expr]:
+def quotient(numerator: Callable[[sp.Expr], sp.Expr], k: sp.Expr, x: sp.Expr) -> sp.Expr:
+    """The k-th derivative of numerator(x)/x."""
+    u = sp.Dummy("u")
+    return sp.diff(numerator(u) / u, u, k).xreplace({u: x})
+
+
+def removable(family: type[sp.Function], k: sp.Expr, x: sp.Expr) -> sp.Expr:
     """The Taylor polynomial near 0, where the quotient cancels, and the quotient elsewhere."""
-
-    def written(k: sp.Expr, x: sp.Expr) -> sp.Expr:
-        near = sp.Add(
-            *(sp.Float(function(k + j, 0) / sp.factorial(j), 17) * x**j for j in range(24))
-        )
-        small = sp.Abs(x, evaluate=False) < 2
-        return sp.Piecewise((near, small), (function(k, x).rewrite(sp.exp, deep=False), True))
-
-    return written
+    near = sp.Add(*(sp.Float(family(k + j, 0) / sp.factorial(j), 17) * x**j for j in range(24)))
+    small = sp.Abs(x, evaluate=False) < 2
+    return sp.Piecewise((near, small), (family(k, x).rewrite(sp.exp, deep=False), True))
 
 
-def _poisson(k: sp.Expr, x: sp.Expr) -> sp.Expr:
+def poisson_term(k: sp.Expr, x: sp.Expr) -> sp.Expr | None:
+    return sp.exp(-x) * x**k / sp.factorial(k) if k.is_Integer and k < _MOST_TERMS else None
+
+
+def poisson_terms(k: sp.Expr, x: sp.Expr) -> sp.Expr | None:
+    if not (k.is_Integer and k < _MOST_TERMS):
+        return None
+    return 1 - sp.exp(-x) * sp.Add(*(x**j / sp.factorial(j) for j in range(k)))
+
+
+def poisson(k: sp.Expr, x: sp.Expr) -> sp.Expr:
     positive = sp.exp(k * sp.log(x) - x - sp.loggamma(k + 1, evaluate=False))
     return sp.Piecewise((0, k < 0), (sp.exp(-x), sp.Eq(k, 0)), (positive, True))
 
 
-def _poisson_tail(k: sp.Expr, x: sp.Expr) -> sp.Expr:
+def poisson_tail(k: sp.Expr, x: sp.Expr) -> sp.Expr:
     mode = sp.Min(x, k - 1)
-    parts = (_integral(lambda s: _poisson(k - 1, s), a, b) for a, b in ((0, mode), (mode, x)))
+    parts = (_integral(lambda s: poisson(k - 1, s), a, b) for a, b in ((0, mode), (mode, x)))
     return sp.Piecewise((1, k <= 0), (sp.Add(*parts), True))
 
 
-def _polygamma(k: sp.Expr, x: sp.Expr) -> sp.Expr:
+def polygamma(k: sp.Expr, x: sp.Expr) -> sp.Expr:
     """Twenty steps of the recurrence, then Stirling's series; for x above -10."""
     u = sp.Dummy(positive=True)
     tail = sum(sp.bernoulli(2 * j) / (2 * j * (u + 20) ** (2 * j)) for j in range(1, 8))
     digamma = sp.log(u + 20) - 1 / (2 * u + 40) - tail - sum(1 / (u + j) for j in range(20))
     return sp.diff(digamma, u, k).xreplace({u: x})
-
-
-REPLACEMENTS: dict[str, Callable[..., sp.Expr]] = {
-    "airyai": _airy_ai,
-    "airybi": _airy_bi,
-    "besselj": lambda order, x: _bessel(order, x, sp.cos),
-    "besseli": lambda order, x: _bessel(order, x, sp.cosh),
-    "bessely": _bessel_y,
-    "Exprel": _removable(Exprel),
-    "Sinc": _removable(Sinc),
-    "Poisson": _poisson,
-    "PoissonTail": _poisson_tail,
-    "polygamma": _polygamma,
-    "cot": lambda x: sp.cos(x) / sp.sin(x),
-    "sec": lambda x: 1 / sp.cos(x),
-    "csc": lambda x: 1 / sp.sin(x),
-    "coth": lambda x: 1 / sp.tanh(x),
-    "sech": lambda x: 1 / sp.cosh(x),
-    "csch": lambda x: 1 / sp.sinh(x),
-    "acot": lambda x: sp.atan(1 / x),
-    "acoth": lambda x: sp.atanh(1 / x),
-    "Heaviside": lambda x, at_zero: sp.Piecewise((0, x < 0), (at_zero, sp.Eq(x, 0)), (1, True)),
-}

@@ -1,0 +1,1 @@
+"""The mathematical functions: one table, and the implementations that it names."""

@@ -1,0 +1,102 @@
+"""The functions that JAX lacks, with their derivatives. Generated code copies them as text."""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as np
+from jax.scipy import special
+
+_SERIES_TERMS = 20  # enough for full precision where |x| < 1
+
+
+def _horner(coefficients: Any, x: Any) -> Any:
+    total: Any = 0.0
+    for coefficient in coefficients[::-1]:
+        total = coefficient + total * x
+    return total
+
+
+def _with_slope(value: Any, slope: Any, x: Any) -> Any:
+    """value(x), whose derivative is slope(x, value(x))."""
+    function = jax.custom_jvp(value)
+    function.defjvps(lambda change, result, at: slope(at, result) * change)
+    return function(np.asarray(x, dtype=float))
+
+
+@jax.custom_jvp
+def _poisson(k: Any, x: Any) -> Any:
+    """P(X = k) for a Poisson variable of mean x, continued to negative x."""
+    order = np.maximum(k, 0.0)
+    size = np.exp(special.xlogy(order, np.abs(x)) - x - special.gammaln(order + 1))
+    return np.where(k < 0, 0.0, np.where((x < 0) & (order % 2 == 1), -size, size))
+
+
+_poisson.defjvps(None, lambda change, value, k, x: (_poisson(k - 1, x) - value) * change)
+
+
+@jax.custom_jvp
+def _poisson_tail(k: Any, x: Any) -> Any:
+    """P(X >= k), continued to x > -1 so that a state at zero can be nudged either way."""
+    order = np.maximum(k, 1.0)
+    series: Any = 1.0
+    for j in range(_SERIES_TERMS, 0, -1):
+        series = 1 + series * x / (order + j)
+    continued = np.where(x > -1, _poisson(order, x) * series, np.nan)
+    return np.where(k <= 0, 1.0, np.where(x < 0, continued, special.gammainc(order, np.abs(x))))
+
+
+_poisson_tail.defjvps(None, lambda change, _, k, x: _poisson(k - 1, x) * change)
+
+
+def _exprel(k: Any, x: Any) -> Any:
+    """The k-th derivative of (exp(x) - 1)/x."""
+
+    def value(x: Any) -> Any:
+        if k == 0:
+            return np.where(x == 0, 1.0, np.expm1(x) / x)
+        terms = [1 / (math.factorial(j) * (j + k + 1)) for j in range(_SERIES_TERMS)]
+        return np.where(np.abs(x) < 1, _horner(terms, x), (np.exp(x) - k * _exprel(k - 1, x)) / x)
+
+    return _with_slope(value, lambda x, _: _exprel(k + 1, x), x)
+
+
+def _sinc(k: Any, x: Any) -> Any:
+    """The k-th derivative of sin(x)/x."""
+
+    def value(x: Any) -> Any:
+        if k == 0:
+            return np.where(x == 0, 1.0, np.sin(x) / x)
+        signs = [(1, 0, -1, 0)[(int(k) + j) % 4] for j in range(_SERIES_TERMS)]
+        terms = [signs[j] / (math.factorial(j) * (j + k + 1)) for j in range(_SERIES_TERMS)]
+        wave = signs[0] * np.sin(x) + signs[3] * np.cos(x)
+        return np.where(np.abs(x) < 1, _horner(terms, x), (wave - k * _sinc(k - 1, x)) / x)
+
+    return _with_slope(value, lambda x, _: _sinc(k + 1, x), x)
+
+
+def _lambert_w(z: Any, branch: Any = 0) -> Any:
+    """Real Lambert W: its series at the branch point, and elsewhere Halley's method."""
+
+    def value(z: Any) -> Any:
+        gap, rounding = 1 + math.e * z, np.finfo(z.dtype).eps
+        gap = np.where(gap > rounding / 4, gap, np.where(gap > -4 * rounding, 0.0, np.nan))
+        q = np.sqrt(2 * gap) * (-1 if branch else 1)
+        series = _horner([-1, 1, -1 / 3, 11 / 72, -43 / 540, 769 / 17280, -221 / 8505], q)
+        if branch:
+            far = np.log(-z) - np.log(-np.log(-z))
+        else:
+            far = np.log1p(z) * (1 - np.log1p(np.log1p(z)) / (2 + np.log1p(z)))
+
+        def halley(_: Any, w: Any) -> Any:
+            miss = w - z * np.exp(-w)
+            return w - miss / (w + 1 - (w + 2) * miss / (2 * w + 2))
+
+        refined = jax.lax.fori_loop(0, 5, halley, np.where(gap < 0.3, series, far))
+        return np.where(gap >= 2e-5, np.where(z == 0, -np.inf if branch else 0.0, refined), series)
+
+    return _with_slope(value, lambda _, w: np.exp(-w) / (1 + w), z)
+
+
+def _polygamma(k: Any, x: Any) -> Any:
+    return special.polygamma(int(k), x)

@@ -1,0 +1,212 @@
+"""Every function that models and laws may hold, one entry each. `Entry` explains the fields."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import mpmath
+import sympy as sp
+
+from .. import _limits
+from . import _expansions as expansions
+from ._entry import Entry, OwnFunction, Refusal
+
+ENTRIES: list[Entry] = []
+_BY_CLASS: dict[tuple[type, int], Entry] = {}
+
+
+def entry_of(call: sp.Basic) -> Entry | None:
+    """The entry that covers an expression's outermost function, if any does."""
+    entry = _BY_CLASS.get((type(call), len(call.args)))
+    return entry if entry and (entry.applies is None or entry.applies(*call.args)) else None
+
+
+def slope(call: sp.Expr, place: int) -> sp.Expr:
+    """A function's derivative by the argument at a place, counted from 0."""
+    entry = entry_of(call)
+    return entry.slopes[place](*call.args) if entry and entry.slopes else call.fdiff(place + 1)
+
+
+def _add(kind: Any, names: str = "", arity: int = 1, **fields: Any) -> Any:
+    """Enter a function, and return its class. Given a name for `kind`, the class is made here."""
+    if own := isinstance(kind, str):
+        kind = type(kind, (OwnFunction,), {"nargs": arity, "__module__": __name__})
+        globals()[kind.__name__] = kind  # Where pickle looks for it.
+    entry = Entry(kind, names, arity, **fields)
+    if own:
+        kind.entry = entry
+    ENTRIES.append(entry)
+    _BY_CLASS[kind, arity] = entry
+    return kind
+
+
+def _flat(*_: sp.Expr) -> sp.Expr:
+    """The slope by a whole number, which is constant wherever it is smooth."""
+    return sp.S.Zero
+
+
+def _has_whole_order(k: sp.Expr, *_: sp.Expr) -> bool:
+    return bool(k.is_Number and float(k).is_integer() and k >= 0)
+
+
+def _limited(function: Callable[..., sp.Expr]) -> Callable[..., sp.Expr]:
+    """SymPy works these out exactly at rational numbers, which can take without end."""
+
+    def read(*args: sp.Expr) -> sp.Expr:
+        if all(x.is_Rational for x in args) and max(map(abs, args)) > _limits.EXPONENT:
+            raise Refusal(f"the limit on a number in this function is {_limits.EXPONENT}.")
+        return function(*args)
+
+    return read
+
+
+def _count(k: sp.Expr) -> sp.Expr:
+    if k.is_number and not (k.is_Integer and abs(k) <= _limits.TERMS):
+        raise Refusal(f"the count must be a whole number up to {_limits.TERMS:,}.")
+    return k
+
+
+def _real_branch(x: sp.Expr, branch: sp.Expr) -> sp.Expr:
+    if branch not in (0, -1):
+        raise Refusal("the real branches of lambertw are 0 and -1.")
+    return sp.LambertW(x, branch)
+
+
+def _lambert_w(z: Any, branch: Any = 0) -> Any:
+    at_branch_point = abs(1 + mpmath.e * z) < 16 * mpmath.mp.eps
+    return mpmath.mpf(-1) if at_branch_point else mpmath.lambertw(z, int(branch))
+
+
+def _poisson(k: Any, x: Any) -> Any:
+    return mpmath.mpf(0) if k < 0 else mpmath.exp(-x) * x**k / mpmath.factorial(k)
+
+
+def _exprel(k: Any, x: Any) -> Any:
+    return mpmath.hyp1f1(k + 1, k + 2, x) / (k + 1)
+
+
+def _julia(name: str, arity: int = 1) -> str:
+    return f"_real(SpecialFunctions.{name}{', {}' * arity})"
+
+
+def _elementary(kind: Any, names: str, numpy: str = "", **fields: Any) -> None:
+    """A function that every target has, by default under its first name."""
+    name = names.split()[0]
+    numpy = f"np.{numpy or name}"
+    defaults = {"mpmath": getattr(mpmath, name, None), "numpy": numpy, "jax": numpy, "xpp": name}
+    _add(kind, names, always=True, **(defaults | fields))
+
+
+# fmt: off
+_elementary(sp.exp, "exp")
+_elementary(sp.log, "log ln", julia="_log({})", xpp="ln")
+for _name in ("sin", "cos", "tan"):
+    _elementary(getattr(sp, _name), _name, julia=f"_periodic({_name}, {{}})")
+    _elementary(getattr(sp, f"{_name}h"), f"{_name}h")
+_elementary(sp.asin, "asin arcsin", "arcsin", julia="_real(asin, {})")
+_elementary(sp.acos, "acos arccos", "arccos", julia="_real(acos, {})")
+_elementary(sp.atan, "atan arctan", "arctan")
+_elementary(sp.atan2, "atan2", "arctan2", arity=2, julia="atan({}, {})")
+_elementary(sp.asinh, "asinh arcsinh arsinh", "arcsinh",
+    xpp="f(u) = where(abs(u) < 1e-4, u - u^3/6, sign(u)*log(abs(u) + sqrt(u^2 + 1)))")
+_elementary(sp.acosh, "acosh arccosh arcosh", "arccosh", julia="_real(acosh, {})",
+    xpp="f(u) = log(u + sqrt(u^2 - 1))")
+_elementary(sp.atanh, "atanh arctanh artanh", "arctanh", julia="_real(atanh, {})",
+    xpp="f(u) = where(abs(u) < 1e-4, u + u^3/3, log((1 + u)/(1 - u))/2)")
+_elementary(sp.Abs, "abs", mpmath=abs, c="fabs({})")
+_elementary(sp.sign, "sign", c="nc_sign({})")
+_elementary(sp.floor, "floor", xpp="flr")
+_elementary(sp.ceiling, "ceil", xpp="f(u) = -floor(-u)")
+_elementary(sp.Mod, "mod", arity=2, mpmath=lambda a, b: a % b, c="nc_mod({}, {})",
+    julia="mod({}, {})", xpp="f(u, v) = u - v*floor(u/v)")
+
+_u = sp.Dummy()
+_RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan"}
+for _name, _of in [(a + h, b + h) for a, b in _RECIPROCALS.items() for h in ("", "h")]:
+    _reciprocal = sp.Lambda(_u, 1 / getattr(sp, _of)(_u))
+    _add(getattr(sp, _name), _name, always=True, read=_reciprocal, expansion=_reciprocal,
+        xpp=f"f(u) = 1/{_of}(u)")
+    _add(getattr(sp, f"a{_name}"), expansion=sp.Lambda(_u, getattr(sp, f"a{_of}")(1 / _u)))
+_add(None, "sqrt", always=True, read=sp.sqrt, xpp="sqrt")
+_add(None, "log10", always=True, read=lambda x: sp.log(x) / sp.log(10), xpp="log10")
+_add(sp.Heaviside, arity=2, expansion=lambda x, at_zero: sp.Piecewise(
+    (0, x < 0), (at_zero, sp.Eq(x, 0)), (1, True)))
+
+for _name in ("erf", "erfc"):
+    _add(getattr(sp, _name), _name, always=True, mpmath=getattr(mpmath, _name), xpp=_name,
+        numpy=f"special.{_name}", jax=f"special.{_name}", julia=_julia(_name))
+_add(sp.gamma, "gamma", always=True, read=_limited(sp.gamma), mpmath=mpmath.gamma,
+    numpy="special.gamma", jax="special.gamma", julia=_julia("gamma"),
+    xpp="f(u) = exp(lgamma(u))*where(u > 0, 1, sign(sin(acos(-1)*u)))")
+_add(sp.loggamma, "lgamma", always=True, read=_limited(sp.loggamma), mpmath=mpmath.loggamma,
+    numpy="special.gammaln", jax="special.gammaln", julia=_julia("loggamma"), xpp="lgamma")
+_add(sp.factorial, "factorial", always=True, read=_limited(lambda x: sp.gamma(x + 1)),
+    expansion=lambda x: sp.gamma(x + 1, evaluate=False), xpp="f(u) = gamma(u + 1)")
+_POLYGAMMA: dict[str, Any] = {
+    "arity": 2, "applies": _has_whole_order, "mpmath": lambda k, x: mpmath.psi(int(k), x),
+    "numpy": "special.polygamma", "jax": "_polygamma", "expansion": expansions.polygamma,
+    "julia": "_real(SpecialFunctions.polygamma, Int({}), {})",
+}
+_add(sp.polygamma, **_POLYGAMMA)
+
+_LAMBERT: dict[str, Any] = {
+    "always": True, "mpmath": _lambert_w, "numpy": "_lambert_w", "jax": "_lambert_w",
+    "slopes": (lambda *args: sp.exp(-sp.LambertW(*args)) / (1 + sp.LambertW(*args)), _flat),
+}
+_add(sp.LambertW, "lambertw", c="nc_lambert_w({}, 0)", julia="_lambert_w({}, 0)", **_LAMBERT)
+_add(sp.LambertW, "lambertw", 2, read=_real_branch, applies=lambda _, k: k in (0, -1),
+    c="nc_lambert_w({}, {})", julia="_lambert_w({}, {})", **_LAMBERT)
+
+
+def _bessel(letter: str, signs: tuple[int, int], **fields: Any) -> None:
+    """Twice the derivative is a sum, with these signs, of the orders below and above."""
+    kind = getattr(sp, name := f"bessel{letter}")
+    _add(kind, name, 2, mpmath=getattr(mpmath, name), numpy=f"special.{letter}v",
+        slopes=(_flat, lambda n, x: (signs[0] * kind(n - 1, x) + signs[1] * kind(n + 1, x)) / 2),
+        julia=_julia(name, 2), **fields)
+
+
+_bessel("j", (1, -1), always=True, expansion=expansions.bessel_j, xpp="besselj")
+_bessel("y", (1, -1), always=True, expansion=expansions.bessel_y, xpp="bessely")
+_bessel("i", (1, 1), always=True, expansion=expansions.bessel_i)
+
+for _name, _expansion in {"airyai": expansions.airy_ai, "airybi": expansions.airy_bi}.items():
+    _add(getattr(sp, _name), mpmath=getattr(mpmath, _name), numpy=f"_{_name}",
+        julia=_julia(_name), expansion=_expansion)
+
+# P(X = k) and P(X >= k) for a Poisson variable X of mean x.
+Poisson = _add("Poisson", "poisson", 2, always=True, read=lambda k, x: Poisson(_count(k), x),
+    latex=r"\operatorname{Pois}_{%s}\left(%s\right)",
+    exact=lambda k, x: sp.S.Zero if k.is_negative else (
+        sp.Integer(int(k.is_zero)) if x.is_zero and k.is_Integer else None),
+    slopes=(_flat, lambda k, x: Poisson(k - 1, x) - Poisson(k, x)),
+    mpmath=_poisson, numpy="_poisson", jax="_poisson",
+    elementary=expansions.poisson_term, expansion=expansions.poisson,
+    xpp="f(k, u) = where(k < 0, 0, where(u == 0, k == 0, "
+        "sign(u)^k*exp(k*log(abs(u)) - u - lgamma(k + 1))))")
+PoissonTail = _add("PoissonTail", "poisson_tail", 2, always=True,
+    read=lambda k, x: PoissonTail(_count(k), x),
+    latex=r"\operatorname{PoisTail}_{%s}\left(%s\right)",
+    exact=lambda k, x: sp.S.One if k.is_nonpositive else (
+        sp.S.Zero if x.is_zero and k.is_positive else None),
+    slopes=(_flat, lambda k, x: Poisson(k - 1, x)),
+    mpmath=lambda k, x: _poisson(k, x) * mpmath.hyp1f1(1, k + 1, x) if k > 0 else mpmath.mpf(1),
+    numpy="_poisson_tail", jax="_poisson_tail",
+    elementary=expansions.poisson_terms, expansion=expansions.poisson_tail,
+    xpp="f(k, u) = 1 - sum(poisson(j, u), j, 0, k - 1)")
+
+# The k-th derivatives of (exp(x) - 1)/x and of sin(x)/x, which have a value at x = 0.
+Exprel = _add("Exprel", arity=2, latex=r"\operatorname{exprel}_{%s}\left(%s\right)",
+    exact=lambda k, x: 1 / (k + 1) if x.is_zero else None,
+    slopes=(_flat, lambda k, x: Exprel(k + 1, x)),
+    mpmath=_exprel, numpy="_exprel", jax="_exprel",
+    elementary=functools.partial(expansions.quotient, lambda u: sp.exp(u) - 1),
+    expansion=lambda k, x: expansions.removable(Exprel, k, x))
+Sinc = _add("Sinc", arity=2, latex=r"\operatorname{sinc}_{%s}\left(%s\right)",
+    exact=lambda k, x: sp.cos(k * sp.pi / 2) / (k + 1) if x.is_zero else None,
+    slopes=(_flat, lambda k, x: Sinc(k + 1, x)),
+    mpmath=lambda k, x: (mpmath.j ** int(k) * _exprel(k, mpmath.j * x)).real,
+    numpy="_sinc", jax="_sinc",
+    elementary=functools.partial(expansions.quotient, sp.sin),
+    expansion=lambda k, x: expansions.removable(Sinc, k, x))
+# fmt: on
