@@ -141,3 +141,5 @@ FUNCTIONS: dict[str, tuple[Callable[..., sp.Expr], int, int]] = {
     "min": (sp.Min, 2, 20),
     "max": (sp.Max, 2, 20),
 }
+# The functions that give way to a model's own value, state or argument of the same name.
+YIELDING = frozenset(name for (name, _), entry in NAMED.items() if not entry.always)

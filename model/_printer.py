@@ -10,7 +10,10 @@ from sympy.printing.str import StrPrinter
 
 from ._errors import InputError
 from ._functions._table import entry_of
+from ._operations import YIELDING
 from ._tokens import NAME
+
+_EXTREMES = {sp.Min: ["min"], sp.Max: ["max"]}
 
 
 def to_text(expr: sp.Basic, defined: Container[str] = ()) -> str:
@@ -48,13 +51,10 @@ class _TextPrinter(StrPrinter):
         if expr in (sp.true, sp.false):
             return "0 < 1" if expr else "1 < 0"
         entry = entry_of(expr)
-        name = (
-            entry.names.partition(" ")[0]
-            if entry
-            else {sp.Min: "min", sp.Max: "max"}.get(expr.func)
-        )
-        if not name:
+        names = entry.names.split() if entry else _EXTREMES.get(expr.func)
+        if not names:
             raise InputError(f"{expr} cannot be written in the model language.")
+        name = next((n for n in names if n not in YIELDING or n not in self._defined), names[0])
         return f"{name}({self.stringify(expr.args, ', ')})"
 
     def _print_Symbol(self, expr: sp.Symbol) -> str:

@@ -172,7 +172,8 @@ class Scope:
             self._check_arguments(node, count, count)
             arguments = tuple(self.value(child, local) for child in node.children)
             return self._expand(self.functions[name], arguments)
-        if name in operations.FUNCTIONS:
+        own = name in self.symbols or name in self.definitions or name in local
+        if name in operations.FUNCTIONS and not (own and name in operations.YIELDING):
             function, least, most = operations.FUNCTIONS[name]
             self._check_arguments(node, least, most)
             return function(*(self.value(child, local) for child in node.children))
@@ -182,7 +183,7 @@ class Scope:
         inside = [(child.kind, child.text) for child in node.children]
         if name in self.states and inside == [("name", self.index or "t")]:
             return self.symbols[name]
-        if name in self.symbols or name in self.definitions or name in local:
+        if own:
             message = f"{name!r} is not a function. Did you mean '{name}*(...)'?"
         else:
             hint = suggestion(name, [*self.functions, *operations.FUNCTIONS, *_FORMS])

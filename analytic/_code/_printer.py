@@ -143,7 +143,8 @@ class LawPrinter(CodePrinter):
         return self._print_not_supported(call)
 
     def _print_not_supported(self, expr: sp.Basic) -> str:
-        name = type(expr).__name__
+        entry = entry_of(expr)
+        name = (entry and entry.names.partition(" ")[0]) or type(expr).__name__
         raise DerivationError(f"There is no generated code in {self.language} for {name}.")
 
     def _print_Pow(self, expr: sp.Pow, rational: bool = False) -> str:

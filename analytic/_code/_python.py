@@ -31,7 +31,7 @@ class NumPyPrinter(LawPrinter):
     # The last are the built-in names that the kernels use, and that the function could hide.
     reserved = frozenset(keyword.kwlist) | {
         *("np", "jnp", "jax", "special", "math", "Any"),
-        *("float", "int", "range", "sum", "min", "zip", "tuple"),
+        *("float", "int", "range", "sum", "min", "zip", "tuple", "enumerate"),
     }
     constants: ClassVar = {
         "pi": "np.pi",
@@ -63,7 +63,9 @@ class NumPyPrinter(LawPrinter):
 
     def template(self, entry: Entry) -> str:
         name = getattr(entry, self.target)
-        return name and f"{name}({', '.join(['{}'] * entry.arity)})"
+        return (
+            f"{name}({', '.join(['{}'] * entry.arity)})" if name and isinstance(name, str) else ""
+        )
 
     def _print_Not(self, expr: sp.Not) -> str:
         return f"np.logical_not({self._print(expr.args[0])})"

@@ -17,10 +17,12 @@ import numpy as np
 import sympy as sp
 
 from ...model import DerivationError
-from ...model._internals import entry_of
+from ...model._internals import entry_of, working_digits
 
 Expressions: TypeAlias = sp.Basic | Iterable[sp.Basic]
 
+_DIGITS = 20  # for a result that is rounded to a double
+_LARGEST_WHOLE = 1000  # At larger whole numbers, SymPy's exact values can take without end.
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "Add": operator.add,
     "Mul": operator.mul,
@@ -92,6 +94,9 @@ def _numpy_function(
     exprs: tuple[sp.Basic, ...], symbols: tuple[sp.Symbol, ...]
 ) -> Callable[..., np.ndarray]:
     program = _Program(exprs, symbols, "numpy")
+    if any(constant is sp.I for _, constant in program.constants):
+        each = [_in_doubles(mpmath_function(expr, symbols)) for expr in exprs]
+        return lambda *values: np.array([function(*values) for function in each])
     template: list[Any] = [None] * program.size
     for slot, constant in program.constants:
         template[slot] = _as_float(constant)
@@ -153,6 +158,16 @@ def _mpmath_function(
     return evaluate
 
 
+def _in_doubles(precise: Callable[..., Any]) -> Callable[..., np.ndarray]:
+    """A function of mpmath's numbers, applied to real arrays one point at a time."""
+
+    def double(*values: float) -> float:
+        with working_digits(_DIGITS):
+            return float(_real_part(precise(*map(mpmath.mpf, values))))
+
+    return np.vectorize(double, [float])
+
+
 def _as_float(constant: sp.Basic) -> Any:
     if constant in (sp.true, sp.false):
         return np.bool_(constant == sp.true)
@@ -167,10 +182,6 @@ def _as_mpmath(value: Any) -> Any:
     if value in (sp.nan, sp.zoo):
         return mpmath.nan
     return mpmath.mpmathify(value._to_mpmath(mpmath.mp.prec, allow_ints=False))
-
-
-def _as_sympy(value: Any) -> sp.Expr:
-    return sp.Expr._from_mpmath(mpmath.mpmathify(value), mpmath.mp.prec)
 
 
 def _real_part(value: Any) -> Any:
@@ -234,22 +245,27 @@ class _Program:
             return functools.reduce(functools.partial(self._step, name), map(self._slot, expr.args))
         entry = entry_of(expr)
         function = entry.implementation(self._library) if entry else self._functions.get(name)
-        if entry and entry.expansion and function is None:
+        if function:
+            return self._step(function, *map(self._slot, expr.args))
+        if entry and entry.expansion:
             return self._slot(entry.expansion(*expr.args))
-        function = function or self._other_function(expr)
-        return self._step(function, *map(self._slot, expr.args))
+        return self._through_sympy(expr)
 
     def _sum(self, expr: sp.Sum) -> int:
         *inner, (index, low, high) = expr.limits
         term = sp.Sum(expr.function, *inner) if inner else expr.function
-        if self._library == "mpmath":
+        if low.is_infinite or high.is_infinite:
+            raise DerivationError("A formula with an infinite Sum cannot be evaluated.")
+        if self._library == "mpmath" or not (low.is_Integer and high.is_Integer):
             free = sorted(term.free_symbols - {index}, key=sp.default_sort_key)
             one = mpmath_function(term, [index, *free])
 
             def total(first: Any, last: Any, *values: Any) -> Any:
+                if not mpmath.isfinite(last - first):
+                    return mpmath.nan
                 return mpmath.fsum(one(k, *values) for k in range(int(first), int(last) + 1))
 
-            return self._step(total, *map(self._slot, (low, high, *free)))
+            return self._pointwise(total, [low, high, *free])
         # Sums over the same range share an index, and so their common subexpressions.
         key = (low, high, sp.Integer(self._depth))
         if key not in self.indices:
@@ -260,17 +276,37 @@ class _Program:
         self._depth -= 1
         return self._step("total", terms_slot, self._slots[self.indices[key]])
 
-    def _other_function(self, expr: sp.Basic) -> Callable[..., Any]:
-        """A function outside the model language, through SymPy."""
+    def _through_sympy(self, expr: sp.Basic) -> int:
+        """What the table of functions lacks, one point at a time."""
         if not isinstance(expr, sp.Function) or isinstance(expr, sp.core.function.AppliedUndef):
             raise DerivationError(f"A formula with {type(expr).__name__} cannot be evaluated.")
-        if self._library == "mpmath":
-            return lambda *values: _as_mpmath(expr.func(*map(_as_sympy, values)))
-        arguments = [sp.Dummy() for _ in expr.args]
-        function = sp.lambdify(arguments, expr.func(*arguments), ["scipy", "numpy"])
+        free = sorted(expr.free_symbols, key=sp.default_sort_key) or [sp.S.Zero]
+        return self._pointwise(functools.partial(_sympy_value, expr, free), free)
 
-        def real_valued(*values: Any) -> Any:
-            result = function(*values)
-            return np.where(np.imag(result) == 0, np.real(result), np.nan)
+    def _pointwise(self, precise: Callable[..., Any], arguments: Sequence[sp.Basic]) -> int:
+        function = precise if self._library == "mpmath" else _in_doubles(precise)
+        return self._step(function, *map(self._slot, arguments))
 
-        return real_valued
+
+def _sympy_value(call: sp.Basic, symbols: Sequence[sp.Basic], *values: Any) -> Any:
+    """NaN outside the function's domain, and an error where SymPy cannot compute it."""
+    if any(map(mpmath.isnan, values)):
+        return mpmath.nan
+    point = dict(zip(symbols, map(_as_sympy, values), strict=True))
+    try:
+        value = call.xreplace(point).evalf(mpmath.mp.dps)
+    except (ArithmeticError, TypeError, ValueError):
+        return mpmath.nan
+    except (AttributeError, NotImplementedError):
+        value = call
+    if value.free_symbols or value.atoms(sp.Function):
+        at = ", ".join(f"{s} = {sp.N(point[s], 6)}" for s in symbols if s.is_Symbol)
+        raise DerivationError(f"SymPy has no value for {call!s:.80}{at and f' at {at}'}.")
+    return _as_mpmath(value)
+
+
+def _as_sympy(value: Any) -> sp.Expr:
+    """Whole numbers stay so, since sequences such as Lucas's exist only there."""
+    if mpmath.isint(value) and abs(value) <= _LARGEST_WHOLE:
+        return sp.Integer(int(value.real))
+    return sp.Expr._from_mpmath(mpmath.mpmathify(value), mpmath.mp.prec)

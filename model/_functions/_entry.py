@@ -27,7 +27,8 @@ class Entry:
         read: The expression that a call in model text stands for; by default, `kind`'s.
         always: Whether a call means this function even in a model with a value of the same name.
         applies: Whether the entry covers these arguments; by default, any.
-        slopes: The derivative by each argument; by default, SymPy's.
+        slopes: The derivative by each argument, or None for one that has no formula and is
+            computed numerically. By default, SymPy's.
         mpmath: The value at mpmath's working precision.
         numpy, jax: A name in the module `_numpy` or `_jax`, such as "special.erf".
         c, julia: The source of a call, with `{}` for each argument; by default, SymPy's.
@@ -35,7 +36,7 @@ class Entry:
         expansion: The same in simpler functions and integrals, for targets that lack it.
         latex: For a class of our own: with `%s` for each argument.
         exact: For a class of our own: a simpler expression, or None if there is none.
-        elementary: For a class of our own: what `rewrite(exp)` gives, or None.
+        elementary: What `rewrite(exp)` gives, and model text in place of a name; or None.
     """
 
     kind: Any
@@ -44,9 +45,9 @@ class Entry:
     read: Callable[..., sp.Expr] | None = None
     always: bool = False
     applies: Callable[..., bool] | None = None
-    slopes: tuple[Callable[..., sp.Expr], ...] = ()
+    slopes: tuple[Any, ...] = ()
     mpmath: Callable[..., Any] | None = None
-    numpy: str = ""
+    numpy: str | Callable[..., Any] = ""
     jax: str = ""
     c: str = ""
     julia: str = ""

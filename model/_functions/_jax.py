@@ -98,5 +98,20 @@ def _lambert_w(z: Any, branch: Any = 0) -> Any:
     return _with_slope(value, lambda _, w: np.exp(-w) / (1 + w), z)
 
 
+def _erfi(x: Any) -> Any:
+    return 2 / math.sqrt(math.pi) * np.exp(x * x) * special.dawsn(x)
+
+
 def _polygamma(k: Any, x: Any) -> Any:
-    return special.polygamma(int(k), x)
+    """JAX's own is wrong far to the left of zero, so negative x is reflected."""
+
+    def value(x: Any) -> Any:
+        poles = [0.0, math.pi]  # The k-th derivative of pi cot(pi x), in powers of the cotangent.
+        for _ in range(int(k)):
+            rates = [-math.pi * j * c for j, c in enumerate(poles)][1:]
+            poles = [a + b for a, b in zip([*rates, 0, 0], [0, 0, *rates], strict=True)]
+        right = special.polygamma(int(k), np.where(x > 0, x, 1 - x))
+        cotangent = 1 / np.tan(math.pi * (x - np.round(x)))
+        return np.where(x > 0, right, (-1) ** int(k) * right - _horner(poles, cotangent))
+
+    return _with_slope(value, lambda x, _: _polygamma(k + 1, x), x)

@@ -58,3 +58,60 @@ def _airyai(x: Any) -> Any:
 
 def _airybi(x: Any) -> Any:
     return special.airy(x)[2]
+
+
+def _airyaiprime(x: Any) -> Any:
+    return special.airy(x)[1]
+
+
+def _airybiprime(x: Any) -> Any:
+    return special.airy(x)[3]
+
+
+def _binomial(n: Any, k: Any) -> Any:
+    """SciPy's has no value at negative whole n."""
+    negated = np.where(k < 0, 0.0, (1 - 2 * (k % 2)) * special.binom(k - n - 1, k))
+    return np.where((n < 0) & (k % 1 == 0), negated, special.binom(n, k))
+
+
+def _hyp1f1(a: Any, b: Any, x: Any) -> Any:
+    """SciPy's can take a time proportional to |x|, so far out the asymptotic form is used."""
+    far = ~(np.abs(x) <= 1e9) & ~np.logical_and(a <= 0, a % 1 == 0)
+    left = special.poch(b - a, a) * np.power(-x, -a) * (1 - a * (1 + a - b) / x)
+    right = np.inf * special.gammasgn(a) * special.gammasgn(b)
+    return np.where(far, np.where(x > 0, right, left), special.hyp1f1(a, b, np.where(far, 0.0, x)))
+
+
+def _hyp2f1(a: Any, b: Any, c: Any, x: Any) -> Any:
+    """SciPy's is infinite where the function is complex."""
+    value = special.hyp2f1(a, b, c, x)
+    return np.where(np.isinf(value) & (x > 1), np.nan, value)
+
+
+def _carlson(weight: Any, n: Any, phi: Any, m: Any) -> Any:
+    """The integral to phi of (1 + weight s²/(1 - n s²))/sqrt(1 - m s²), where s is the sine."""
+
+    def within_a_quarter(s: Any, c: Any) -> Any:
+        root, pole = c * c + (1 - m) * s * s, c * c + (1 - n) * s * s
+        third = special.elliprj(c * c, root, 1.0, np.where(pole > 0, pole, np.nan))
+        return s * special.elliprf(c * c, root, 1.0) + weight / 3 * s**3 * third
+
+    turns = np.round(phi / np.pi)
+    whole = np.where(turns == 0, 0.0, 2 * turns * within_a_quarter(1.0, 0.0))
+    return whole + within_a_quarter(np.sin(phi) * (1 - 2 * (turns % 2)), np.cos(phi))
+
+
+def _elliptic_f(phi: Any, m: Any) -> Any:
+    return _carlson(0.0, 0.0, phi, m)
+
+
+def _elliptic_e(phi: Any, m: Any) -> Any:
+    return np.where(m > 1, _carlson(-m, 0.0, phi, m), special.ellipeinc(phi, m))
+
+
+def _elliptic_pi(n: Any, phi: Any, m: Any) -> Any:
+    return _carlson(n, n, phi, m)
+
+
+def _complete_pi(n: Any, m: Any) -> Any:
+    return _carlson(n, n, np.pi, m) / 2

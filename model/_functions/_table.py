@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import mpmath
@@ -10,6 +11,9 @@ import sympy as sp
 from .. import _limits
 from . import _expansions as expansions
 from ._entry import Entry, OwnFunction, Refusal
+from ._partials import partial, precise_partial
+
+_LONGEST_PRODUCT = 20  # factors
 
 ENTRIES: list[Entry] = []
 _BY_CLASS: dict[tuple[type, int], Entry] = {}
@@ -33,11 +37,33 @@ def _add(kind: Any, names: str = "", arity: int = 1, **fields: Any) -> Any:
         kind = type(kind, (OwnFunction,), {"nargs": arity, "__module__": __name__})
         globals()[kind.__name__] = kind  # Where pickle looks for it.
     entry = Entry(kind, names, arity, **fields)
+    if None in entry.slopes:
+        numerical = zip(entry.slopes, _add_partials(entry), strict=True)
+        entry = replace(entry, slopes=tuple(known or other for known, other in numerical))
     if own:
         kind.entry = entry
     ENTRIES.append(entry)
     _BY_CLASS[kind, arity] = entry
     return kind
+
+
+def _add_partials(entry: Entry) -> list[Callable[..., sp.Expr]]:
+    """Enter a function's numerical derivatives of all orders, and return the first ones."""
+    count, name = entry.arity, entry.names.split()[0]
+
+    def raised(place: int, *args: Any) -> sp.Expr:
+        return kind(*args[:place], args[place] + 1, *args[place + 1 :])
+
+    blanks = ", ".join(["%s"] * count)
+    kind = _add(
+        f"{name}_derivative{count}",
+        arity=2 * count,
+        latex=rf"\operatorname{{{name.replace('_', ' ')}}}^{{({blanks})}}\left({blanks}\right)",
+        slopes=(*[_flat] * count, *(functools.partial(raised, i) for i in range(count))),
+        mpmath=functools.partial(precise_partial, entry),
+        numpy=functools.partial(partial, entry),
+    )
+    return [functools.partial(raised, i, *[0] * count) for i in range(count)]
 
 
 def _flat(*_: sp.Expr) -> sp.Expr:
@@ -72,9 +98,27 @@ def _real_branch(x: sp.Expr, branch: sp.Expr) -> sp.Expr:
     return sp.LambertW(x, branch)
 
 
+def _order(k: sp.Expr) -> sp.Expr:
+    if not (k.is_Integer and 0 <= k <= _limits.EXPONENT):
+        raise Refusal(f"the order must be a whole number from 0 to {_limits.EXPONENT}.")
+    return k
+
+
+def _binomial(n: sp.Expr, k: sp.Expr) -> sp.Expr:
+    """A polynomial, where that is short."""
+    if k.is_Integer and 0 <= k <= _LONGEST_PRODUCT:
+        return sp.Mul(*(n - j for j in range(k))) / sp.factorial(k)
+    return _limited(sp.binomial)(n, k)
+
+
 def _lambert_w(z: Any, branch: Any = 0) -> Any:
     at_branch_point = abs(1 + mpmath.e * z) < 16 * mpmath.mp.eps
     return mpmath.mpf(-1) if at_branch_point else mpmath.lambertw(z, int(branch))
+
+
+def _erfcinv(x: Any) -> Any:
+    with mpmath.extraprec(max(-mpmath.mag(x), 0) if x > 0 else 0):
+        return mpmath.erfinv(1 - x)
 
 
 def _poisson(k: Any, x: Any) -> Any:
@@ -135,6 +179,29 @@ _add(sp.Heaviside, arity=2, expansion=lambda x, at_zero: sp.Piecewise(
 for _name in ("erf", "erfc"):
     _add(getattr(sp, _name), _name, always=True, mpmath=getattr(mpmath, _name), xpp=_name,
         numpy=f"special.{_name}", jax=f"special.{_name}", julia=_julia(_name))
+_add(sp.erfi, "erfi", mpmath=mpmath.erfi, numpy="special.erfi", jax="_erfi", julia=_julia("erfi"),
+    expansion=lambda x: 2 / sp.sqrt(sp.pi) * sp.exp(x**2) * Dawson(x))
+_add(sp.erfinv, "erfinv", mpmath=mpmath.erfinv, numpy="special.erfinv", julia=_julia("erfinv"))
+_add(sp.erfcinv, "erfcinv", mpmath=_erfcinv, numpy="special.erfcinv", julia=_julia("erfcinv"))
+Dawson = _add("Dawson", "dawson dawsn", latex=r"\operatorname{dawson}\left(%s\right)",
+    exact=lambda x: x if x.is_zero else None, slopes=(lambda x: 1 - 2 * x * Dawson(x),),
+    mpmath=lambda x: x * mpmath.hyp1f1(1, 1.5, -x * x), numpy="special.dawsn",
+    jax="special.dawsn", julia=_julia("dawson"), expansion=expansions.dawson)
+Erfcx = _add("Erfcx", "erfcx", latex=r"\operatorname{erfcx}\left(%s\right)",
+    exact=lambda x: sp.S.One if x.is_zero else None,
+    slopes=(lambda x: 2 * x * Erfcx(x) - 2 / sp.sqrt(sp.pi),),
+    mpmath=lambda x: mpmath.exp(mpmath.fmul(x, x, exact=True)) * mpmath.erfc(x),
+    numpy="special.erfcx", jax="special.erfcx", julia=_julia("erfcx"), expansion=expansions.erfcx,
+    xpp="f(u) = where(u < 25, exp(u^2)*erfc(u), "
+        "(1 - (1 - (3 - 7.5/u^2)/(2*u^2))/(2*u^2))/(u*sqrt(acos(-1))))")
+
+_add(sp.Ei, "Ei ei expi", mpmath=mpmath.ei, numpy="special.expi", julia=_julia("expinti"),
+    expansion=lambda x: expansions.ei(x, functools.partial(Exprel, 0)))
+_add(sp.expint, "expint", 2, read=lambda n, x: sp.expint(_order(n), x), applies=_has_whole_order,
+    mpmath=mpmath.expint, numpy="special.expn", julia=_julia("expint", 2),
+    expansion=expansions.expint)
+_add(None, "expint E1 exp1", read=sp.E1)
+
 _add(sp.gamma, "gamma", always=True, read=_limited(sp.gamma), mpmath=mpmath.gamma,
     numpy="special.gamma", jax="special.gamma", julia=_julia("gamma"),
     xpp="f(u) = exp(lgamma(u))*where(u > 0, 1, sign(sin(acos(-1)*u)))")
@@ -147,7 +214,18 @@ _POLYGAMMA: dict[str, Any] = {
     "numpy": "special.polygamma", "jax": "_polygamma", "expansion": expansions.polygamma,
     "julia": "_real(SpecialFunctions.polygamma, Int({}), {})",
 }
-_add(sp.polygamma, **_POLYGAMMA)
+_add(sp.polygamma, "polygamma", **_POLYGAMMA)
+# SymPy's own sums the harmonic series exactly, which at a whole number such as 1e6 never ends.
+Polygamma = _add("Polygamma", "polygamma", read=lambda k, x: Polygamma(_order(k), x),
+    latex=r"\psi^{(%s)}\left(%s\right)", slopes=(_flat, lambda k, x: Polygamma(k + 1, x)),
+    **_POLYGAMMA)
+_add(None, "digamma", read=lambda x: Polygamma(0, x))
+_add(sp.binomial, "binomial", 2, slopes=(None, None), mpmath=mpmath.binomial, numpy="_binomial",
+    read=_binomial, expansion=expansions.binomial,
+    xpp="f(n, k) = exp(lgamma(n + 1) - lgamma(k + 1) - lgamma(n - k + 1))*cos(acos(-1)*("
+        "floor(min(n + 1, 0)) + floor(min(k + 1, 0)) + floor(min(n - k + 1, 0))))")
+_add(sp.zeta, "zeta riemann_zeta", read=_limited(sp.zeta), slopes=(None,), mpmath=mpmath.zeta,
+    numpy="special.zeta", julia=_julia("zeta"))
 
 _LAMBERT: dict[str, Any] = {
     "always": True, "mpmath": _lambert_w, "numpy": "_lambert_w", "jax": "_lambert_w",
@@ -162,17 +240,50 @@ def _bessel(letter: str, signs: tuple[int, int], **fields: Any) -> None:
     """Twice the derivative is a sum, with these signs, of the orders below and above."""
     kind = getattr(sp, name := f"bessel{letter}")
     _add(kind, name, 2, mpmath=getattr(mpmath, name), numpy=f"special.{letter}v",
-        slopes=(_flat, lambda n, x: (signs[0] * kind(n - 1, x) + signs[1] * kind(n + 1, x)) / 2),
+        slopes=(None, lambda n, x: (signs[0] * kind(n - 1, x) + signs[1] * kind(n + 1, x)) / 2),
         julia=_julia(name, 2), **fields)
 
 
 _bessel("j", (1, -1), always=True, expansion=expansions.bessel_j, xpp="besselj")
 _bessel("y", (1, -1), always=True, expansion=expansions.bessel_y, xpp="bessely")
 _bessel("i", (1, 1), always=True, expansion=expansions.bessel_i)
+_bessel("k", (-1, -1), expansion=expansions.bessel_k)
 
-for _name, _expansion in {"airyai": expansions.airy_ai, "airybi": expansions.airy_bi}.items():
-    _add(getattr(sp, _name), mpmath=getattr(mpmath, _name), numpy=f"_{_name}",
-        julia=_julia(_name), expansion=_expansion)
+for _name in ("airyai", "airybi", "airyaiprime", "airybiprime"):
+    _prime = _name.endswith("prime")
+    _airy = expansions.airy_ai if _name.startswith("airyai") else expansions.airy_bi
+    _add(getattr(sp, _name), _name, numpy=f"_{_name}", julia=_julia(_name),
+        mpmath=functools.partial(getattr(mpmath, _name[:6]), derivative=int(_prime)),
+        expansion=functools.partial(_airy, prime=_prime))
+
+Hyp1f1 = _add("Hyp1f1", "hyp1f1", 3, latex=r"{{}_1F_1}\left(%s; %s; %s\right)",
+    slopes=(None, None, lambda a, b, x: a / b * Hyp1f1(a + 1, b + 1, x)),
+    mpmath=mpmath.hyp1f1, numpy="_hyp1f1")
+Hyp2f1 = _add("Hyp2f1", "hyp2f1", 4, latex=r"{{}_2F_1}\left(%s, %s; %s; %s\right)",
+    slopes=(None, None, None, lambda a, b, c, x: a * b / c * Hyp2f1(a + 1, b + 1, c + 1, x)),
+    mpmath=mpmath.hyp2f1, numpy="_hyp2f1")
+_add(sp.hyper, arity=3, applies=lambda above, below, _: len(above) in (1, 2) and len(below) == 1,
+    expansion=lambda above, below, x: (Hyp1f1, Hyp2f1)[len(above) - 1](*above, *below, x))
+
+# Elliptic integrals, of the parameter m = k^2. SymPy's derivatives by m are 0/0 at m = 0.
+_HALF = sp.S.Half
+_add(sp.elliptic_k, "elliptic_k ellipk", mpmath=mpmath.ellipk, numpy="special.ellipk",
+    slopes=(lambda m: sp.pi / 8 * Hyp2f1(3 * _HALF, 3 * _HALF, 2, m),), julia=_julia("ellipk"),
+    expansion=lambda m: expansions.elliptic(0, sp.pi / 2, m))
+_add(sp.elliptic_e, "elliptic_e ellipe", mpmath=mpmath.ellipe, numpy="special.ellipe",
+    slopes=(lambda m: -sp.pi / 8 * Hyp2f1(_HALF, 3 * _HALF, 2, m),), julia=_julia("ellipe"),
+    expansion=lambda m: expansions.elliptic(m, sp.pi / 2, m, power=1))
+_add(sp.elliptic_pi, "elliptic_pi ellippi", 2, slopes=(None, None), mpmath=mpmath.ellippi,
+    numpy="_complete_pi", expansion=lambda n, m: expansions.elliptic(n, sp.pi / 2, m))
+_add(sp.elliptic_f, "elliptic_f ellipf", 2, mpmath=mpmath.ellipf, numpy="_elliptic_f",
+    slopes=(lambda phi, m: sp.elliptic_f(phi, m, evaluate=False).fdiff(1), None),
+    expansion=lambda phi, m: expansions.elliptic(0, phi, m))
+_add(sp.elliptic_e, "elliptic_e ellipe", 2, mpmath=mpmath.ellipe, numpy="_elliptic_e",
+    slopes=(lambda phi, m: sp.elliptic_e(phi, m, evaluate=False).fdiff(1), None),
+    expansion=lambda phi, m: expansions.elliptic(m, phi, m, power=1))
+_add(sp.elliptic_pi, "elliptic_pi ellippi", 3, mpmath=mpmath.ellippi, numpy="_elliptic_pi",
+    slopes=(None, lambda *args: sp.elliptic_pi(*args, evaluate=False).fdiff(2), None),
+    expansion=expansions.elliptic)
 
 # P(X = k) and P(X >= k) for a Poisson variable X of mean x.
 Poisson = _add("Poisson", "poisson", 2, always=True, read=lambda k, x: Poisson(_count(k), x),
@@ -209,4 +320,5 @@ Sinc = _add("Sinc", arity=2, latex=r"\operatorname{sinc}_{%s}\left(%s\right)",
     numpy="_sinc", jax="_sinc",
     elementary=functools.partial(expansions.quotient, sp.sin),
     expansion=lambda k, x: expansions.removable(Sinc, k, x))
+_add(sp.sinc, expansion=lambda x: Sinc(0, x), elementary=lambda x: sp.sin(x) / x)
 # fmt: on

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
 
-from .._operations import NAMED
+from .._operations import NAMED, YIELDING
 from .._reading import Reading
 from .._scope import NOISE
 from .._source import Source
@@ -175,7 +175,7 @@ class Formulas:
         name, given, last = node.text, ",".join(parts), node.children[-1]
         entry = NAMED.get((name, len(parts)))
         written = "heav" if name == "step" else entry.xpp if entry else ""
-        if not written and name in self._scope.states and parts == ["t"]:
+        if name in self._scope.states and parts == ["t"] and (name in YIELDING or not written):
             return self._names(name)
         if name == "mod" and last.kind == "number" and float(last.text) > 0:
             written = name  # XPP's differs from ours only for a negative divisor.

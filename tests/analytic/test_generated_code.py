@@ -179,6 +179,36 @@ def test_functions_agree_with_mpmath(expr, reference, values, target, tmp_path):
     np.testing.assert_allclose(run(of_x(expr), target, "x", values, tmp_path), expected, rtol=1e-11)
 
 
+SPECIAL = {
+    "airyaiprime(x) + airybiprime(-x)": [-4, -0.1, 0, 0.4, 20],
+    "erfi(x)": [-4, 1e-8, 20],
+    "erfcx(x) + dawson(x)": [-3, 0, 0.6, 7, 1e4],
+    "besselk(1/3, x)": [1e-4, 1, 90],
+    "elliptic_k(x)*elliptic_e(x)*elliptic_pi(0.3, x)": [-20, 0, 0.999],
+    "elliptic_f(x, 0.7)*elliptic_e(x, 0.2)*elliptic_pi(0.25, x, 0.5)": [-4, 0.3, 2],
+    "digamma(x) + polygamma(2, x)": [-25.3, 0.3, 1e6],
+    "Ei(x)": [-30, -0.5, 1e-5, 2, 50],
+    "expint(x) + expint(3, x)": [1e-6, 1, 50],
+    "binomial(x, x/3) + binomial(x, 30)": [-2.5, 0.5, 12, 300],
+}
+
+
+@pytest.mark.parametrize("target", ["numpy", "c", pytest.param("jax", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("text", SPECIAL)
+def test_special_functions_have_the_laws_own_values(text, target, tmp_path):
+    law, values = of_x(text), SPECIAL[text]
+    np.testing.assert_allclose(run(law, target, "x", values, tmp_path), law(x=values), rtol=1e-11)
+
+
+@pytest.mark.parametrize("name", ["zeta", "hyp1f1"])
+def test_a_function_that_a_target_lacks_is_refused_by_name(name, tmp_path):
+    law = of_x({"zeta": "zeta(x)", "hyp1f1": "hyp1f1(1, 3, x)"}[name])
+    assert run(law, "numpy", "x", [2], tmp_path) == law(x=2)
+    for target in ("c", "jax"):
+        with pytest.raises(nc.DerivationError, match=f"(?i)in {target} for {name}"):
+            law.code(target)
+
+
 @pytest.mark.parametrize("target", TARGETS)
 def test_poisson_sums(target, tmp_path):
     law = of_x("sum(poisson(k, x)*poisson_tail(k + 1, 2*x), k, 0, 6)")

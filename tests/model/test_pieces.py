@@ -3,8 +3,8 @@ import pytest
 import sympy as sp
 
 import nearcrit as nc
-from nearcrit.model._pieces import margin, piece_at, switches
 from nearcrit.model._functions._table import Exprel, Poisson, PoissonTail, Sinc
+from nearcrit.model._pieces import margin, piece_at, switches
 
 MODEL = nc.Model("x' = 0")
 [x] = MODEL.equations.states
