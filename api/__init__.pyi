@@ -56,6 +56,7 @@ from .numeric import save as save
 from .numeric import simulate as simulate
 from .numeric import sweep as sweep
 from .validate import Claim as Claim
+from .validate import Collapse as Collapse
 from .validate import Estimate as Estimate
 from .validate import Figure as Figure
 from .validate import Fit as Fit

@@ -8,6 +8,7 @@ from ._claims._study import Table as Table
 from ._explore import explore as explore
 from ._fit import fit as fit
 from ._fitting._result import Fit as Fit
+from ._judging._collapse import Collapse as Collapse
 from ._judging._finding import Estimate as Estimate
 from ._judging._statements import Maximum as Maximum
 from ._judging._statements import Minimum as Minimum

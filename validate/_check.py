@@ -8,8 +8,9 @@ from ..analytic import Law
 from ..model import InputError
 from ._judging._evidence import Evidence
 from ._judging._finding import Status
+from ._judging._free import fitted
 from ._judging._measurements import as_sweep
-from ._judging._prediction import predict
+from ._judging._prediction import names_of, predict
 from ._judging._statements import Statement
 from ._verdicts._case import Case, Terms
 from ._verdicts._ledger import announce
@@ -62,9 +63,11 @@ def require_subject(law: Any) -> None:
 def judged(law: Law | Statement, data: Any, terms: Terms) -> Verdict:
     """`check`, without telling any listener. An empty name is taken from the law."""
     require_subject(law)
-    names = [*law._defaults, *law.model.states] if isinstance(law, Law) else None
+    names = names_of(law) if isinstance(law, Law) else None
     data = as_sweep(data, names, terms.rtol)
     evidence = Evidence.of(data, terms.rtol)
     own = law.name if isinstance(law, Law) else law._words(evidence.quantity)
-    subject = predict(law, evidence, data.attrs) if isinstance(law, Law) else law
+    subject: Any = law
+    if isinstance(law, Law):
+        subject = (fitted if law.free else predict)(law, evidence, data.attrs)
     return Verdict(Case(Terms(**vars(terms) | {"name": terms.name or own}), subject), data)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -14,19 +14,31 @@ from ...model import InputError, Model
 from ...model._internals import suggestion, symbol
 from .._formulas._derivation import Step
 from .._formulas._formula import Formula
-from .._formulas._values import evaluate
+from .._formulas._values import Operator, evaluate
 from .._points._records import CriticalPoint, FixedPoint
 from .._symbolic._timelimit import attempt
 from ._asymptotics import Leading, Way, leading_behaviour, written_terms
 from ._limit import Limit, Side
 
+_MOST_FREE = 6  # constants; their signs are all tried in the search for a start
+_GENERIC = sp.Rational(7, 10)  # a value for a free constant that makes no power a whole one
 
-def claimed(text: Any, near: Any, model: Any, limit: Any, remainder: Any) -> dict[str, Any]:
+
+def claimed(
+    text: Any, near: Any, model: Any, limit: Any, remainder: Any, free: tuple[str, ...]
+) -> dict[str, Any]:
     """The fields of the law that the arguments of `Law` describe."""
     model = _model(near, model)
     remainder = _remainder(remainder)
     critical = _critical_values(near, model) if near is not None else {}
-    body = _read(text, model, [name.name for name in critical])
+    taken = {*model.parameters, *model.states, *model.definitions, model.equations.time.name}
+    for name in free:
+        if name in taken or symbol(name) in critical:
+            raise InputError(f"{name!r} already has a meaning. Give the free constant a new name.")
+    body = _read(text, model, [*(name.name for name in critical), *free])
+    for name in free:
+        if not body.has(symbol(name)):
+            raise InputError(f"free= names {name!r}, on which the law does not depend.")
     if body.has(model.equations.time):
         raise InputError("A law gives a number for each set of parameters: it cannot hold time.")
     formula = Formula(body, tuple(critical.items())).pruned()
@@ -37,8 +49,11 @@ def claimed(text: Any, near: Any, model: Any, limit: Any, remainder: Any) -> dic
     terms: tuple[sp.Expr, ...] = ()
     if approach is not None:
         centre = _centre(near) if limit is None else sp.S(approach.value)
-        approach, way, leading = _behaviour(formula, model, approach, centre, near)
-        terms = attempt(written_terms, body, way, bool(leading[0])) or ()
+        generic = body.xreplace({symbol(n): _GENERIC / (k + 1) for k, n in enumerate(free)})
+        behaviour = _behaviour(replace(formula, body=generic), model, approach, centre, near, free)
+        approach, way, found = behaviour
+        if not free:
+            leading, terms = found, attempt(written_terms, body, way, bool(found[0])) or ()
     numeric = near is not None and near.formula is None and bool(formula.where)
     return {
         "formula": formula,
@@ -46,12 +61,26 @@ def claimed(text: Any, near: Any, model: Any, limit: Any, remainder: Any) -> dic
         "near": near,
         "limit": approach,
         "terms": terms,
+        "extra": dict.fromkeys(free, 1.0),
         "remainder": remainder,
         **dict(zip(("baseline", "exponent", "prefactor"), leading, strict=True)),
         "precision": near.precision if numeric else 1e-14,
         "frozen": moving_names(near) if numeric else held_at_zero(near) if formula.where else (),
         "derivation": [Step("This law was stated, not derived.")],
     }
+
+
+def free_names(free: Any) -> tuple[str, ...]:
+    """The argument `free` of `Law`, checked."""
+    names = [free] if isinstance(free, str) else () if free is None else free
+    listed = isinstance(names, Collection) and not isinstance(names, Mapping)
+    if not (listed and all(isinstance(name, str) and name.isidentifier() for name in names)):
+        raise InputError(
+            f'free= lists the names of constants, as in ["A", "nu"], not {free!r:.40}.'
+        )
+    if len(names) > _MOST_FREE:
+        raise InputError(f"A law can have up to {_MOST_FREE} free constants. For more, use nc.fit.")
+    return tuple(dict.fromkeys(names))
 
 
 def _remainder(given: Any) -> float | str | None:
@@ -137,7 +166,12 @@ def _limit(limit: Any, model: Model) -> Limit:
 
 
 def _behaviour(
-    formula: Formula, model: Model, limit: Limit, centre: sp.Expr, near: CriticalPoint | None
+    formula: Formula,
+    model: Model,
+    limit: Limit,
+    centre: sp.Expr,
+    near: CriticalPoint | None,
+    free: tuple[str, ...],
 ) -> tuple[Limit, Way, Leading]:
     """The limit, with a side if the formula is real on one only; a way there; the first term."""
     sides: list[Side] = [limit.side] if limit.side else ["above", "below"]
@@ -146,6 +180,8 @@ def _behaviour(
     ways = {side: Way(formula, model, limit, centre, side) for side in sides}
     found = {side: attempt(leading_behaviour, formula.body, way) for side, way in ways.items()}
     real = [(side, leading) for side, leading in found.items() if leading is not None]
+    if not real and (free or formula.body.has(Operator)):  # Only its values in cells can tell.
+        return limit, ways[sides[0]], (0.0, None, None)
     if not real:
         raise InputError(
             f"The law has no real value as {limit.parameter} tends to {limit.value:g}. "

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import sympy as sp
 
-from ...model import Model
+from ...model import InputError, Model
+from ...model._internals import symbol as model_symbol
 from .._formulas._derivation import Step
 from .._formulas._formula import Formula
 from .._points._records import CriticalPoint
-from ._claimed import claimed
+from ._claimed import claimed, free_names
 from ._limit import Limit
 from ._plot import plot_law
 from ._record import LawRecord
@@ -38,6 +39,7 @@ class Law(LawRecord):
             proportional, give or take a logarithm; or ``"log"``, if it falls only as one over
             the logarithm of the distance. If None, a check allows for any of these.
         name: What reports call the law.
+        free: Names of constants in the text that a check is to estimate, as `verdict.constants`.
 
     Attributes:
         quantity: What the law predicts, such as ``"passage time"``.
@@ -54,6 +56,9 @@ class Law(LawRecord):
     array([8.3776,    nan])
     """
 
+    free: tuple[str, ...] = ()
+    _stated_limit: Mapping[str, float] | None
+
     def __init__(
         self,
         text: str | sp.Expr,
@@ -63,11 +68,37 @@ class Law(LawRecord):
         limit: Mapping[str, float] | None = None,
         remainder: float | Literal["log"] | None = None,
         name: str | None = None,
+        free: Sequence[str] = (),
     ) -> None:
-        fields = claimed(text, near, model, limit, remainder)
+        free = free_names(free)
+        fields = claimed(text, near, model, limit, remainder, free)
         title = " ".join(str(text).split()) if name is None else str(name)
         law = derived_law(**fields, name=title, quantity="value", symbol="", method="stated")
-        vars(self).update(vars(law))
+        vars(self).update(vars(law), free=free, _stated_limit=limit and dict(limit))
+
+    def __call__(self, /, **values: Any) -> Any:
+        """The law at arrays of parameters or initial states, which are broadcast together.
+
+        The others keep the model's values. The result is NaN where the law does not apply.
+        """
+        for name in self.free:
+            if name not in values:
+                raise InputError(
+                    f"{name} is a free constant: give {name}=, or estimate it with check."
+                )
+        return super().__call__(**values)
+
+    def _fixed(self, constants: Mapping[str, float]) -> Law:
+        """The stated law that has these values for its free constants."""
+        numbers = {model_symbol(name): sp.Float(value) for name, value in constants.items()}
+        return Law(
+            self._formula.body.xreplace(numbers),
+            near=self.near,
+            model=self.model,
+            limit=self._stated_limit,
+            remainder=self.remainder,
+            name=self.name,
+        )
 
     def code(self, target: str = "numpy", *, name: str | None = None) -> str:
         """Self-contained source for the law: ``numpy``, ``jax``, ``c``, ``julia`` or ``latex``.

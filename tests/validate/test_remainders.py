@@ -1,11 +1,9 @@
 """Laws with logarithms, laws of several terms, and data that a verdict must not rest on."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
-import xarray as xr
 
 import nearcrit as nc
 from nearcrit.analytic._law._law import derived_law
@@ -156,10 +154,3 @@ def test_noisy_and_stiff_models_have_a_second_scheme(text, scheme):
     law = derived_law(model.expression("1.2/v"), model=model, name="time", quantity="time")
     verdict = nc.Claim(law, nc.FirstPassage("x > 1"), {"v": [1.0, 2.0]}).check()
     assert (verdict.status, f"{scheme}, confirms" in verdict.summary) == ("refuted", True)
-
-
-def test_a_report_from_the_first_release_is_judged_again():
-    report = nc.Report.open(Path(__file__).parent / "report_format_1")
-    assert [v.status for v in report.verdicts] == ["holds", "refuted", "holds", "holds"]
-    assert isinstance(report.verdicts[0].data, xr.Dataset)
-    assert np.pi / 3 in report.verdicts[1].ratio

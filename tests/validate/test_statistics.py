@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from nearcrit.validate._statistics._approach import SURE, Outcome, Reading, approach
+from nearcrit.validate._statistics._approach import Outcome, approach
 from nearcrit.validate._statistics._exact import agreement
 from nearcrit.validate._statistics._extrapolation import Remainders
 from nearcrit.validate._statistics._intervals import Measured, skewness
+from nearcrit.validate._statistics._likelihood import SURE
 from nearcrit.validate._statistics._residuals import Pace, pace, recedes, validity
 from nearcrit.validate._statistics._series import Series
 
@@ -21,7 +22,7 @@ def series(value, noise=0.0, slack=1e-10, d=D):
 
 
 def outcome(value, stated=None, **errors):
-    return approach(Remainders(series(value, **errors), stated), stated, 0.1).outcome
+    return approach(Remainders(series(value, **errors), stated), 0.1).outcome
 
 
 def means(samples):
@@ -61,7 +62,7 @@ def test_an_exact_law_is_contradicted_only_beyond_the_errors():
 )
 def test_a_limit_is_found_far_more_finely_than_the_nearest_cell_gives_it(remainder):
     fit = Remainders(series(0.05 + remainder), None).fit(np.ones(len(D)))
-    limit = Reading.of(fit)
+    limit = fit.reading()
     assert limit.low < 0.05 < limit.high
     assert limit.high - limit.low < abs(remainder[0]) / 2
 
@@ -69,7 +70,7 @@ def test_a_limit_is_found_far_more_finely_than_the_nearest_cell_gives_it(remaind
 def test_without_a_remainder_the_fit_is_the_weighted_mean():
     value = 0.01 * np.random.default_rng(0).standard_normal(len(D))
     fit = Remainders(series(value, 0.01), 2.0).fit(np.ones(len(D)))
-    low, high = fit.interval(SURE)
+    low, high = fit.profile.interval(SURE)
     assert fit.value == pytest.approx(value.mean(), abs=2e-3)
     assert 1 < (high - low) / 2 / (math.sqrt(SURE) * 0.01 / math.sqrt(len(D))) < 1.5
 

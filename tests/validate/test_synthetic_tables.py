@@ -128,3 +128,77 @@ def test_true_laws_are_not_refuted_and_wrong_ones_do_not_hold(family, seeds):
     assert found["true", "refuted"] <= 0.002 * seeds
     assert found["wrong", "holds"] <= 0.01 * seeds
     assert found["clean", "holds"] > clean / 2
+
+
+def coverage(family, seeds):
+    found = Counter()
+    for seed in range(seeds):
+        d, ratio, noise, stated = drawn(family, seed)
+        random = np.random.default_rng(seed)
+        truth = {"A": 10 ** random.uniform(-9, 9), "nu": signed(random, 0.3, 2)}
+        law = law_of("A*d^(-nu)", free=["A", "nu"], remainder=stated)
+        verdict = nc.check(law, table(d, ratio, noise, truth["A"] * d ** -truth["nu"]))
+        found[verdict.status] += 1
+        for name, estimate in verdict.constants.items():
+            found[name] += truth[name] in estimate
+    return found
+
+
+@pytest.mark.parametrize("seeds", [5, pytest.param(200, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("family", FAMILIES[:6], ids=lambda family: family.__name__)
+def test_free_constants_lie_in_their_intervals(family, seeds):
+    found = coverage(family, seeds)
+    counts = [found[key] for key in ("holds", "refuted", "A", "nu")]
+    print("\n|", " | ".join([family.__name__.replace("_", " "), *map(str, counts)]), "|")
+    assert found["refuted"] <= 0.002 * seeds
+    # 95% of the seeds, less three standard deviations.
+    assert min(found["A"], found["nu"]) >= 0.95 * seeds - 3 * math.sqrt(0.95 * 0.05 * seeds)
+
+
+SCALING = [
+    lambda u: 1 / (1 + u**2),
+    lambda u: np.log1p(np.exp(2 * u)),
+    lambda u: np.exp(u - u**2 / 4),
+    lambda u: np.tanh(u) + u / 3,
+]
+
+
+def curves(seed, corrected):
+    """From 3 to 6 sizes with 9 to 16 cells each, and the exponents under which they collapse."""
+    random = np.random.default_rng([seed, corrected])
+    a, b = signed(random, 0.3, 1.5), random.uniform(0.3, 1.2)
+    sizes = 16 * random.choice([2.0, 4.0]) ** np.arange(random.integers(3, 7))
+    size, u = (g.ravel() for g in np.meshgrid(sizes, np.linspace(-2, 2.5, random.integers(9, 17))))
+    u = u * (size / 16) ** random.uniform(0, 0.15)
+    fading = (size / 16) ** -random.uniform(0.5, 1.5) * (1 + np.sin(u + random.uniform(0, 6)) / 2)
+    value = (
+        size**a * SCALING[seed // 5 % 4](u) * (1 + corrected * signed(random, 0.02, 0.2) * fading)
+    )
+    error = NOISES[seed % 5] * abs(value)
+    variables = {
+        "value": value + error * random.standard_normal(len(u)),
+        "sampling_error": error,
+        "numerical_error": 1e-9 * abs(value),
+    }
+    cells = {"x": ("cell", u / size**b), "N": ("cell", size)}
+    return xr.Dataset({name: ("cell", v) for name, v in variables.items()}, cells), a, b
+
+
+@pytest.mark.parametrize("seeds", [5, pytest.param(200, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("corrected", [0, 1], ids=["exact", "with corrections"])
+def test_a_collapse_is_judged_and_its_exponents_lie_in_their_intervals(corrected, seeds):
+    found = Counter()
+    for seed in range(seeds):
+        data, a, b = curves(seed, corrected)
+        free = nc.check(nc.Collapse("x", "N"), data)
+        found["free", free.status] += 1
+        found.update(n for n, v in (("a", a), ("b", b)) if v in free.constants.get(n, ()))
+        found["true", nc.check(nc.Collapse("x", "N", a=a, b=b), data).status] += 1
+        a, b = np.roll([(1.15, 0.85)[seed // 2 % 2], 1], seed) * (a, b)
+        found["wrong", nc.check(nc.Collapse("x", "N", a=a, b=b), data).status] += 1
+    shown = [(kind, s) for kind in ("true", "wrong", "free") for s in ("holds", "refuted")]
+    print("\n|", " | ".join(str(found[key]) for key in [*shown, "a", "b"]), "|")
+    assert max(found["true", "refuted"], found["free", "refuted"]) <= 0.002 * seeds
+    assert found["wrong", "holds"] <= 0.01 * seeds
+    assert found["true", "holds"] > seeds / 4
+    assert min(found["a"], found["b"]) >= 0.95 * seeds - 3 * math.sqrt(0.95 * 0.05 * seeds)

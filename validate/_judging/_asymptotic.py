@@ -7,26 +7,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._statistics._approach import Approach, Outcome, Reading, approach
-from .._statistics._extrapolation import Remainders
-from .._statistics._forms import own_depth
+from .._statistics._approach import Approach, Outcome, approach, shape
+from .._statistics._extrapolation import Reading, Remainders
 from .._statistics._residuals import validity
-from .._statistics._series import LEAST_DISTANCES, Series
+from .._statistics._series import LEAST_DISTANCES
 from ._evidence import Evidence
 from ._exact import remedy
-from ._finding import Estimate, Finding, decisive, number, percent
+from ._finding import Estimate, Finding, decisive, listed, number, percent
+from ._free import estimates, pooled
 from ._prediction import Prediction
-from ._residual import SURE, approaches, residual
+from ._residual import SURE, approaches, logarithm, prepared, residual
 from ._terms import with_further_terms
 
 TOLERANCES = (0.01, 0.1)
 _ABSENT = 1e-3  # a ratio below this is no quantity at all; a distance below it is near the limit
 _DECADE = math.log(9.9)
 _LARGEST_LOGARITHM = 300  # of an estimate that is worth reporting
+_LEAST_EXPONENT = 0.25  # a smaller exponent must be resolved only as finely as this one
 _CLOSER = "Add cells closer to the limit."
 _UNDECIDED = {
     Outcome.TOO_FEW: (
-        "A limit cannot be judged from fewer than three distances.",
+        "A limit cannot be judged from so few distances.",
         "Sweep at least five distances, spread over two decades or more.",
     ),
     Outcome.TOO_NARROW: (
@@ -60,7 +61,9 @@ def judge_asymptotic(law: Prediction, evidence: Evidence, resolution: float) -> 
     findings.sort(key=lambda f: f.ratio.low - f.ratio.high if f.ratio else 0.0)
     reach = {t: float(np.min([f.validity.get(t, math.nan) for f in findings])) for t in TOLERANCES}
     open_ended = tuple(t for t in TOLERANCES if all(t in f.open_ended for f in findings))
-    return replace(decisive(findings), validity=reach, open_ended=open_ended)
+    found = pooled(decisive(findings), findings)
+    summary = found.summary + listed(found.constants) * (found.status != "refuted")
+    return replace(found, summary=summary, validity=reach, open_ended=open_ended)
 
 
 def _along(
@@ -69,7 +72,7 @@ def _along(
     # A constant that the law tends to would hide the term that it is about.
     predicted = (law.value - law.baseline)[cells]
     whole = residual(law, evidence, cells, predicted)
-    t, ratio, noise, slack = whole.log_distance, 1 + whole.value, whole.noise, whole.slack
+    t, ratio = whole.log_distance, 1 + whole.value
     clear = np.isfinite(ratio) & (ratio > whole.error(2))
     if not clear[:3].all() and (wrong := _wrong_sign(t, ratio, whole.error(SURE))):
         return wrong
@@ -79,8 +82,7 @@ def _along(
     if not clear.any() or np.any((ratio + whole.error(SURE))[:first] < 1 - resolution):
         summary = "The nearest cells are too far from the law, or too uncertain, to show a trend."
         return Finding("inconclusive", summary, f"{_CLOSER[:-1]}, or make them more precise.")
-    size = ratio[kept]
-    series = Series(t[kept], np.log(size), noise[kept] / size, slack[kept] / size)
+    series = logarithm(whole, kept)
     ranges = {tolerance: validity(whole, tolerance) for tolerance in TOLERANCES}
     draft = Finding(
         "holds",
@@ -88,13 +90,68 @@ def _along(
         validity={tolerance: reach for tolerance, (reach, _) in ranges.items()},
         open_ended=tuple(tolerance for tolerance, (_, more) in ranges.items() if more),
     )
-    found = Approach(Outcome.TOO_FEW)
-    if series.distances >= LEAST_DISTANCES:
-        depth = own_depth(t[kept], predicted[kept]) if law.exponent is None else 0.0
-        fits = Remainders(series, law.remainder, depth)
-        found = approach(fits, law.remainder, math.log1p(resolution), ways)
-        draft = _estimated(draft, law, cells[kept], fits, found)
-    return _worded(draft, found, law, float(size[0]), resolution, evidence)
+    if series.distances < LEAST_DISTANCES + len(law.constants):
+        return _undecided(draft, Approach(Outcome.TOO_FEW))
+    fits = prepared(law, series, cells[kept])
+    draft = replace(draft, constants=estimates(law, fits))
+    if fits.frees(np.ones(len(series.value))):
+        return _shape(draft, law, fits, evidence, resolution, ways)
+    found = approach(fits, math.log1p(resolution), ways)
+    draft = _estimated(draft, law, cells[kept], fits, found)
+    return _worded(draft, found, law, float(ratio[first]), resolution, evidence)
+
+
+def _shape(
+    draft: Finding,
+    law: Prediction,
+    fits: Remainders,
+    evidence: Evidence,
+    resolution: float,
+    ways: int,
+) -> Finding:
+    """The finding on a law whose prefactor is free, which leaves its exponent or its form."""
+    unit = min(max(abs(law.exponent or 0), _LEAST_EXPONENT), 1)
+    found = shape(fits, resolution * unit, ways)
+    if found.slope is None:
+        return _undecided(draft, found)
+    given, own = not fits.frees(fits.series.log_distance), law.exponent or 0
+    exponent = Estimate(*(own + end for end in found.slope))
+    draft = replace(draft, exponent=exponent if given and law.exponent is not None else None)
+    drift = "The measured exponent is"
+    if law.exponent is None:
+        drift = "Measured over predicted goes as the distance to the power"
+    if found.outcome is Outcome.HOLDS:
+        fine = number(found.slope.reach, 2)
+        summary = f"{drift} {exponent}, which confirms the leading term's power to within {fine}."
+        if not given:
+            summary = f"The data settle into the leading term's form, and fix its power to {fine}."
+        return replace(draft, summary=summary)
+    if found.outcome is Outcome.WRONG_EXPONENT:
+        return replace(draft, status="refuted", summary=f"{drift} {exponent}, not {own:g}.")
+    if found.outcome is Outcome.LOGARITHM:
+        summary = "The data have a logarithmic factor that no values of the constants give the law."
+        return replace(draft, status="refuted", summary=summary)
+    if found.outcome is not Outcome.TOO_NOISY:
+        return _undecided(draft, found)
+    error = (found.slope.high - found.slope.low) / 2
+    summary = (
+        f"The data fix the leading term's power only to {number(error, 2)}, which does not rule "
+        f"out one {percent(resolution)} wrong."
+    )
+    advice = _more_precise(law, found.noise / unit, error / unit, resolution, evidence)
+    return replace(draft, status="inconclusive", summary=summary, remedy=advice)
+
+
+def _undecided(draft: Finding, found: Approach, more: str = "") -> Finding:
+    summary, advice = _UNDECIDED.get(found.outcome, _UNDECIDED[Outcome.UNSETTLED])
+    return replace(draft, status="inconclusive", summary=summary + more, remedy=advice)
+
+
+def _more_precise(
+    law: Prediction, noise: float, error: float, resolution: float, evidence: Evidence
+) -> str:
+    stating = " Stating the law's remainder= narrows the interval too." * (law.remainder is None)
+    return remedy(noise, error - noise, resolution, evidence) + stating
 
 
 def _wrong_sign(t: np.ndarray, ratio: np.ndarray, error: np.ndarray) -> Finding | None:
@@ -118,7 +175,7 @@ def _estimated(
         exponent = Estimate(*(law.exponent + end for end in found.slope))
         if level is None:  # The prefactor that goes with the measured exponent.
             lever = np.log(abs(law.offset[cells]))
-            level = Reading.of(fits.fit(np.ones(len(cells)), [lever]), 1 + abs(lever[0]))
+            level = fits.fit(np.ones(len(cells)), [lever]).reading()
     prefactor = _exponential(law.prefactor[cells[0]], level)
     return replace(
         draft, ratio=_exponential(1.0, found.limit), exponent=exponent, prefactor=prefactor
@@ -149,15 +206,12 @@ def _worded(
     if outcome is Outcome.TOO_NOISY and draft.ratio is not None:
         assert found.limit is not None
         error = (found.limit.high - found.limit.low) / 2
-        advice = remedy(found.noise, error - found.noise, resolution, evidence)
-        if law.remainder is None:
-            advice += " Stating the law's remainder= narrows the interval too."
+        advice = _more_precise(law, found.noise, error, resolution, evidence)
         summary = f"{tends}, which does not rule out a law {percent(resolution)} wrong."
         return replace(draft, status="inconclusive", summary=summary, remedy=advice)
     if not outcome.refutes:
-        summary, advice = _UNDECIDED.get(outcome, _UNDECIDED[Outcome.UNSETTLED])
-        summary += f" In the nearest cell, measured over predicted is {number(nearest, 4)}."
-        return replace(draft, status="inconclusive", summary=summary, remedy=advice)
+        there = f" In the nearest cell, measured over predicted is {number(nearest, 4)}."
+        return _undecided(draft, found, there)
     if outcome is Outcome.WRONG_LIMIT:
         summary = f"{tends}, not to 1."
     elif outcome is Outcome.WRONG_RATE:

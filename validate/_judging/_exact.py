@@ -7,14 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._statistics._exact import agreement
+from .._statistics._exact import agreement, least_squares
 from .._statistics._intervals import FALSE_ALARM, Measured, quantile
 from ._evidence import Evidence
-from ._finding import Estimate, Finding, counted, number, percent
+from ._finding import Estimate, Finding, counted, listed, number, percent
 from ._prediction import Prediction
 
 # A sample from a distribution without a mean has a larger relative error, or a larger skew.
 _STEADY, _TAME = 0.04, 6.0
+_SPARE_CELLS = 2  # beyond one for each free constant, for a law to be put to a test
 
 
 def judge_exact(law: Prediction, evidence: Evidence, resolution: float) -> Finding:
@@ -30,6 +31,8 @@ def judge_exact(law: Prediction, evidence: Evidence, resolution: float) -> Findi
     # Beside a zero of the law, rounding is set by the size that it has elsewhere.
     floor = 1e-10 * np.median(abs(predicted)) * (predicted == 0) + 1e-12 * (not predicted.any())
     measured = replace(measured, slack=measured.slack + law.doubt + floor)
+    if law.constants:
+        return _with_constants(law, replace(evidence, measured=measured), resolution)
     found, ratio = agreement(measured, predicted), _ratio(measured, predicted)
     gap = abs(measured.value - predicted)
     if found.disagrees.any():
@@ -59,6 +62,27 @@ def judge_exact(law: Prediction, evidence: Evidence, resolution: float) -> Findi
         )
     summary = f"The law agrees with the data in {cells}, and is confirmed to {percent(open_)}."
     return Finding("holds", summary, ratio=ratio)
+
+
+def _with_constants(law: Prediction, evidence: Evidence, resolution: float) -> Finding:
+    """Estimate the free constants, and judge the law that has the best of them."""
+    fit = least_squares(evidence.measured, law.value, law.derivatives)
+    spare = len(evidence) - len(law.constants)
+    if fit is None or spare < _SPARE_CELLS:
+        summary = (
+            f"{counted(len(evidence), 'cell')} cannot both fix the constants and test the law."
+        )
+        if spare >= _SPARE_CELLS:
+            summary = "Different values of the constants give the same law in these cells."
+        return Finding("inconclusive", summary, "Sweep more cells, or leave fewer constants free.")
+    best = replace(law, value=fit.predicted, doubt=fit.doubt, constants={})
+    found = judge_exact(best, evidence, resolution)
+    pairs = zip(law.constants.items(), fit.shifts, fit.errors, strict=True)
+    constants = {name: Estimate.around(at + shift, error) for (name, at), shift, error in pairs}
+    summary = found.summary + listed(constants)
+    if found.status == "refuted":
+        summary = f"{found.summary} No other values of the constants fit better."
+    return replace(found, summary=summary, ratio=None, constants=constants)
 
 
 def remedy(noise: float, slack: float, resolution: float, evidence: Evidence) -> str:

@@ -21,6 +21,8 @@ _ONE_DIGIT = 3  # an error that begins with this digit, or a higher one, is give
 class Estimate:
     """A measured number. Its interval covers three standard errors and all other errors.
 
+    That of a free constant is narrower: it holds the true value 95% of the time.
+
     >>> estimate = Estimate(0.50012, 0.4997, 0.5005)
     >>> print(estimate, 0.5 in estimate)
     0.5001 ± 0.0004 True
@@ -69,6 +71,7 @@ class Finding:
     prefactor: Estimate | None = None
     validity: Mapping[float, float] = field(default_factory=dict)
     open_ended: tuple[float, ...] = ()  # tolerances that were still met in the farthest cell
+    constants: Mapping[str, Estimate] = field(default_factory=dict)  # with 95% intervals
 
 
 def decisive(findings: list[Finding]) -> Finding:
@@ -89,6 +92,12 @@ def number(value: float, digits: int) -> str:
     if power and int(power) not in _PLAIN:
         return f"{mantissa}e{int(power)}"
     return f"{float(f'{value:.{digits}g}'):.0f}" if power else mantissa
+
+
+def listed(constants: Mapping[str, Estimate]) -> str:
+    """The estimates of free constants, as a sentence that follows another."""
+    values = ", ".join(f"{name} = {estimate}" for name, estimate in constants.items())
+    return f" With 95% confidence, {values}." if values else ""
 
 
 def counted(number: int, noun: str) -> str:

@@ -47,6 +47,12 @@ class Prediction:
     prefactor: np.ndarray = field(default_factory=lambda: np.empty(0))
     terms: list[str] = field(default_factory=list)  # those written after the leading one
     term_values: np.ndarray = field(default_factory=lambda: np.empty(0))  # a row for each
+    constants: dict[str, float] = field(default_factory=dict)  # the free ones, as fitted
+    derivatives: np.ndarray = field(default_factory=lambda: np.empty(0))  # of the value, by each
+
+    def moves(self, cells: np.ndarray, unit: np.ndarray) -> list[np.ndarray]:
+        """How the value in these cells, over `unit`, moves with each free constant."""
+        return [row[cells] / unit for row in self.derivatives]
 
     @property
     def distance_text(self) -> str:
@@ -60,14 +66,7 @@ class Prediction:
 
 def predict(law: Law, evidence: Evidence, attrs: Mapping[str, Any]) -> Prediction:
     """Evaluate the law in each cell, with the other parameters as the data had them."""
-    known = [*law._defaults, *law.model.states]
-    swept = {name: column for name, column in evidence.columns.items() if name in known}
-    if evidence.varied and not swept:
-        name = evidence.varied[0]
-        raise InputError(
-            f"the data vary {name!r}, which the law's model lacks.{suggestion(name, known)}"
-        )
-    held = _held(law, attrs, swept)
+    held, swept = inputs(law, evidence, attrs)
     values = held | swept
     value = law(**values) + np.zeros(len(evidence))
     size = np.where(np.isfinite(value), abs(value), 0)
@@ -95,6 +94,25 @@ def predict(law: Law, evidence: Evidence, attrs: Mapping[str, Any]) -> Predictio
     )
 
 
+def inputs(
+    law: Law, evidence: Evidence, attrs: Mapping[str, Any]
+) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The law's parameters that the data hold at other values, and those that they sweep."""
+    known = names_of(law)
+    swept = {name: column for name, column in evidence.columns.items() if name in known}
+    if evidence.varied and not swept:
+        name = evidence.varied[0]
+        raise InputError(
+            f"the data vary {name!r}, which the law's model lacks.{suggestion(name, known)}"
+        )
+    return _held(law, attrs, swept), swept
+
+
+def names_of(law: Law) -> list[str]:
+    """What a column of data can set in a law."""
+    return [name for name in (*law._defaults, *law.model.states) if name not in law.free]
+
+
 def _held(law: Law, attrs: Mapping[str, Any], swept: Mapping[str, Any]) -> dict[str, Any]:
     """What a sweep held fixed at other values than the law's model has."""
 
@@ -107,7 +125,8 @@ def _held(law: Law, attrs: Mapping[str, Any], swept: Mapping[str, Any]) -> dict[
     held = {
         name: value
         for name, value in recorded("parameters").items()
-        if name not in swept and not math.isclose(value, law._defaults.get(name, value), rel_tol=0)
+        if name not in (*swept, *law.free)
+        and not math.isclose(value, law._defaults.get(name, value), rel_tol=0)
     }
     for name, text in recorded("initial").items():
         if name not in swept and text != str(model.initial_expressions.get(name, text)):

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._statistics._extrapolation import Remainders
+from .._statistics._forms import own_depth
 from .._statistics._intervals import FALSE_ALARM, quantile
 from .._statistics._series import Series
 from ._evidence import Evidence
@@ -33,3 +35,17 @@ def residual(law: Prediction, evidence: Evidence, cells: np.ndarray, unit: np.nd
             np.maximum(*measured.reach(FALSE_ALARM)) / (SURE * abs(unit)),
             (measured.slack + law.doubt[cells]) / abs(unit),
         )
+
+
+def logarithm(residual: Series, kept: np.ndarray | slice) -> Series:
+    """The logarithm of measured over predicted in some cells, from the relative residual."""
+    ratio = 1 + residual.value[kept]
+    errors = residual.noise[kept] / ratio, residual.slack[kept] / ratio
+    return Series(residual.log_distance[kept], np.log(ratio), *errors)
+
+
+def prepared(law: Prediction, series: Series, cells: np.ndarray) -> Remainders:
+    """That logarithm in these cells, ready to be extrapolated."""
+    predicted = (law.value - law.baseline)[cells]
+    depth = own_depth(series.log_distance, predicted) if law.exponent is None else 0.0
+    return Remainders(series, law.remainder, depth, law.moves(cells, predicted))

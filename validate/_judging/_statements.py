@@ -44,7 +44,9 @@ class Within(Statement):
     def __post_init__(self) -> None:
         for name, default in ("low", -math.inf), ("high", math.inf):
             given = getattr(self, name)
-            object.__setattr__(self, name, default if given is None else _number(name, given))
+            object.__setattr__(
+                self, name, default if given is None else checked_number(name, given)
+            )
         if not self.low < self.high or self.high - self.low == math.inf == self.high == -self.low:
             raise InputError("Within needs a lower bound, an upper bound, or both in that order.")
 
@@ -121,7 +123,7 @@ class Trend(_Along):
         super().__post_init__()
         if self.direction not in ("rises", "falls"):
             raise InputError(f'the direction is "rises" or "falls", not {self.direction!r:.40}.')
-        if _number("by", self.by) < 0:
+        if checked_number("by", self.by) < 0:
             raise InputError("by= is the size of the change, so it cannot be negative.")
 
     def _words(self, quantity: str) -> str:
@@ -144,7 +146,7 @@ class _Extremum(_Along):
         if self.between is not None:
             if np.shape(self.between) != (2,):
                 raise InputError(f"between= is two numbers, not {self.between!r:.40}.")
-            ends = sorted(_number("between", end) for end in self.between)
+            ends = sorted(checked_number("between", end) for end in self.between)
             object.__setattr__(self, "between", tuple(ends))
 
     def _words(self, quantity: str) -> str:
@@ -211,7 +213,7 @@ class Proportional(_Along):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "power", _number("power", self.power))
+        object.__setattr__(self, "power", checked_number("power", self.power))
 
     def _words(self, quantity: str) -> str:
         if not self.power:
@@ -254,10 +256,7 @@ class NoArrival(Statement):
         return Finding("holds", summary)
 
 
-KINDS: dict[str, type[Statement]] = {name: globals()[name] for name in __all__}
-
-
-def _number(name: str, value: Any) -> float:
+def checked_number(name: str, value: Any) -> float:
     if not isinstance(value, numbers.Real) or math.isnan(value):
         raise InputError(f"{name} must be a number, not {value!r:.40}.")
     return float(value)

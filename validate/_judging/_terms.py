@@ -33,9 +33,11 @@ def with_further_terms(
     """The finding on the whole law along these cells, given that on its leading term."""
     terms, summary = _further(law, cells), leading.summary
     for index, (name, term) in enumerate(terms):
-        found = Approach(Outcome.TOO_FEW)
+        found: Approach | None = Approach(Outcome.TOO_FEW)
         if _is_claimed(law, cells, term):
             found = _tested(law, evidence, cells, term, resolution, ways * len(terms))
+        if found is None:
+            continue
         if found.outcome is Outcome.HOLDS:
             assert found.limit is not None
             summary = f"{summary[:-1]}, and {name} to {percent(found.limit.reach)}."
@@ -89,9 +91,12 @@ def _tested(
     term: np.ndarray,
     resolution: float,
     tests: int,
-) -> Approach:
+) -> Approach | None:
     usable = np.isfinite(term) & (term != 0)
     series = residual(law, evidence, cells[usable], term[usable])
-    if series.distances < LEAST_DISTANCES:
+    if series.distances < LEAST_DISTANCES + len(law.constants):
         return Approach(Outcome.TOO_FEW)
-    return approach(Remainders(series, None), None, resolution, tests)
+    fits = Remainders(series, None, free=law.moves(cells[usable], term[usable]))
+    if fits.frees(np.ones(len(series.value))):  # Its coefficient is one of the free constants.
+        return None
+    return approach(fits, resolution, tests)

@@ -7,14 +7,22 @@ from typing import Any
 
 import numpy as np
 
+from .._judging import _statements
+from .._judging._collapse import Collapse
 from .._judging._finding import Finding
 from .._judging._prediction import Prediction
-from .._judging._statements import KINDS, Within
 from .._pages._plain import plain
 from .._verdicts._case import Case, Terms
 
+_KINDS = {name: getattr(_statements, name) for name in _statements.__all__} | {"Collapse": Collapse}
+_UNBOUNDED = ("low", "high", "limit")  # fields that may be infinite, and are then stored as text
 _ARRAYS = [field.name for field in fields(Prediction) if field.type == "np.ndarray"]
-_OPTIONAL = ("terms", "term_values")  # written only where a law has them
+_OPTIONAL = (
+    "terms",
+    "term_values",
+    "constants",
+    "derivatives",
+)  # written only where a law has them
 
 
 def case_record(case: Case) -> dict[str, Any]:
@@ -32,10 +40,9 @@ def read_case(record: dict[str, Any]) -> Case:
     terms, kind, values = Terms(**record["terms"]), record["kind"], dict(record["subject"])
     if kind == "untested":
         return Case(terms, Finding("inconclusive", **values))
-    if kind == "Within":
-        return Case(terms, Within(float(values["low"]), float(values["high"])))
+    values |= {name: float(values[name]) for name in _UNBOUNDED if name in values}
     if kind != "law":
-        return Case(terms, KINDS[kind](**values))
+        return Case(terms, _KINDS[kind](**values))
     values |= {name: np.array(values[name], dtype=float) for name in _ARRAYS if name in values}
     values["columns"] = {name: np.array(column) for name, column in values["columns"].items()}
-    return Case(terms, Prediction(**values | {"limit": float(values["limit"])}))
+    return Case(terms, Prediction(**values))

@@ -9,37 +9,33 @@ from __future__ import annotations
 import enum
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
-from ._extrapolation import Extrapolation, Remainders
-from ._forms import Stated
+from ._extrapolation import Extrapolation, Reading, Remainders
 from ._intervals import FALSE_ALARM, quantile
+from ._likelihood import REFUTING
 from ._residuals import Pace, is_tiny, may_level_off, pace, recedes
 from ._series import Series, least_span
 
-# Differences in misfit. Each is the square of the quantile for FALSE_ALARM (to refute, shared among
-# several tests), plus some for what a remainder that the data barely show pays for its freedom.
-REFUTING = 17.0
-SURE = 10.0
-# No list of forms is complete. These shares of the remainder in the nearest cell could be due to
-# its form: as a refutation must assume, and as an interval does.
-_CAUTIOUS, _LIKELY = 0.5, 0.1
 _PERTURBATIVE = 0.3  # the largest remainder that we extrapolate away
 _USUAL_RATE = 0.5  # of a remainder, and of a missing term's growth, where nothing else is known
 _PLAIN_TO_SEE = 10.0  # times its error: a residual whose form is worth a mention
+_NOISY = 0.25  # the share of an error above which more samples are the remedy
+# The powers of a logarithm that count as a missing factor. A higher one mimics a crossover.
+_LOGARITHMS = (0.25, 2.1)
 _NEGLIGIBLE = 1 / 30  # of the tolerance: a blemish this small does not keep a law from holding
 _OUT_OF_SIGHT = 1 / 300  # of an offset: a drift this small is no sign of a crossover that ends it
 
 
 class Outcome(enum.Enum):
-    """What an approach shows. The first four refute the law; all after HOLDS decide nothing."""
+    """What an approach shows. The first five refute the law; all after HOLDS decide nothing."""
 
     WRONG_LIMIT = enum.auto()
     WRONG_EXPONENT = enum.auto()
     RECEDES = enum.auto()
     WRONG_RATE = enum.auto()
+    LOGARITHM = enum.auto()
     HOLDS = enum.auto()
     TOO_FEW = enum.auto()
     TOO_NARROW = enum.auto()
@@ -51,27 +47,6 @@ class Outcome(enum.Enum):
     @property
     def refutes(self) -> bool:
         return self.value < Outcome.HOLDS.value
-
-
-class Reading(NamedTuple):
-    """A coefficient with its interval, which includes the error of extrapolating."""
-
-    value: float
-    low: float
-    high: float
-
-    @classmethod
-    def of(cls, fit: Extrapolation, unit: float = 1.0, level: float = SURE) -> Reading:
-        """`unit` is how far the coefficient moves for each unit of remainder that is misjudged."""
-        return cls(fit.value, *map(float, fit.interval(level, _LIKELY * fit.step * unit)))
-
-    @property
-    def reach(self) -> float:
-        """The largest size that it may have."""
-        return max(-self.low, self.high)
-
-    def with_zero(self) -> Reading:
-        return Reading(self.value, min(self.low, 0.0), max(self.high, 0.0))
 
 
 @dataclass(frozen=True)
@@ -86,40 +61,38 @@ class Approach:
     logarithmic: bool = False  # whether the residual is seen to vanish as one over a logarithm
 
 
-def approach(fits: Remainders, stated: Stated, tolerance: float, approaches: int = 1) -> Approach:
+def approach(fits: Remainders, tolerance: float, approaches: int = 1) -> Approach:
     """Judge a series that is 0 where the law is right. The limit must be known to `tolerance`.
 
     The chance of a false alarm is shared among `approaches`.
     """
-    series, power = fits.series, None if isinstance(stated, str) else stated
-    t = series.log_distance - series.log_distance[0]
-    level, alarm = REFUTING + 2 * math.log(approaches), quantile(FALSE_ALARM / (4 * approaches))
-    limit, slope = fits.fit(np.ones_like(t)), fits.fit(t, [np.ones_like(t)])
-    growing = np.exp(-_USUAL_RATE * t)  # A term that the law lacks, or a crossover that begins.
-    growth = fits.fit(growing, [np.ones_like(t)])
+    series, power = fits.series, None if isinstance(fits.stated, str) else fits.stated
+    t, ones, growing = _columns(series)
+    level, alarm = _level(approaches), quantile(FALSE_ALARM / (4 * approaches))
+    limit, growth = fits.fit(ones), fits.fit(growing, [ones])
+    slope = None if fits.frees(t, [ones]) else fits.fit(t, [ones])
     paced = pace(series, power, alarm, tolerance)
+    reading, offset = limit.reading(), limit.stands_out(level)
     found = Approach(
         Outcome.HOLDS,
-        Reading.of(limit),
-        Reading.of(slope, slope.shrinkage),
-        _sampling_part(series, limit),
+        reading,
+        slope.reading() if slope else None,
+        _sampling_part(series, reading),
         paced.rate,
         not limit.rate and bool(abs(series.value[0]) > _PLAIN_TO_SEE * series.error(alarm)[0]),
     )
-    assert found.limit is not None and found.slope is not None
-    offset = _stands_out(limit, 1.0, level)
-    if series.span < least_span(max(power or _USUAL_RATE, limit.rate)):
+    if _is_narrow(fits, limit):
         receding = offset and recedes(series, power, alarm)
         return Approach(Outcome.RECEDES if receding else Outcome.TOO_NARROW)
 
-    tilts = _improves(slope, limit, slope.shrinkage, level)
-    grows = _improves(growth, limit, 1.0, level)
-    drift = slope.value * tilts or -growth.value * grows  # outwards from the nearest cell
-    if tilts and slope.misfit < growth.misfit and not may_level_off(series, alarm, tolerance):
-        bend = fits.fit(growing, [np.ones_like(t), t])
-        if bend.value * slope.value < 0 or not _improves(bend, slope, 1.0, level):
+    tilt = slope.value if slope and slope.improves(limit, level) else 0.0
+    drift = tilt or -growth.value * growth.improves(limit, level)  # outwards from the nearest cell
+    if slope and tilt and slope.misfit < growth.misfit:
+        bend = fits.fit(growing, [ones, t])
+        flattens = bend.value * tilt > 0 and bend.improves(slope, level)
+        if not (flattens or may_level_off(series, alarm, tolerance)):
             return replace(found, outcome=Outcome.WRONG_EXPONENT, limit=None)
-    if (offset or tilts or grows) and recedes(series, power, alarm):
+    if (offset or drift) and recedes(series, power, alarm):
         return replace(found, outcome=Outcome.RECEDES, limit=None)
     settled = abs(drift) <= _OUT_OF_SIGHT * abs(limit.value)
     if offset and settled and limit.step <= _PERTURBATIVE * max(1, abs(limit.value)):
@@ -127,34 +100,78 @@ def approach(fits: Remainders, stated: Stated, tolerance: float, approaches: int
     if paced.pace is Pace.TOO_SLOW and limit.slower:
         return replace(found, outcome=Outcome.WRONG_RATE)
 
-    if abs(series.value[0]) - series.error(alarm)[0] > _PERTURBATIVE or limit.step > _PERTURBATIVE:
+    if max(abs(series.value[0]) - series.error(alarm)[0], limit.step) > _PERTURBATIVE:
         return replace(found, outcome=Outcome.TOO_FAR)
     if paced.pace is not Pace.FINE:
         return replace(found, outcome=Outcome.DOUBTFUL)
-    if tilts or grows or limit.excludes_zero(level, _LIKELY * limit.step):
+    if drift or limit.reading(level).excludes_zero:
         size = is_tiny(series, power or _USUAL_RATE, alarm, _NEGLIGIBLE * tolerance)
         if not size:
             return replace(found, outcome=Outcome.UNSETTLED if drift else Outcome.DOUBTFUL)
-        found = replace(found, limit=Reading(0.0, -size, size))
-    elif found.limit.reach > tolerance:
-        noisy = found.noise > (found.limit.high - found.limit.low) / 8
-        return replace(found, outcome=Outcome.TOO_NOISY if noisy else Outcome.UNSETTLED)
+        reading = Reading(0.0, -size, size)
+    elif reading.reach > tolerance:
+        return replace(found, outcome=_too_coarse(found.noise, reading))
     # What did not suffice to refute the law is within the errors.
-    return replace(found, limit=found.limit.with_zero(), slope=found.slope.with_zero())
+    return replace(found, limit=reading.with_zero(), slope=found.slope and found.slope.with_zero())
 
 
-def _stands_out(fit: Extrapolation, unit: float, level: float) -> bool:
-    """Whether no remainder can account for a coefficient, even if its form is misjudged."""
-    return fit.excludes_zero(level, _CAUTIOUS * fit.step * unit)
+def shape(fits: Remainders, tolerance: float, approaches: int = 1) -> Approach:
+    """Judge a series whose level is free: whether it levels off, to a slope of `tolerance`.
+
+    If its slope is free as well, that slope must settle, and be known as finely.
+    """
+    series, level = fits.series, _level(approaches)
+    t, ones, growing = _columns(series)
+    given = not fits.frees(t)
+    flat = fits.fit(fits.free[0])
+    slope = fits.fit(t) if given else Remainders(series, fits.stated).fit(t, [ones])
+    reading, base = slope.reading(), slope if given else flat
+    found = Approach(Outcome.HOLDS, slope=reading, noise=_sampling_part(series, reading))
+    if _is_narrow(fits, base):
+        return Approach(Outcome.TOO_NARROW)
+    depth = max(-series.log_distance[-1], 1.0)
+    bend, factor = fits.fit(growing, [t]), fits.fit(np.log1p((t[-1] - t) / depth), [t])
+    if factor.improves(base, level) and abs(factor.value) > _LOGARITHMS[0]:
+        rival = factor.misfit < bend.misfit - level and factor.step <= _PERTURBATIVE
+        rival &= factor.reading().reach < _LOGARITHMS[1]
+        return replace(found, outcome=Outcome.LOGARITHM if rival else Outcome.UNSETTLED)
+    if bend.improves(base, level) and abs(bend.value) > _NEGLIGIBLE * tolerance:
+        return replace(found, outcome=Outcome.UNSETTLED)
+    if base.step > _PERTURBATIVE:
+        return replace(found, outcome=Outcome.TOO_FAR)
+    if given and slope.improves(flat, level):
+        return replace(found, outcome=Outcome.WRONG_EXPONENT)
+    if not given:
+        reading = Reading(0.0, reading.low - reading.value, reading.high - reading.value)
+    elif slope.reading(level).excludes_zero:
+        return replace(found, outcome=Outcome.DOUBTFUL)
+    if reading.reach > tolerance:
+        return replace(found, outcome=_too_coarse(found.noise, reading))
+    return replace(found, slope=reading.with_zero())
 
 
-def _improves(richer: Extrapolation, fit: Extrapolation, unit: float, level: float) -> bool:
-    """Whether the data need the column that one fit has beyond those of another."""
-    return richer.misfit < fit.misfit - level and _stands_out(richer, unit, level)
+def _columns(series: Series) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A slope; a level; and a term that the law lacks, or a crossover that is beginning."""
+    t = series.log_distance - series.log_distance[0]
+    return t, np.ones_like(t), np.exp(-_USUAL_RATE * t)
 
 
-def _sampling_part(series: Series, limit: Extrapolation) -> float:
-    """The half-width of the limit's interval, times the share that sampling has in the errors."""
-    low, high = limit.interval(SURE)
+def _level(approaches: int) -> float:
+    return REFUTING + 2 * math.log(approaches)
+
+
+def _is_narrow(fits: Remainders, fit: Extrapolation) -> bool:
+    power = None if isinstance(fits.stated, str) else fits.stated
+    return fits.series.span < least_span(max(power or _USUAL_RATE, fit.rate))
+
+
+def _sampling_part(series: Series, reading: Reading) -> float:
+    """The half-width of an interval, times the share that sampling has in the cells' errors."""
     noise = quantile(FALSE_ALARM) * np.median(series.noise)
-    return float((high - low) / 2 * noise / (noise + np.median(series.slack) + 1e-300))
+    share = noise / (noise + np.median(series.slack) + 1e-300)
+    return float((reading.high - reading.low) / 2 * share)
+
+
+def _too_coarse(noise: float, reading: Reading) -> Outcome:
+    noisy = noise > _NOISY * (reading.high - reading.low) / 2
+    return Outcome.TOO_NOISY if noisy else Outcome.UNSETTLED

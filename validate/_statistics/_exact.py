@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ._intervals import FALSE_ALARM, Interval, Measured
+from ._likelihood import SLACK_IN_DEVIATIONS
 
 # Without noise, a law that is zero everywhere is confirmed to this absolute error.
 _ZERO = 1e-6
+_TAIL = 0.025  # on each side of a free constant's interval
+_DEGENERATE = 1e-7  # constants whose effects differ by less than this share cannot be told apart
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,37 @@ def agreement(measured: Measured, predicted: np.ndarray) -> Agreement:
         excess = np.where(inward < unit, inward / (unit - inward), np.inf)
         unresolved = np.maximum(farthest / unit, excess)
         return Agreement(bounds, disagrees, unresolved, measured.slack / unit)
+
+
+class LeastSquares(NamedTuple):
+    """A law with the best values of its free constants."""
+
+    shifts: np.ndarray  # of the constants
+    errors: np.ndarray  # half the width of their 95% intervals
+    predicted: np.ndarray
+    doubt: np.ndarray  # how far the bounded errors could have moved that
+
+
+def deviations(measured: Measured) -> np.ndarray:
+    """A standard deviation for all of each cell's errors, by which to weight it."""
+    return np.hypot(measured.sampling, measured.slack / SLACK_IN_DEVIATIONS) + 1e-300
+
+
+def least_squares(
+    measured: Measured, predicted: np.ndarray, derivatives: np.ndarray
+) -> LeastSquares | None:
+    """Fit the constants, by which the law has these derivatives. None if they are degenerate."""
+    deviation = deviations(measured)
+    design = derivatives.T / deviation[:, None]
+    sizes = np.linalg.norm(design, axis=0) + 1e-300
+    if np.linalg.matrix_rank(design / sizes, _DEGENERATE) < len(derivatives):
+        return None
+    weights = np.linalg.pinv(design / sizes) / sizes[:, None] / deviation
+    shifts = weights @ (measured.value - predicted)
+    sampling = np.linalg.norm(weights * np.mean(measured.reach(_TAIL), axis=0), axis=1)
+    errors = sampling + abs(weights) @ measured.slack
+    doubt = abs(derivatives.T @ weights) @ measured.slack
+    return LeastSquares(shifts, errors, predicted + shifts @ derivatives, doubt)
 
 
 def _unit(predicted: np.ndarray) -> np.ndarray:

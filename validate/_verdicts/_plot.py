@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...model._internals import GUIDE, MARKERS, PALETTE, SIMULATION, THEORY, drawing, label, plain
+from .._judging._collapse import Collapse
+from .._judging._evidence import Evidence
+from .._judging._finding import Estimate
 from .._judging._prediction import Prediction
 from .._judging._residual import approaches
 from .._judging._statements import NoArrival, Proportional, Within
@@ -17,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SIZE = (5.0, 4.0)
+_MOST_NAMED = 8  # lines in a legend
 _LOWER, _GAP = 0.3, 0.05  # shares of the height
 
 
@@ -24,7 +29,7 @@ def plot_verdict(verdict: Comparison, ax: Axes | None) -> Axes:
     evidence, law = verdict._evidence, verdict._law
     x, x_label, lines = _abscissa(verdict)
     measured = evidence.measured
-    error = np.nan_to_num(measured.sampling) + np.nan_to_num(evidence.numerical)
+    error = _error(evidence)
     baseline = law.baseline if law and law.parameter else np.zeros(len(x))
     shown, y_label = measured.value - baseline, _quantity(verdict)
     if isinstance(verdict._case.subject, NoArrival):
@@ -64,9 +69,40 @@ def plot_verdict(verdict: Comparison, ax: Axes | None) -> Axes:
         lower.set_xlabel(x_label)
         if not evidence.varied and not (law and law.parameter):
             lower.set_xticks(x[:1])
-        if len(lines) <= 8:
+        if len(lines) <= _MOST_NAMED:
             ax.legend()
     return ax
+
+
+def plot_collapse(
+    claim: Collapse, evidence: Evidence, constants: Mapping[str, Estimate], ax: Axes | None
+) -> Axes:
+    """The curves under the given and the estimated exponents. One that is neither counts as 0."""
+    a, b = (float(constants.get(name, given or 0)) for name, given in claim._given.items())
+    x, size = claim._columns(evidence)
+    x, factor = x * size**b, size**-a
+    shown, error = evidence.measured.value * factor, _error(evidence) * factor
+    name, own = label(claim.size), label(claim.parameter)
+    own = f"({own} {'−' if claim.at > 0 else '+'} {abs(claim.at):g})" if claim.at else own
+    sizes = np.unique(size)
+    with drawing(ax, SIZE) as ax:
+        for number, one in enumerate(sizes):
+            cells, text = size == one, f"{name} = {one:.4g}"
+            style = _style(number, len(sizes)) | {"markerfacecolor": "none", "label": text}
+            ax.errorbar(x[cells], shown[cells], error[cells], **style)
+        ax.set(
+            xlabel=f"{own} × {name}$^{{{b:.3g}}}$",
+            ylabel=f"{plain(evidence.quantity)} / {name}$^{{{a:.3g}}}$",
+            xscale="log" if _wide(x) else "linear",
+            yscale="log" if _wide(shown) else "linear",
+        )
+        if len(sizes) <= _MOST_NAMED:
+            ax.legend()
+    return ax
+
+
+def _error(evidence: Evidence) -> np.ndarray:
+    return np.nan_to_num(evidence.measured.sampling) + np.nan_to_num(evidence.numerical)
 
 
 def _quantity(verdict: Comparison) -> str:

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._judging._collapse import Collapse
 from .._judging._evidence import Evidence
-from .._judging._finding import Estimate, Status, percent
+from .._judging._finding import Estimate, Status, number, percent
 from .._judging._statements import Statement
 from .._pages._plain import plain
 from ._case import Case, Comparison
@@ -36,6 +37,7 @@ class Verdict(Comparison):
         resolution: The relative error that a law must be shown not to have, in order to hold.
         ratio: Measured over predicted; for an asymptotic law, its limit.
         exponent, prefactor: An asymptotic law's leading term, as measured.
+        constants: Each free constant of a law or a collapse, by name, with its 95% interval.
         validity: For 0.01 and 0.1, the distance from the limit up to which an asymptotic law is
             that accurate; NaN if it is in no cell.
         data: The dataset that was judged.
@@ -55,6 +57,7 @@ class Verdict(Comparison):
         self.ratio: Estimate | None = found.ratio
         self.exponent: Estimate | None = found.exponent
         self.prefactor: Estimate | None = found.prefactor
+        self.constants: dict[str, Estimate] = dict(found.constants)
         self.validity: dict[float, float] = dict(found.validity)
 
     @property
@@ -76,9 +79,11 @@ class Verdict(Comparison):
         return pd.DataFrame(swept | own)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw theory against simulation, with the residuals beneath."""
-        from ._plot import plot_verdict
+        """Draw theory against simulation, with the residuals beneath; or collapsed curves."""
+        from ._plot import plot_collapse, plot_verdict
 
+        if isinstance(self._case.subject, Collapse):
+            return plot_collapse(self._case.subject, self._evidence, self.constants, ax)
         return plot_verdict(self, ax)
 
     def to_dict(self) -> dict[str, Any]:
@@ -87,6 +92,7 @@ class Verdict(Comparison):
         record = {name: getattr(self, name) for name in names.split()}
         for name in ("ratio", "exponent", "prefactor"):
             record[name] = getattr(self, name) and vars(getattr(self, name))
+        record["constants"] = {name: vars(found) for name, found in self.constants.items()}
         return plain(record | {"validity": self.validity, "errors": self._budget})
 
     @property
@@ -107,9 +113,10 @@ class Verdict(Comparison):
     @property
     def _facts(self) -> list[tuple[str, str]]:
         """The measured numbers, each with a label."""
-        law, facts = self._law, []
+        law = self._law
+        facts = [(f"{name} (95%)", str(found)) for name, found in self.constants.items()]
         if law is None:
-            return []
+            return facts
         if self.ratio is not None:
             facts.append(
                 ("limit of the ratio" if law.parameter else "measured / law", str(self.ratio))
@@ -117,10 +124,10 @@ class Verdict(Comparison):
         if self.exponent is not None:
             facts.append(("exponent", f"{self.exponent} (law: {law.exponent:g})"))
         if self.prefactor is not None:
-            stated = f" (law: {law.prefactor[0]:.8g})" * bool(np.ptp(law.prefactor) == 0)
+            stated = f" (law: {number(law.prefactor[0], 8)})" * bool(np.ptp(law.prefactor) == 0)
             facts.append(("prefactor", f"{self.prefactor}{stated}"))
         for tolerance, reach in self.validity.items():
-            where = f"{law.distance_text} ≤ {reach:.2g}"
+            where = f"{law.distance_text} ≤ {number(reach, 2)}"
             where += " (all cells)" * (tolerance in self._finding.open_ended)
             facts.append(
                 (f"within {percent(tolerance)}", "no cell" if math.isnan(reach) else where)
@@ -142,7 +149,7 @@ class Verdict(Comparison):
         def text(value: Any, places: int) -> str:
             if not isinstance(value, float):
                 return str(value)
-            return "–" if math.isnan(value) else f"{value:.{places}g}"
+            return "–" if math.isnan(value) else number(value, places)
 
         rows = table.head(_MOST_ROWS).itertuples(index=False, name=None)
         return {
