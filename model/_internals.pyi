@@ -26,6 +26,8 @@ from ._functions._entry import Entry as Entry
 from ._functions._table import ENTRIES as ENTRIES
 from ._functions._table import entry_of as entry_of
 from ._functions._table import slope as slope
+from ._latex_width import LINE_WIDTH as LINE_WIDTH
+from ._latex_width import latex_width as latex_width
 from ._load import is_xpp as is_xpp
 from ._load import require_apart as require_apart
 from ._name_latex import letter_latex as letter_latex

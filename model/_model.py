@@ -288,4 +288,4 @@ class Model:
         return f"<{type(self).__name__} {self.name!r}: {shape}; {values or 'no parameters'}>"
 
     def _repr_latex_(self) -> str:
-        return f"$${model_latex(self.equations, self.parameters)}$$"
+        return f"$${model_latex(self._reading, self.parameters)}$$"
