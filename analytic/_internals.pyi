@@ -5,6 +5,7 @@ from ._centre._neighbourhood import TOLERANCE as TOLERANCE
 from ._centre._neighbourhood import Neighbourhood as Neighbourhood
 from ._centre._neighbourhood import neighbourhood_of as neighbourhood_of
 from ._centre._noise import CentreNoise as CentreNoise
+from ._closed_forms._named import named_point as named_point
 from ._critical_curve import CROSSINGS as CROSSINGS
 from ._derive import derivations as derivations
 from ._display._diagrams import checked_state as checked_state
@@ -27,6 +28,7 @@ from ._search._problem import checked_range as checked_range
 from ._search._region import Region as Region
 from ._symbolic._differentiate import differentiate as differentiate
 from ._symbolic._evaluate import numpy_function as numpy_function
+from ._symbolic._plain import PlainPrinter as PlainPrinter
 from ._weak_noise._linear_noise import Linearised as Linearised
 from ._weak_noise._linear_noise import fluctuations as fluctuations
 from ._weak_noise._routes import Route as Route

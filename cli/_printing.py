@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from ..analytic import CriticalPoint, Law
 
 FORMAT = 1
+_WIDTH = 80
+# A law is shown written out, unless that takes this many characters more than with named parts.
+_WORTH_NAMING = 12
 
 _POINT = """kind parameter value state method precision frequency supercritical attracting
     ghost_side passage_prefactor assumptions note"""
@@ -53,17 +56,50 @@ def point_record(point: CriticalPoint, laws: Any) -> dict[str, Any]:
 
 
 def point_text(point: CriticalPoint, laws: Any) -> str:
-    lines = [f"{name} = {formula}" for name, formula in _formulas(point).items()]
+    """A point and its laws. A name that several laws share is defined beneath the first of them."""
+    from ..analytic._internals import PlainPrinter, named_point
+
+    named = named_point(point)
+    names = [name for law in laws for name, _ in law._formula.where]
+    printer = PlainPrinter([*names, *point.model.equations.parameters])
+    shown = [name for name, formula in (point.formula or {}).items() if not formula.is_Integer]
+    lines = named.lines(printer, shown)
+    meanings = {line.split(" = ")[0]: line for line in lines}
     for law in laws:
-        lines.append(f"{law.name}: {textwrap.shorten(_formula(law.expr), 300)}")
+        first, *definitions = law._formula.lines(printer, f"{law.name}:")
+        plain_form = f"{law.name}: {printer.written(law.expr)}"
+        short = len(plain_form) <= min(printer.limit, len(first) + _WORTH_NAMING)
+        if short and not any(number.is_Float for number in law.expr.atoms()):
+            first, definitions = plain_form, []
+        lines.append(first)
+        for line in definitions:
+            if meanings.get(name := line.split(" = ")[0]) != line:
+                lines.append(f"    {line}")
+                meanings[name] = line
         if law.exponent is not None and law.limit is not None:
-            base = f"{law.baseline:.6g} + " if law.baseline else ""
-            small = f"|{law.limit.parameter} - {law.limit.value:.6g}|".replace("- -", "+ ")
-            lines.append(f"    ~ {base}{law.prefactor:.6g} * {small}^{law.exponent:.4g}")
+            lines.append(f"    ~ {_in_numbers(law)}")
         if law.name in laws.unreachable:
             lines.append(f"    cannot be simulated: {laws.unreachable[law.name]}")
     lines += [f"{topic}: not derived: {reason}" for topic, reason in laws.missing.items()]
-    return "\n".join([repr(point).strip("<>"), *(f"  {line}" for line in lines), ""])
+    lines = [repr(point).strip("<>"), *(f"  {line}" for line in lines)]
+    return "\n".join([*map(_wrapped, lines), ""])
+
+
+def _in_numbers(law: Any) -> str:
+    """A law's leading term at the model's values."""
+    limit, text = law.limit, f"{law.prefactor:.6g}"
+    if law.exponent:
+        text += f" * |{limit.parameter}" + f" - {limit.value:.6g}" * bool(limit.value) + "|"
+        text += f"^{law.exponent:.4g}" * (law.exponent != 1)
+    text = f"{law.baseline:.6g} + {text}" if law.baseline else text
+    return text.replace("- -", "+ ").replace("+ -", "- ")
+
+
+def _wrapped(line: str) -> str:
+    """Prose within the terminal's width. No line breaks at an equals sign."""
+    indent = " " * (len(line) - len(line.lstrip()) + 4)
+    rows = textwrap.wrap(line.replace(" = ", "\0=\0"), _WIDTH, subsequent_indent=indent)
+    return "\n".join(rows).replace("\0", " ")
 
 
 def print_dataset(data: xr.Dataset, as_json: bool) -> None:

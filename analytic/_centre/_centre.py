@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,26 +12,32 @@ import numpy as np
 import sympy as sp
 
 from ...model import DerivationError, InputError, Model
-from ...model._internals import symbol, unused_name
+from ...model._internals import piece_at, symbol
+from .._closed_forms._named import NamedPoint, named_point
 from .._formulas._derivation import Step
 from .._formulas._formula import Formula
 from .._law._claimed import moving_names
 from .._law._law import Law, derived_law
 from .._law._limit import Limit, Side, direction
+from .._law._reference import Reference
 from .._law._variants import autonomous_core
-from .._normal_forms._reduction import Crossing, Reduction
+from .._normal_forms._germ import exact_germ
+from .._normal_forms._reduction import Reduction, crossing_of
 from .._points._normal_form import normal_form
 from .._points._records import CriticalPoint
-from .._symbolic._evaluate import numpy_function
+from .._symbolic._layout import Root
 from .._symbolic._timelimit import attempt
 from ._coefficients import Coefficient, Observable
 from ._steps import reduction_steps
-from ._symbolic_jet import SymbolicJet
 
-# A longer formula tells a reader less than its value does.
-_LONGEST = 250
+# A formula of more operations tells a reader less than its value does.
+_LONGEST = 150
+# CPU time for each symbolic step.
 _SECONDS = 2.0
-_CROSSINGS: dict[str, Crossing] = {"hopf": "hopf", "flip": "flip", "torus": "torus"}
+# A formula's value must match the coefficient's number to this share, or both be about zero.
+_AGREEMENT, _ZERO = 1e-7, 1e-12
+# The relative errors of a law in formulas, and at best of one in numbers.
+_FORMULA_PRECISION, _NUMBER_PRECISION = 1e-14, 1e-12
 
 
 def centre_of(model: Model, point: CriticalPoint, verb: str, *kinds: str) -> Centre:
@@ -77,11 +83,12 @@ def _centre(model: Model, point: CriticalPoint) -> Centre:
 class Terms:
     """Named coefficients: all formulas or, if one has none, all numbers."""
 
-    symbols: dict[str, sp.Symbol]
-    values: dict[str, sp.Expr]
+    symbols: dict[str, sp.Expr]  # what a law's body has for each
+    where: tuple[tuple[sp.Symbol, sp.Expr], ...]
+    named: NamedPoint
     symbolic: bool
 
-    def __getitem__(self, name: str) -> sp.Symbol:
+    def __getitem__(self, name: str) -> sp.Expr:
         return self.symbols[name]
 
 
@@ -99,13 +106,17 @@ class Centre:
             self.parameter,
             self.values,
             list(self.origin),
-            _CROSSINGS.get(point.kind, "zero"),
+            crossing_of(point.kind),
             scale=abs(point.range[1] - point.range[0]),
         )
         if self.form.kind == "degenerate" or "second mode" in self.form.reason:
             raise DerivationError(f"The point has no simple normal form: {self.form.reason}.")
         self.reduction = self.form.reduction
         self.pivot = model.states[self.reduction.jet.pivot]
+        self.assumptions = ["the other modes have decayed"]
+        if not point.attracting:
+            self.assumptions.append("motion along the centre manifold, which here repels")
+        self._reference = Reference(model).at({self.parameter: point.value})
         self._formulas: dict[tuple[str, Any], sp.Expr | None] = {}
 
     def number(self, coefficient: Coefficient) -> float:
@@ -136,16 +147,20 @@ class Centre:
         symbolic = self._symbolic is not None and None not in formulas.values()
         if not symbolic:
             formulas = {name: sp.S(c(self.reduction)) for name, c in coefficients.items()}
-        critical = (self.point.formula or {}).get(self.point.parameter) if symbolic else None
-        critical_name = f"{self.point.parameter}_c"
-        taken = {*self.model.parameters, *self.model.states, *self.model.definitions}
-        names = (critical_name, "delta", *formulas)
-        symbols = {name: sp.Dummy(unused_name(name, taken), real=True) for name in names}
-        values = {
-            critical_name: sp.Float(self.point.value) if critical is None else critical,
-            "delta": self.parameter - symbols[critical_name],
-        }
-        return Terms(symbols, values | formulas, symbolic)
+        named = named_point(self.point, symbolic)
+        critical = named.names[self.point.parameter]
+        formulas["delta"] = self.parameter - (critical if dict(named.where)[critical] else 0)
+        symbols = {name: self._reference.auxiliary(name) for name in formulas}
+        # The level and the loading of a state need no names of their own.
+        if (state := str(about[0] if isinstance(about, tuple) else about)) in named.names:
+            level = dict(named.where)[named.names[state]]
+            symbols["X_c"] = named.names[state] if level else sp.S.Zero
+        where = [
+            (symbols[name], value) for name, value in formulas.items() if symbols[name].is_Dummy
+        ]
+        if (loading := formulas.get("A", sp.S.Half)).is_Number and float(loading).is_integer():
+            symbols["A"] = sp.Integer(int(loading))
+        return Terms(symbols, (*named.where, *where), named, symbolic)
 
     def law(
         self,
@@ -158,18 +173,18 @@ class Centre:
         offset: sp.Expr = sp.S.Zero,
         domain: Any = sp.true,
         where: Sequence[tuple[sp.Symbol, sp.Expr]] = (),
+        roots: dict[sp.Symbol, Root] | None = None,
         assumptions: Iterable[str] = (),
         **fields: Any,
     ) -> Law:
         """The law ``offset + body``, where ``body`` is a power of ``terms["delta"]``."""
-        named = tuple((terms[name], value) for name, value in terms.values.items())
-        formula = Formula(offset + body, (*named, *where), domain)
+        roots = terms.named.roots | dict(roots or {})
+        formula = Formula(offset + body, (*terms.where, *where), domain, roots=roots)
         if exponent is not None and "prefactor" not in fields:
             unit = body.xreplace({terms["delta"]: sp.Integer(direction(side or "above"))})
             fields["prefactor"] = self._evaluated(formula.written_out(unit))
-        if not self.point.attracting:
-            assumptions = (*assumptions, "motion along the centre manifold, which here repels")
-        used = formula.inputs if terms.symbolic else set()
+        moving = [symbol(name) for name in moving_names(self.point) if terms.symbolic]
+        signs = self._reference.signs(sp.Tuple(*formula.inputs.intersection(moving)))
         defaults: dict[str, Any] = {
             "model": self.model,
             "limit": Limit.at(self.point, side),
@@ -180,66 +195,57 @@ class Centre:
                 if not terms.symbolic or f"{name} = 0" in self.point.assumptions
             ],
             "method": "closed form" if terms.symbolic else "numeric",
-            "precision": 1e-14 if terms.symbolic else max(self.point.precision, 1e-12),
+            "precision": _FORMULA_PRECISION
+            if terms.symbolic
+            else max(self.point.precision, _NUMBER_PRECISION),
         }
         return derived_law(
             formula,
             near=self.point,
             exponent=exponent,
             derivation=[
-                *reduction_steps(self.model, self.point, self.pivot, terms.symbolic),
+                *reduction_steps(self.model, self.point, self.pivot, terms.named),
                 *steps,
             ],
             assumptions=(
-                "the other modes have decayed",
+                *self.assumptions,
                 *assumptions,
                 *(self.point.assumptions if terms.symbolic else ()),
-                *(f"{s} {'>' if k > 0 else '<'} 0" for s, k in self._signs.items() if s in used),
+                *map(str, signs),
             ),
             **defaults | fields,
         )
 
     def _evaluated(self, value: Any) -> float:
-        if not isinstance(value, sp.Basic):
-            return float(value)
-        return float(numpy_function(value, list(self.values))(*self.values.values()))
+        return self._reference.number(value) if isinstance(value, sp.Basic) else float(value)
 
     @cached_property
     def _symbolic(self) -> Reduction | None:
-        formula = {symbol(name): value for name, value in (self.point.formula or {}).items()}
-        formula = {
-            s: v for s, v in formula.items() if s.name in (*self.model.states, self.parameter.name)
-        }
-        if not formula or sum(map(sp.count_ops, formula.values())) > _LONGEST:
+        """The reduction in formulas, if the point has a closed form and the steps end in time."""
+        if not self.point.formula:
             return None
-        exact: Mapping[sp.Symbol, sp.Expr] = {symbol(k): v for k, v in self.model.exact.items()}
-        arguments = (self.model.equations, self.parameter, formula, self.reduction.jet, exact)
-        jet = attempt(SymbolicJet, *arguments, seconds=_SECONDS)
-        return None if jet is None else Reduction(jet)
-
-    @cached_property
-    def _signs(self) -> dict[sp.Symbol, int]:
-        """The signs that formulas take the other parameters to keep."""
-        others = (
-            symbol(name) for name in moving_names(self.point) if name in self.model.parameters
-        )
-        return {s: int(np.sign(self.values[s])) for s in others if self.values[s]}
-
-    def _simplified(self, value: sp.Expr) -> sp.Expr:
-        sizes = {s: sp.Dummy(positive=True) for s in self._signs}
-        signed = sp.S(value).xreplace({s: self._signs[s] * size for s, size in sizes.items()})
-        return sp.factor(signed).xreplace({size: self._signs[s] * s for s, size in sizes.items()})
+        named, equations = named_point(self.point), self.model.equations
+        place = {x: named.place[x] for x in (*equations.states, self.parameter)}
+        if sum(map(sp.count_ops, place.values())) > _LONGEST:
+            return None
+        numbers = self.values | dict(zip(equations.states, self.origin, strict=True))
+        drift = [piece_at(rate, numbers).xreplace(named.eliminated) for rate in equations.drift]
+        arguments = (drift, place, named.values(self.model.exact), self.reduction.jet)
+        germ = attempt(exact_germ, *arguments, seconds=_SECONDS)
+        return germ and germ.reduction
 
     def _formula(self, coefficient: Callable[[Reduction], Any]) -> sp.Expr | None:
         """The coefficient's formula, if it is found in time, is short, and has the right value."""
         reduction = self._symbolic
         if reduction is None:
             return None
-        found = attempt(lambda: self._simplified(coefficient(reduction)), seconds=_SECONDS)
+        named = named_point(self.point)
+        at = self._reference.at({s: root.value for s, root in named.roots.items()})
+        found = attempt(lambda: at.simplest(sp.S(coefficient(reduction))), seconds=_SECONDS)
         if found is None or sp.count_ops(found) > _LONGEST:
             return None
-        value, expected = attempt(self._evaluated, found), self.number(coefficient)
+        value, expected = attempt(at.number, found), self.number(coefficient)
         if value is None:
             return None
-        vanishes = found == 0 and abs(expected) < 1e-12
-        return found if vanishes or abs(value - expected) <= 1e-7 * abs(expected) else None
+        agrees = abs(value - expected) <= _AGREEMENT * abs(expected)
+        return named.shortened(found) if agrees or (found == 0 and abs(expected) < _ZERO) else None

@@ -18,11 +18,11 @@ Coefficient = Callable[[Reduction], Any]
 
 
 def unfolding(r: Reduction) -> Any:
-    return r.unfolding
+    return r.jet.real(r.unfolding)
 
 
 def quadratic(r: Reduction) -> Any:
-    return r.quadratic
+    return r.jet.real(r.quadratic)
 
 
 def growth(r: Reduction) -> Any:
@@ -37,7 +37,7 @@ def cubic(r: Reduction) -> Any:
 
 def exchange(r: Reduction) -> Any:
     """Like `growth`, on either branch through a transcritical point, and positive."""
-    return sp.sqrt(sp.factor(r.growth**2 - 4 * r.quadratic * r.bias))
+    return sp.sqrt(sp.factor(r.jet.real(r.growth**2 - 4 * r.quadratic * r.bias)))
 
 
 def frequency(r: Reduction) -> Any:

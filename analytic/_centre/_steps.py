@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import sympy as sp
-
 from ...model import Model
 from ...model._internals import name_latex, symbol, unused_name
+from .._closed_forms._named import NamedPoint
 from .._formulas._derivation import Step, stacked
 from .._points._records import CriticalPoint
-from .._symbolic._latex import equation, latex
+from .._symbolic._latex import Printer, latex
 
 _WHAT_HAPPENS = {
     "fold": "two fixed points meet and vanish",
@@ -46,23 +45,20 @@ _NORMAL_FORMS |= {"flip": _NORMAL_FORMS["pitchfork"], "torus": _NORMAL_FORMS["ho
 _SHOWN_STATES = 6
 
 
-def reduction_steps(model: Model, point: CriticalPoint, pivot: str, symbolic: bool) -> list[Step]:
+def reduction_steps(
+    model: Model, point: CriticalPoint, pivot: str, named: NamedPoint
+) -> list[Step]:
     """Where the point lies, and its normal form in u, the displacement of the state ``pivot``."""
     is_map = model.kind == "map"
-    place = point.formula if symbolic and point.formula else None
-    numbers = {point.parameter: point.value, **point.state}
-    names = list(numbers) if len(numbers) <= _SHOWN_STATES else [point.parameter, pivot]
-    lines = [
-        equation(symbol(f"{name}_c"), place[name] if place else sp.Float(numbers[name]))
-        for name in names
-    ]
+    names = list(named.names) if len(named.names) <= _SHOWN_STATES else [point.parameter, pivot]
+    lines = named.lines(Printer(), names)
     rate, meaning = _NORMAL_FORMS[point.kind]
     u = "|<u>|" if point.kind in ("hopf", "torus") else "<u>"
     left = rf"{u}_{{n+1}} - {u}_n" if is_map else rf"\frac{{d{u}}}{{dt}}"
     turning = {"flip": " The change of sign at each step is taken out.", "torus": (
         " The rotation at each step is taken out, by dividing p by the multiplier."
     )}.get(point.kind, "")  # fmt: skip
-    offset = f"<delta> = {latex(symbol(point.parameter))} - {latex(symbol(f'{point.parameter}_c'))}"
+    offset = f"<delta> = {latex(symbol(point.parameter))} - {latex(named.names[point.parameter])}"
     return [
         Step(f"At the {point.kind} point, {_WHAT_HAPPENS[point.kind]}.", stacked(*lines)),
         Step(

@@ -8,8 +8,9 @@ from typing import Any
 
 import sympy as sp
 
-from ...model._internals import name_latex
-from .._symbolic._latex import latex
+from ...model._internals import name_latex, symbol
+from .._closed_forms._named import named_point
+from .._symbolic._latex import Printer, latex
 
 _MOST_STATES = 8
 _KINDS = {"hopf": "Hopf point", "fold": "fold", "flip": "flip", "pitchfork": "pitchfork"}
@@ -40,7 +41,7 @@ def point_text(point: Any) -> str:
 
 def point_latex(point: Any) -> str:
     rows = [rf"&\text{{{_sentence(title(point))}}}"]
-    rows += [_equation(point, name).replace("=", "&=", 1) for name in _coordinates(point)]
+    rows += [row.replace("=", "&=", 1) for row in _equations(point, list(_coordinates(point)))]
     rows += [rf"&\text{{{detail}}}" for detail in _details(point)]
     return "$$\\begin{aligned}" + r" \\ ".join(rows) + "\\end{aligned}$$"
 
@@ -60,7 +61,7 @@ def list_markdown(points: Sequence[Any], remarks: Sequence[str]) -> str:
     rows = ["| point | where | details |", "|:--|:--|:--|"] if points else ["None found."]
     for point in points:
         names = list(_coordinates(point))
-        where = [f"${_equation(point, name)}$" for name in names[:_MOST_STATES]]
+        where = [f"${row}$" for row in _equations(point, names[:_MOST_STATES])]
         where += ["…"] * (len(names) > _MOST_STATES)
         cells = [
             title(point),
@@ -94,12 +95,22 @@ def _coordinates(point: Any) -> dict[str, float]:
     return ({point.parameter: point.value} if hasattr(point, "kind") else {}) | point.state
 
 
-def _equation(point: Any, name: str) -> str:
+def _equations(point: Any, names: list[str]) -> list[str]:
     """``name = formula = number``, without a formula that says no more than the number."""
-    number = latex(sp.Float(_coordinates(point)[name]))
-    formula = (point.formula or {}).get(name)
-    exact = [] if formula is None or formula.is_Integer else [latex(formula)]
-    return " = ".join([name_latex(name), *exact, number])
+    symbols, roots = {name: symbol(name) for name in names}, {}
+    formulas = {symbols[name]: (point.formula or {}).get(name) for name in names}
+    if hasattr(point, "kind") and point.formula:
+        named = named_point(point)
+        if any(value.has(*named.names.values()) for _, value in named.where):
+            symbols, formulas, roots = named.names, dict(named.where), named.roots
+    printer, rows = Printer(symbols=point.model.equations.parameters), []
+    for name in names:
+        number, formula = sp.Float(_coordinates(point)[name]), formulas[symbols[name]]
+        if formula is None or formula.is_Integer:
+            rows += printer.defined(symbols[name], number, {})
+        else:
+            rows += printer.defined(symbols[name], formula, roots, f" = {latex(number)}")
+    return rows
 
 
 def _details(point: Any) -> list[str]:

@@ -6,6 +6,7 @@ import html
 import re
 from dataclasses import dataclass
 
+from .._symbolic._latex import stacked as stacked
 from .._symbolic._latex import text_latex
 
 
@@ -43,13 +44,6 @@ class Derivation(tuple[Step, ...]):
             f"{number}. {step.text}" + (f"\n     {step.latex}" if step.latex else "")
             for number, step in enumerate(self, 1)
         )
-
-
-def stacked(*lines: str) -> str:
-    """Equations one beneath another."""
-    if len(lines) == 1:
-        return lines[0]
-    return r"\begin{aligned}" + r" \\ ".join("&" + line for line in lines) + r"\end{aligned}"
 
 
 def _text_markdown(text: str) -> str:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from .._symbolic._latex import Printer
+from .._symbolic._layout import Layout, Root
 from ._operators import Operator
 
 
@@ -23,6 +24,7 @@ class Formula:
         vanishes: Where this holds the value is 0, whatever the body and the domain say.
         elsewhere: A slower way to the same value, which evaluation tries where the body is NaN.
         reason: Says why the value is NaN, given the inputs that differ from the model's own.
+        roots: The definitions that are shown as an equation, and not as its solution.
     """
 
     body: sp.Expr
@@ -31,6 +33,7 @@ class Formula:
     vanishes: Boolean = sp.false
     elsewhere: sp.Expr | None = None
     reason: Callable[[Mapping[str, float]], str] | None = None
+    roots: Mapping[sp.Symbol, Root] = field(default_factory=dict, compare=False)
 
     def written_out(self, expr: sp.Basic) -> sp.Basic:
         """An expression with the definitions put in."""
@@ -73,14 +76,18 @@ class Formula:
 
     def equations(self, left: str, states: Collection[sp.Symbol]) -> tuple[str, ...]:
         """In LaTeX: ``left`` and the body, then each definition that they need."""
-        printer = Printer(states)
-        lines = [f"{left} {printer.doprint(self.body)}"]
+        printer = Printer(states, [*self.inputs, *dict(self.where)])
+        return (*self.lines(printer, left), *printer.lines)
+
+    def lines(self, printer: Layout, left: str) -> list[str]:
+        """The same in any notation, each line within the printer's width."""
+        lines = printer.fitted(left, self.body)
         undefined, shown = dict(self.where), [self.body]
         for expr in shown:
             for name in sorted(expr.free_symbols & undefined.keys(), key=lambda s: s.name):
                 shown.append(undefined.pop(name))
-                lines.append(f"{printer.doprint(name)} = {printer.doprint(shown[-1])}")
-        return (*lines, *printer.lines)
+                lines += printer.defined(name, shown[-1], self.roots)
+        return lines
 
 
 def _standard(expr: sp.Basic) -> sp.Basic:

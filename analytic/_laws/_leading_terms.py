@@ -25,6 +25,9 @@ from .._normal_forms._reduction import Reduction
 from .._points._records import CriticalPoint
 from .._symbolic._latex import latex
 
+STEADY = ("fold", "transcritical", "pitchfork")
+ORBITS = {"hopf": "cycle", "flip": "period-2", "torus": "invariant-circle"}
+
 
 def ghost_passage(model: Model, point: CriticalPoint) -> Law:
     """The time, or a map's number of steps, spent where a fold's fixed points used to be."""
@@ -57,15 +60,12 @@ def relaxation(model: Model, point: CriticalPoint, side: Side | None = None) -> 
     centre = centre_of(model, point, "relaxation time")
     side = stable_side(centre, side)
     t, rate, exponent, remainder = decay_rate(centre, side)
-    name = "decay time" if centre.reduction.jet.crossing != "zero" else "relaxation time"
     text = "Linearise about the stable fixed point. The displacement"
-    text += "'s envelope" * (name == "decay time") + " decays at the rate"
+    text += "'s envelope" * (centre.reduction.jet.crossing != "zero") + " decays at the rate"
     return centre.law(
         1 / rate,
         t,
-        name=sided(centre, name, side),
-        quantity="relaxation time",
-        symbol=r"\tau",
+        **decay_names(centre, side),
         side=side,
         exponent=-exponent,
         remainder=remainder,
@@ -106,19 +106,42 @@ def stable_side(centre: Centre, side: Side | None) -> Side:
     return side or sides[0]
 
 
-def sided(centre: Centre, name: str, side: Side) -> str:
-    """A law's name, with its side where the other side has the same law."""
-    return f"{name} {side}" if len(neighbourhood_of(centre).stable_sides) == 2 else name
+def decay_names(centre: Centre, side: Side) -> dict[str, Any]:
+    """What a law of the relaxation time is called: with its side, if both sides have one."""
+    name = "relaxation time" if centre.reduction.jet.crossing == "zero" else "decay time"
+    name += f" {side}" * (len(neighbourhood_of(centre).stable_sides) == 2)
+    return {"name": name, "quantity": "relaxation time", "symbol": r"\tau"}
+
+
+def branch_names(centre: Centre, seen: c.Observable, side: Side) -> dict[str, Any]:
+    """What a law of an observable's branch is called."""
+    name = f"branch of {seen.expr}" + f" {side}" * (centre.point.kind == "transcritical")
+    return {"name": name, "quantity": "steady state", "symbol": latex(seen.expr)}
+
+
+def amplitude_names(centre: Centre, seen: c.Observable) -> dict[str, Any]:
+    """What a law of an observable's amplitude is called."""
+    name = f"{ORBITS[centre.point.kind]} amplitude of {seen.expr}"
+    return {"name": name, "quantity": "amplitude", "symbol": r"\mathcal{A}"}
+
+
+def branch_side(centre: Centre, seen: c.Observable, side: Side | None) -> Side:
+    """The side asked for, or else that on which a new branch leaves the point."""
+    if centre.point.kind == "pitchfork":
+        return born_side(centre, side)
+    if centre.point.kind == "transcritical" and side is None:
+        return "below" if _is_flat(centre, seen, "above") else "above"
+    return stable_side(centre, side)
 
 
 def steady_branch(
     model: Model, point: CriticalPoint, observable: str | None = None, side: Side | None = None
 ) -> Law:
     """An observable on the branch that leaves the point: the stable one, if there is a choice."""
-    centre = centre_of(model, point, "branch", "fold", "transcritical", "pitchfork")
+    centre = centre_of(model, point, "branch", *STEADY)
     seen = centre.observable(observable)
+    side = branch_side(centre, seen, side)
     if point.kind == "transcritical":
-        side = _moving_side(centre, seen) if side is None else stable_side(centre, side)
         t = centre.terms((seen.expr, side), X_c=seen.level, s=_slope(seen, side))
         body, exponent, remainder = t["s"] * t["delta"], 1.0, 1.0
         domain = direction(side) * t["delta"] >= 0
@@ -130,11 +153,9 @@ def steady_branch(
         require_loading(centre, seen)
         loading = {"X_c": seen.level, "A": seen.loading}
         if point.kind == "fold":
-            side = stable_side(centre, side)
             t = centre.terms(seen.expr, alpha=c.unfolding, beta=c.quadratic, **loading)
             body = -t["A"] * sp.sqrt(-t["alpha"] * t["beta"] * t["delta"]) / t["beta"]
         else:
-            side = born_side(centre, side)
             t = centre.terms(seen.expr, gamma=c.growth, kappa=c.cubic, **loading)
             body = t["A"] * sp.sqrt(-t["gamma"] * t["delta"] / t["kappa"])
         exponent, remainder, domain = 0.5, 0.5, sp.true
@@ -142,9 +163,7 @@ def steady_branch(
     return centre.law(
         body,
         t,
-        name=f"branch of {seen.expr}" + f" {side}" * (point.kind == "transcritical"),
-        quantity="steady state",
-        symbol=latex(seen.expr),
+        **branch_names(centre, seen, side),
         side=side,
         offset=t["X_c"],
         exponent=exponent,
@@ -156,7 +175,7 @@ def steady_branch(
 
 def _slope(seen: c.Observable, side: Side) -> c.Coefficient:
     def slope(r: Reduction) -> Any:
-        root = (-direction(side) * c.exchange(r) - r.growth) / (2 * r.quadratic)
+        root = (-direction(side) * c.exchange(r) - c.growth(r)) / (2 * c.quadratic(r))
         return seen.drift(r) + seen.loading(r) * root
 
     return slope
@@ -165,10 +184,6 @@ def _slope(seen: c.Observable, side: Side) -> c.Coefficient:
 def _is_flat(centre: Centre, seen: c.Observable, side: Side) -> bool:
     slopes = {s: abs(centre.number(_slope(seen, s))) for s in neighbourhood_of(centre).stable_sides}
     return slopes[side] <= 1e-7 * max(slopes.values())
-
-
-def _moving_side(centre: Centre, seen: c.Observable) -> Side:
-    return "below" if _is_flat(centre, seen, "above") else "above"
 
 
 def born_side(centre: Centre, side: Side | None = None) -> Side:
@@ -200,7 +215,7 @@ def runaway(model: Model, point: CriticalPoint) -> Law:
 
     What is born there is unstable, so this is the cubic term's one effect that can be simulated.
     """
-    centre = centre_of(model, point, "runaway time", "pitchfork", "hopf", "flip", "torus")
+    centre = centre_of(model, point, "runaway time", "pitchfork", *ORBITS)
     if centre.form.supercritical is not False:
         raise DerivationError("A displacement runs away only at a subcritical point.")
     level, name = point.state[centre.pivot], centre.pivot
@@ -208,11 +223,11 @@ def runaway(model: Model, point: CriticalPoint) -> Law:
     start = dict(
         zip(centre.model.states, around.state(around.width(around.reach) / 10), strict=True)
     )
-    t = centre.terms(kappa=c.cubic)
+    t = centre.terms(name, kappa=c.cubic)
     loading = 2 if centre.reduction.rotates else 1
     integral = r"T \simeq \int_{|<u>(0)|}^{\infty} \frac{d|<u>|}{<kappa> |<u>|^3}"
     return centre.law(
-        loading**2 / (2 * t["kappa"] * (symbol(name) - level) ** 2),
+        loading**2 / (2 * t["kappa"] * (symbol(name) - t["X_c"]) ** 2),
         t,
         name="subcriticality (runaway time)",
         quantity="passage time",
@@ -270,10 +285,10 @@ def _fold_offers(model: Model, point: CriticalPoint) -> Iterator[Offer]:
         yield Offer(DecayTime(), relaxation)
 
 
-@offered_at("fold", "transcritical", "pitchfork", "hopf", "flip", "torus")
+@offered_at(*STEADY, *ORBITS)
 def _offers(model: Model, point: CriticalPoint) -> Iterator[Offer]:
     unstable = unstable_birth(model, point)
-    if point.kind in ("fold", "transcritical", "pitchfork"):
+    if point.kind in STEADY:
         yield Offer(RestingState(), steady_branch, unstable)
     for side in neighbourhood_of(centre_of(model, point, "set of laws")).stable_sides:
         yield Offer(DecayTime(), partial(relaxation, side=side))

@@ -18,18 +18,21 @@ from .._law._limit import direction
 from .._law._measurands import AngularFrequency, CycleRate, Swing
 from .._law._offers import Offer, offered_at
 from .._points._records import CriticalPoint
-from ._leading_terms import born_side, require_loading, unstable_birth
+from .._series._law import require_order
+from ._further_terms import amplitude_series, frequency_series
+from ._leading_terms import ORBITS, amplitude_names, born_side, require_loading, unstable_birth
 
 __all__ = ["amplitude", "firing_rate", "frequency"]
 
-_ORBITS = {"hopf": "cycle", "flip": "period-2", "torus": "invariant-circle"}
-
 
 @one_at_a_time
-def amplitude(model: Model, point: CriticalPoint, observable: str | None = None) -> Law:
+def amplitude(
+    model: Model, point: CriticalPoint, observable: str | None = None, *, order: int | None = None
+) -> Law:
     """Half the peak-to-peak swing on the orbit born at a Hopf, flip or torus point.
 
     ``observable`` is an expression; by default the first state with a large part in the mode.
+    ``order`` is how many non-zero terms to keep; by default, the leading one.
 
     >>> import nearcrit as nc
     >>> logistic = nc.Model("x[n+1] = r*x*(1 - x); r = 2.5; x in [0.1, 1]")
@@ -37,7 +40,10 @@ def amplitude(model: Model, point: CriticalPoint, observable: str | None = None)
     >>> round(nc.amplitude(logistic, flip)(r=3.0009), 6)
     0.01
     """
-    centre = centre_of(model, point, "amplitude", *_ORBITS)
+    require_order(order)
+    centre = centre_of(model, point, "amplitude", *ORBITS)
+    if order is not None and order > 1:
+        return amplitude_series(centre, observable).law(order)
     side, seen = born_side(centre), centre.observable(observable)
     require_loading(centre, seen)
     t = centre.terms(seen.expr, gamma=c.growth, kappa=c.cubic, A=seen.loading)
@@ -50,9 +56,7 @@ def amplitude(model: Model, point: CriticalPoint, observable: str | None = None)
     return centre.law(
         sp.Abs(t["A"]) * sp.sqrt(-t["gamma"] * t["delta"] / t["kappa"]),
         t,
-        name=f"{_ORBITS[point.kind]} amplitude of {seen.expr}",
-        quantity="amplitude",
-        symbol=r"\mathcal{A}",
+        **amplitude_names(centre, seen),
         side=side,
         exponent=0.5,
         remainder=1.0,
@@ -61,9 +65,22 @@ def amplitude(model: Model, point: CriticalPoint, observable: str | None = None)
 
 
 @one_at_a_time
-def frequency(model: Model, point: CriticalPoint) -> Law:
-    """The angular frequency on the orbit born at a Hopf or torus point, with its first shift."""
+def frequency(model: Model, point: CriticalPoint, *, order: int | None = None) -> Law:
+    """The angular frequency on the orbit born at a Hopf or torus point.
+
+    ``order`` is how many non-zero terms to keep, the frequency at the point among them. By default
+    the law has that, and the shift in proportion to the distance if there is one.
+
+    >>> import nearcrit as nc
+    >>> van_der_pol = nc.Model("x' = v; v' = (mu - x^2)*v - x; mu = 0.1")
+    >>> [hopf] = nc.critical_points(van_der_pol, "mu", (-1, 1))
+    >>> nc.frequency(van_der_pol, hopf, order=3).expr
+    17*mu**4/3072 - mu**2/16 + 1
+    """
+    require_order(order)
     centre = centre_of(model, point, "frequency", "hopf", "torus")
+    if order is not None:
+        return frequency_series(centre).law(order)
     side, r = born_side(centre), centre.reduction
     size = abs(r.growth) * abs(r.cubic) / abs(r.cubic.real)
     shifts = abs(centre.number(c.frequency_shift)) > 1e-9 * size
@@ -123,9 +140,9 @@ def firing_rate(model: Model, fold: CriticalPoint) -> Law:
     )
 
 
-@offered_at("fold", *_ORBITS)
+@offered_at("fold", *ORBITS)
 def _offers(model: Model, point: CriticalPoint) -> Iterator[Offer]:
-    if point.kind in _ORBITS:
+    if point.kind in ORBITS:
         yield Offer(Swing(), amplitude, unstable_birth(model, point))
     if point.kind in ("hopf", "torus"):
         yield Offer(AngularFrequency(), frequency, unstable_birth(model, point))

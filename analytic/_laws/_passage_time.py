@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
+
 from ...model import DerivationError, InputError, Model
 from ...model._internals import one_at_a_time
-from .._centre._centre import require_point
+from .._centre._centre import centre_of, require_point
+from .._centre._ghost import Ghost
 from .._law._law import Law
 from .._line._flow import Line, is_line
 from .._line._passage import exact_passage, passage_series, quadratic_passage
 from .._line._route import Start
-from .._line._series import require_leading, require_order
 from .._points._records import CriticalPoint
+from .._series._law import require_order
+from ._further_terms import ghost_series
 from ._leading_terms import ghost_passage
 
 __all__ = ["passage_time"]
@@ -28,7 +32,8 @@ def passage_time(
 ) -> Law:
     """The time until a condition is met, which grows without bound near a fold.
 
-    In several dimensions, for a map, and without ``until``, this is the leading term.
+    Without ``until``, this is the leading term. In several dimensions and for a map it is so by
+    default, and ``order`` may ask for the terms up to the root of the distance.
 
     Args:
         model: Its noise is ignored.
@@ -59,16 +64,30 @@ def passage_time(
             )
         return exact_passage(Line(model, "passage time"), None, until, start)
     require_point(model, point, "passage time", "fold")
-    if not on_line and method == "integral":
-        require_leading(order)
-        return ghost_passage(model, point)
     if method == "quadratic":
         return quadratic_passage(Line(model, "quadratic approximation"), point, until, start)
-    line = Line(model, "passage time")
-    if until is not None and order is None:
-        return exact_passage(line, point, until, start)
     if until is None and (order or 1) > 1:
         raise DerivationError(
             "Terms beyond the first depend on where the passage ends. Give until=."
         )
+    if not on_line:
+        return _in_any_dimension(model, point, until, start, order or 1)
+    line = Line(model, "passage time")
+    if until is not None and order is None:
+        return exact_passage(line, point, until, start)
     return passage_series(line, point, until, start, order or 1)
+
+
+def _in_any_dimension(
+    model: Model, fold: CriticalPoint, until: str | float | None, start: Start, order: int
+) -> Law:
+    if order > 1:
+        return ghost_series(Ghost(centre_of(model, fold, "passage time"), until, start), order)
+    # The leading term is the same for all ends, unless one lies at the fold's own place.
+    with contextlib.suppress(DerivationError, InputError):
+        ghost = (
+            None if until is None else Ghost(centre_of(model, fold, "passage time"), until, start)
+        )
+        if ghost is not None and ghost.comes_in != ghost.goes_out:
+            return ghost_series(ghost, 1)
+    return ghost_passage(model, fold)

@@ -8,7 +8,7 @@ import mpmath
 import sympy as sp
 
 from ...model import Model
-from ...model._internals import one_at_a_time, symbol
+from ...model._internals import one_at_a_time, symbol, unused_name
 from .._centre import _coefficients as c
 from .._centre._centre import centre_of
 from .._centre._neighbourhood import neighbourhood_of
@@ -21,6 +21,7 @@ from .._law._measurands import RampDelay
 from .._law._offers import Offer, offered_at
 from .._law._variants import ramped
 from .._points._records import CriticalPoint
+from .._symbolic._layout import Root
 
 __all__ = ["ramp_delay"]
 
@@ -49,7 +50,10 @@ def ramp_delay(model: Model, fold: CriticalPoint) -> Law:
     # The rate at which the delay is as long as the normal form reaches.
     unit = around.reach**1.5 * product**0.5
     start = dict(zip(model.states, around.rest(-sign * around.reach), strict=True))
-    zero = -float(mpmath.airyaizero(1))
+    zero, a_1 = (
+        float(mpmath.airyaizero(1)),
+        sp.Dummy(unused_name("a_1", model.parameters), real=True),
+    )
     riccati = (
         r"\frac{dy}{dt} = \varepsilon t + y^2, \qquad y = <beta> <u>, \quad "
         r"\varepsilon = |<alpha> <beta>| \, \mathrm{rate}"
@@ -59,8 +63,10 @@ def ramp_delay(model: Model, fold: CriticalPoint) -> Law:
         r"{\operatorname{Ai}(-\varepsilon^{1/3} t)}"
     )
     return centre.law(
-        zero * symbol(rate) ** sp.Rational(2, 3) / sp.cbrt(sp.Abs(t["alpha"] * t["beta"])),
+        -a_1 * symbol(rate) ** sp.Rational(2, 3) / sp.cbrt(sp.Abs(t["alpha"] * t["beta"])),
         t,
+        where=[(a_1, sp.Float(zero))],
+        roots={a_1: Root(sp.airyai(a_1), sp.S.Zero, zero)},
         name="ramp delay",
         quantity="delay",
         symbol=r"|\Delta|",
@@ -69,7 +75,7 @@ def ramp_delay(model: Model, fold: CriticalPoint) -> Law:
         limit=Limit(rate, 0.0, "above", unit),
         frozen=(fold.parameter, *moving_names(fold)),
         exponent=2 / 3,
-        prefactor=zero / product ** (1 / 3),
+        prefactor=-zero / product ** (1 / 3),
         remainder=1 / 3,
         steps=[
             Step("Let the parameter pass the fold at time 0.", written(centre.model, riccati)),

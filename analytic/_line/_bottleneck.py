@@ -11,18 +11,48 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import sympy as sp
 
 from ...model import DerivationError
 from ...model._internals import switches
 from .._formulas._operators import Operator
+from .._normal_forms._germ import Germ
+from .._normal_forms._taylor import Taylor, plain
+from .._series._terms import Term, at_fold
 from .._symbolic._differentiate import differentiate
-from ._branch_series import BranchSeries
 from ._finite_part import Pole, finite_part
 from ._flow import positive
 from ._jet import Jet
-from ._series import Term
+
+
+class _Pass:
+    """One bottleneck on the way. ``sides`` says whether the path runs before it and after it."""
+
+    def __init__(self, jet: Jet, sides: tuple[bool, bool] = (True, True)) -> None:
+        self.jet, self.sides, self.branch = jet, sides, at_fold(jet)
+        self.imbalance = sides[1] - sides[0]
+
+    def logarithm(self, k: int) -> sp.Expr:
+        """The coefficient of d^k in 1/f' at a fixed point, which is half the residue of 1/f."""
+        branch, scale = self.branch.branch, self.branch.scale
+        return self.jet.value(lambda germ: branch(germ).inverse_rate(2 * k) * scale(germ) ** k)
+
+    def constant(self, k: int) -> sp.Expr:
+        """What goes with `logarithm`: the coefficient of d^k in log(-u²/d)/f' there."""
+
+        def bent(germ: Germ) -> Any:
+            branch, (u, time) = self.branch.branch(germ), sp.symbols("u time", cls=sp.Dummy)
+            series = {
+                u: [plain(branch.value(germ.variables[0], n + 1)) for n in range(2 * k + 2)],
+                time: [plain(branch.inverse_rate(n - 1)) for n in range(2 * k + 2)],
+            }
+            value = Taylor(series, germ.arithmetic).coefficient(sp.log(u) * time, 2 * k + 1)
+            return value * self.branch.scale(germ) ** k
+
+        scale = self.jet.value(self.branch.scale)
+        return self.logarithm(k) * sp.log(-scale) + 2 * self.jet.value(bent)
 
 
 class Bottleneck:
@@ -33,9 +63,9 @@ class Bottleneck:
 
     def __init__(self, jet: Jet, a: sp.Expr | None = None, b: sp.Expr | None = None) -> None:
         self.jet, self.line = jet, jet.line
-        self.way = jet.sign(jet.a(2, 0))
+        self.way = jet.sign(lambda germ: germ.reduction.quadratic)
         self.frozen: list[str] = []
-        self.passes = [(BranchSeries(jet), (True, True))]
+        self.passes = [_Pass(jet)]
         self.domain = sp.true
         if a is not None and b is not None:
             self.path = a, b
@@ -44,49 +74,39 @@ class Bottleneck:
 
     def terms(self) -> Iterator[Term]:
         """All terms in ascending order, zeros included."""
+        halves = [one for one in self.passes if one.imbalance]
         for k in itertools.count():
-            yield Term(sp.Rational(2 * k - 1, 2), self._residue_term(k))
-            one_sided = [(s, sides[1] - sides[0]) for s, sides in self.passes if not all(sides)]
-            logarithm = sp.Add(*(-sign * s.rho(2 * k + 1) * s.K**k for s, sign in one_sided))
-            if one_sided:
-                yield Term(sp.Integer(k), self.jet.tidy(logarithm), logarithm=True)
-            rest = sp.Add(
-                *(
-                    -sign * s.K**k * (s.rho(2 * k + 1) * sp.log(-s.K) + 2 * s.rho_log(2 * k + 1))
-                    for s, sign in one_sided
-                )
-            )
+            residues = (sum(one.sides) * one.branch.residue(k) for one in self.passes)
+            yield Term(sp.Rational(2 * k - 1, 2), self._total(residues))
+            if halves:
+                logarithms = (-one.imbalance * one.logarithm(k) for one in halves)
+                yield Term(sp.Integer(k), self._total(logarithms), logarithm=True)
+            rest = sp.Add(*(-one.imbalance * one.constant(k) for one in halves))
             yield Term(sp.Integer(k), self._outer_term(k, rest))
 
-    def _residue_term(self, k: int) -> sp.Expr:
-        parts = (
-            self.jet.tidy(self.way * sum(sides) * s.rho(2 * k) * s.K**k)
-            / self.line.signed(sp.sqrt, -s.K)
-            for s, sides in self.passes
-        )
-        total = sp.pi * sp.Add(*parts)
-        return total if self.jet.symbolic else total.evalf(30)
+    def _total(self, parts: Iterator[sp.Expr]) -> sp.Expr:
+        total = sp.Add(*parts)
+        return total if self.jet.symbolic else total.evalf(15)
 
     def _outer_term(self, k: int, rest: sp.Expr) -> sp.Expr:
         jet, line = self.jet, self.line
 
         def taylor(f: sp.Expr) -> sp.Expr:
-            return (
-                jet.at_point(differentiate(1 / f, *[jet.p] * k)) * jet.unit**k / math.factorial(k)
-            )
+            return jet.at_point(differentiate(1 / f, *[jet.p] * k)) * unit / math.factorial(k)
 
+        unit = jet.value(jet.unit) ** k
         poles = [
             Pole(
-                s.jet.x_c,
-                taylor(s.jet.smooth),
-                self._reach(s.jet),
-                sides,
-                2 * s.rho(2 * k + 1) * s.K**k,
+                one.jet.x_c,
+                taylor(one.jet.smooth),
+                self._reach(one.jet),
+                one.sides,
+                2 * one.logarithm(k),
             )
-            for s, sides in self.passes
+            for one in self.passes
         ]
         value, noise = finite_part(line, taylor(line.f), *self.ends, poles, 2 * k + 2, self.way)
-        value += rest + self._moving_edges(k)
+        value += rest + self._moving_edges(k) * unit / math.factorial(k)
         if not math.isfinite(line.number(value)):
             raise DerivationError("Away from the bottleneck the integral diverges. End it sooner.")
         if abs(line.number(value)) > noise:
@@ -94,8 +114,12 @@ class Bottleneck:
         # A term that vanishes only at the model's values can be left out only at those.
         for s in sorted(value.free_symbols, key=str):
             moved = line.at({s: line.reference[s] * 1.01 or 0.01, **self._held_state(s)})
-            self.frozen += [s.name] * (not abs(moved.number(value)) <= 10 * noise)
+            self._freeze([s] * (not abs(moved.number(value)) <= 10 * noise))
         return sp.S.Zero
+
+    def _freeze(self, symbols: list[sp.Symbol]) -> None:
+        values = (dict(self.jet.where).get(s, s) for s in symbols)
+        self.frozen += [s.name for value in values for s in sorted(value.free_symbols, key=str)]
 
     def _held_state(self, s: sp.Symbol) -> dict[sp.Symbol, float]:
         return (
@@ -118,7 +142,7 @@ class Bottleneck:
                 for j in range(k):
                     flux = differentiate(g, *[p] * j).xreplace({x: edge}) * differentiate(edge, p)
                     total += sign * differentiate(flux, *[p] * (k - 1 - j))
-        return jet.at_point(total) * jet.unit**k / math.factorial(k)
+        return jet.at_point(total)
 
     def _kinks(self, moving: bool = False) -> list[sp.Expr]:
         """The kinks that have a formula; if ``moving``, those within the path that move."""
@@ -138,7 +162,7 @@ class Bottleneck:
         others = [
             *self.ends,
             *map(jet.at_point, self._kinks()),
-            *(s.jet.x_c for s, _ in self.passes),
+            *(s.jet.x_c for s in self.passes),
         ]
         lengths = [abs(place - jet.x_c) for place in others if not place.is_infinite]
         lengths += [
@@ -162,25 +186,25 @@ class Bottleneck:
                 else jet.shifted(self._shift(place, x_c))
             )
             sides = tuple(abs(line.number(own.x_c) - end) > self._tolerance for end in (a, b))
-            self.passes.append((BranchSeries(own), (sides[0], sides[1])))
+            self.passes.append(_Pass(own, (sides[0], sides[1])))
         if not self.passes:
             raise DerivationError(
                 f"From {a:.6g} to {b:.6g}, {line.state} does not pass the bottleneck at {x_c:.6g}, "
                 f"where it {'rises' if way > 0 else 'falls'}. Change start= or until=."
             )
-        for i, (series, sides) in ((0, self.passes[0]), (1, self.passes[-1])):
-            gap = (2 * i - 1) * way * (self.ends[i] - series.jet.x_c)
-            if sides[i]:
+        for i, one in ((0, self.passes[0]), (1, self.passes[-1])):
+            gap = (2 * i - 1) * way * (self.ends[i] - one.jet.x_c)
+            if one.sides[i]:
                 self.domain &= sp.true if gap.has(sp.oo, -sp.oo) else positive(gap)
             elif self.path[i].has(jet.p):
                 raise DerivationError("An end that moves within the bottleneck has no such series.")
             else:
-                self.frozen += [s.name for s in sorted(gap.free_symbols, key=str)]
+                self._freeze(sorted(gap.free_symbols, key=str))
         self._bar_other_passes()
 
     def _bar_other_passes(self) -> None:
         """Another start or end could add a bottleneck: keep each end short of the next one."""
-        outermost = (self.passes[0][0].jet.x_c, self.passes[-1][0].jet.x_c)
+        outermost = (self.passes[0].jet.x_c, self.passes[-1].jet.x_c)
         for end, x_c, way in zip(self.ends, outermost, (-self.way, self.way), strict=True):
             here = self.line.number(x_c) + way * 1e4 * self._tolerance
             beyond = next(self._stops(here, way * math.inf, 8, strict=False), None)

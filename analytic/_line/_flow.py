@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import copy
 import functools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,12 +11,13 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from ...model import DerivationError, InputError, Model
-from ...model._internals import piece_at, switches, symbol, unused_name
+from ...model._internals import piece_at, switches
 from .._formulas._derivation import Step
 from .._formulas._operators import NextZero, guides
 from .._formulas._values import evaluate
+from .._law._reference import Reference
 from .._symbolic._differentiate import differentiate
-from .._symbolic._latex import Printer
+from .._symbolic._latex import Printer, stacked
 from .._symbolic._timelimit import attempt
 
 
@@ -28,7 +28,7 @@ def is_line(model: Model, verb: str) -> bool:
     return model.kind == "flow" and len(model.states) == 1 and not model.equations.couplings
 
 
-class Line:
+class Line(Reference):
     """x' = f(x) + sqrt(2 D(x)) xi.
 
     ``x`` is the variable of integration, and ``state`` stands for the initial value. Questions of
@@ -42,25 +42,16 @@ class Line:
         equations = model.equations
         if not equations.autonomous:
             raise DerivationError(f"The {verb} is derived only for equations without time in them.")
-        self.model, [self.state] = model, equations.states
+        super().__init__(model)
+        [self.state] = equations.states
         self.x = _variable(self.state.name)
         self.f = self.along(equations.noise_free_drift[0])
         self.ito_drift = self.along(equations.drift_as("ito")[0])
         self.diffusion = self.along(sp.Add(*(g**2 for g in equations.diffusion[0])) / 2)
-        self.reference = {symbol(n): v for n, v in (model.parameters | model.initial).items()}
 
     def along(self, expr: Any) -> Any:
         """An expression of the model, as a function of ``x``."""
         return expr.xreplace({self.state: self.x})
-
-    def at(self, values: Mapping[sp.Symbol, float]) -> Line:
-        """The same flow with other reference values, which the initial state follows."""
-        line = copy.copy(self)
-        line.reference = {**self.reference, **values}
-        if self.state not in values:
-            start = self.model.initial_expressions[self.state.name]
-            line.reference[self.state] = line.number(start)
-        return line
 
     def number(self, expr: sp.Basic, place: Any = None) -> Any:
         """The value at the reference, with ``x`` at the given place or array of places."""
@@ -98,31 +89,13 @@ class Line:
         close = (c for c in candidates if np.isclose(self.number(c), value, rtol=1e-9, atol=1e-18))
         return next(close, None)
 
-    def signed(self, step: Callable[[Any], Any], expr: sp.Basic) -> Any:
-        """A symbolic step, taken with each parameter assumed to keep its sign."""
-        signs = {
-            s: _signed(s, bool(v > 0)) for s, v in self.reference.items() if v and s != self.state
-        }
-        return step(expr.xreplace(signs)).xreplace({v: s for s, v in signs.items()})
-
-    def signs(self, expr: sp.Basic) -> list[Boolean]:
-        """What `signed` assumes about the parameters in an expression."""
-        held = (s for s in self.model.equations.parameters if expr.has(s) and self.reference[s])
-        return [s > 0 if self.reference[s] > 0 else s < 0 for s in held]
-
-    def auxiliary(self, *names: str, kind: type[sp.Dummy] = sp.Dummy) -> sp.Dummy:
-        """A new symbol, with the first of the names that the model does not use."""
-        model = self.model
-        taken = {*model.parameters, *model.states, *model.definitions}
-        name = next((n for n in names if n not in taken), unused_name(names[0], taken))
-        return kind(name, real=True)
-
     def equation(self) -> Step:
         """The step that states the noise-free flow."""
         printer = Printer()
         printer.named("f", sp.Lambda(self.x, self.f))
+        first, *parts = printer.lines
         rate = rf"\frac{{d{{{printer.doprint(self.x)}}}}}{{dt}}"
-        return Step("Without noise, the flow is", f"{rate} = {printer.lines[0]}")
+        return Step("Without noise, the flow is", stacked(f"{rate} = {first}", *parts))
 
 
 def at_least(expr: sp.Expr) -> Boolean:
@@ -148,8 +121,3 @@ def _solved(expr: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, ...]:
 @functools.cache
 def _variable(name: str) -> sp.Dummy:
     return sp.Dummy(name, real=True)
-
-
-@functools.cache
-def _signed(parameter: sp.Symbol, is_positive: bool) -> sp.Dummy:
-    return sp.Dummy(parameter.name, **{"positive" if is_positive else "negative": True})

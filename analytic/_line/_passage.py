@@ -15,13 +15,15 @@ from .._formulas._operators import Operator, Transit, guides
 from .._law._law import Law, derived_law
 from .._law._limit import Limit
 from .._points._records import CriticalPoint
-from .._symbolic._latex import equation, latex
+from .._series._expansion import expanded
+from .._series._law import frozen_at, leading, series_law
+from .._series._terms import Term, first_terms
+from .._symbolic._latex import equation, latex, stacked
 from ._bottleneck import Bottleneck
 from ._elementary import elementary_transit
 from ._flow import Line, at_least, positive
 from ._jet import Jet
 from ._route import Route, Start, require_no_reset, route_of
-from ._series import Term, first_terms, frozen_at, leading, series_law, with_jet
 
 _NAMES: dict[str, Any] = {"name": "passage time", "quantity": "passage time"}
 
@@ -73,14 +75,14 @@ def passage_series(
         route = route_of(_beside(line, fold), until, start)
         ends = _ends(_beside(line, fold), route, fold)
 
-    def expanded(jet: Jet) -> tuple[Bottleneck, list[Term]]:
+    def series(jet: Jet) -> tuple[Bottleneck, list[Term]]:
         bottleneck = Bottleneck(jet, *ends)
         return bottleneck, first_terms(bottleneck.terms(), order + 1 if ends else 1)
 
     assert fold.ghost_side is not None
-    bottleneck, terms = with_jet(expanded, line, fold, fold.ghost_side, order)
+    bottleneck, terms = expanded(series, Jet, line, fold, fold.ghost_side, order)
     jet, where = bottleneck.jet, []
-    steps = [_residue_step(jet)]
+    steps = [*jet.steps(2), _residue_step(jet)]
     for index, term in enumerate(terms[:order]):
         unwieldy = term.coefficient.has(Operator) or sp.count_ops(term.coefficient) > 8
         if term.power.is_Integer and not term.logarithm and unwieldy:
@@ -116,21 +118,27 @@ def quadratic_passage(
 
     def approximated(jet: Jet) -> tuple[Bottleneck, Term, sp.Expr]:
         a, bottleneck = jet.a, Bottleneck(jet, *ends)
-        bend = jet.tidy(a(0, 2) / a(0, 1) - a(1, 1) ** 2 / (4 * a(2, 0) * a(0, 1)))
+        bend = jet.line.simplest(a(0, 2) / a(0, 1) - a(1, 1) ** 2 / (4 * a(2, 0) * a(0, 1)))
         return bottleneck, next(bottleneck.terms()), bend
 
-    bottleneck, first, bend = with_jet(approximated, line, fold, fold.ghost_side, 1)
+    bottleneck, first, bend = expanded(approximated, Jet, line, fold, fold.ghost_side, 1)
     jet = bottleneck.jet
     p, q = bend.as_numer_denom() if bend.is_Rational else (bend, sp.S.One)
     body = first.coefficient * sp.sqrt(q) / sp.sqrt(jet.d * (q + p * jet.d))
-    signs = [s for s in line.signs(body + jet.p_c) if not s.has(jet.p)]
+    written = Formula(body, jet.where).written_out(body)
+    signs = [s for s in line.signs(written) if not s.has(jet.p)] + jet.conditions()
     text = "Keep these terms. As the bottleneck dominates, integrate over the whole line."
     integral = (
         r"\int_{-\infty}^{\infty} \frac{du}{|A u^2 + B u + C|} = \frac{2 \pi}{\sqrt{4 A C - B^2}}"
     )
     frozen = [*jet.frozen, *bottleneck.frozen]
     return derived_law(
-        Formula(body, jet.where, sp.And(positive(jet.d), bottleneck.domain, *signs)),
+        Formula(
+            body,
+            jet.where,
+            sp.And(positive(jet.d), bottleneck.domain, *signs),
+            roots=jet.named.roots,
+        ),
         model=line.model,
         name="passage time (quadratic approximation)",
         quantity="passage time",
@@ -138,7 +146,7 @@ def quadratic_passage(
         limit=jet.limit,
         remainder=0.5,
         derivation=[*jet.steps(2), Step(text, integral)],
-        assumptions=["no noise", *map(str, signs), *frozen_at(line, frozen)],
+        assumptions=["no noise", *map(str, signs), *frozen_at(line.model, frozen)],
         frozen=frozen,
         **leading(jet, [first]),
     )
@@ -196,7 +204,7 @@ def _outer_step(jet: Jet, where: list[Any]) -> Step:
         rf"K_k = \operatorname{{f.p.}} \int \frac{{1}}{{k!}} \left. \frac{{\partial^k}}"
         rf"{{\partial {d}^k}} \frac{{1}}{{f}} \right|_{{{d} = 0}} d{{{x}}}"
     )
-    numbers = [equation(name, sp.Float(jet.line.number(value))) for name, value in where]
+    numbers = [equation(name, sp.Float(jet.line.number(value), 10)) for name, value in where]
     text = "The whole powers come from the rest of the way, as Hadamard's finite parts at the fold."
     text += " They depend on both ends." + " The numbers are for the model's values." * bool(where)
-    return Step(text, r", \qquad ".join([general, *numbers]))
+    return Step(text, stacked(general, *numbers))

@@ -14,12 +14,17 @@ The algebra is written once. A `Jet` supplies the derivatives, as numbers or as 
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, Protocol, get_args
 
 import numpy as np
 import sympy as sp
 
 Crossing = Literal["zero", "hopf", "flip", "torus"]
+
+
+def crossing_of(kind: str) -> Crossing:
+    """How an eigenvalue is critical at a kind of point."""
+    return next((crossing for crossing in get_args(Crossing) if crossing == kind), "zero")
 
 
 class Jet(Protocol):
@@ -59,12 +64,12 @@ class Reduction:
     @cached_property
     def right(self) -> np.ndarray:
         """The critical eigenvector."""
-        return self._null_vector(self._shifted(self.jet.eigenvalue))
+        return self._null_vector(self.shifted(self.jet.eigenvalue))
 
     @cached_property
     def left(self) -> np.ndarray:
         """The row that projects on the critical mode: ``left @ right`` is 1."""
-        row = self._null_vector(self._shifted(self.jet.eigenvalue).T)
+        row = self._null_vector(self.shifted(self.jet.eigenvalue).T)
         norm = self.jet.tidy(row @ self.right)
         return np.array([self.jet.tidy(entry / norm) for entry in row])
 
@@ -83,24 +88,24 @@ class Reduction:
         """For a complex pair, the manifold also holds the real part of ``harmonic*u**2``."""
         value = self.jet.eigenvalue
         doubled = value * value if self.jet.is_map else 2 * value
-        return self.jet.solve(-self._shifted(doubled), self._form(self.right, self.right))
+        return self.jet.solve(-self.shifted(doubled), self._form(self.right, self.right))
 
     @cached_property
     def unfolding(self) -> Any:
-        return self._project(self._forcing)
+        return self.project(self._forcing)
 
     @cached_property
     def quadratic(self) -> Any:
-        return self._project(self._form(self.right, self.right)) / 2
+        return self.project(self._form(self.right, self.right)) / 2
 
     @cached_property
     def growth(self) -> Any:
-        return self._project(self.jet.form(np.append(self.right, 0), np.append(self.slope, 1)))
+        return self.project(self.jet.form(np.append(self.right, 0), np.append(self.slope, 1)))
 
     @cached_property
     def bias(self) -> Any:
         along = np.append(self.slope, 1)
-        return self._project(self.jet.form(along, along)) / 2
+        return self.project(self.jet.form(along, along)) / 2
 
     @cached_property
     def cubic_terms(self) -> list[Any]:
@@ -108,12 +113,12 @@ class Reduction:
         q = self.right
         if not self.rotates:
             direct, fed_back = self._form(q, q, q), self._form(q, self.bend)
-            return [self._project(direct) / 6, self._project(fed_back) / 2]
+            return [self.project(direct) / 6, self.project(fed_back) / 2]
         conjugate = self.jet.conjugate(q)
         return [
-            self._project(self._form(q, q, conjugate)) / 2,
-            self._project(self._form(q, self.bend)),
-            self._project(self._form(conjugate, self.harmonic)) / 2,
+            self.project(self._form(q, q, conjugate)) / 2,
+            self.project(self._form(q, self.bend)),
+            self.project(self._form(conjugate, self.harmonic)) / 2,
         ]
 
     @cached_property
@@ -127,11 +132,12 @@ class Reduction:
     def _form(self, *directions: np.ndarray) -> np.ndarray:
         return self.jet.form(*(np.append(direction, 0) for direction in directions))
 
-    def _project(self, vector: np.ndarray) -> Any:
-        # Dividing by a map's multiplier takes the flip or the rotation out.
+    def project(self, vector: np.ndarray) -> Any:
+        """A forcing's effect on u. Dividing by a map's multiplier takes out the flip or turn."""
         return self.jet.tidy(self.left @ vector / (self.jet.eigenvalue if self.jet.is_map else 1))
 
-    def _shifted(self, value: Any) -> np.ndarray:
+    def shifted(self, value: Any) -> np.ndarray:
+        """The Jacobian less a multiple of the identity."""
         return self.jet.jacobian - self._identity * value
 
     def _solve_without_pivot(self, matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -148,7 +154,7 @@ class Reduction:
 
     def _response(self, forcing: np.ndarray) -> np.ndarray:
         """The steady displacement of the non-critical modes under a constant forcing."""
-        matrix = self._shifted(int(self.jet.is_map))
+        matrix = self.shifted(int(self.jet.is_map))
         if self.jet.crossing != "zero":
             return self.jet.solve(matrix, -forcing)
-        return self._solve_without_pivot(matrix, self.right * self._project(forcing) - forcing)
+        return self._solve_without_pivot(matrix, self.right * self.project(forcing) - forcing)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
-from ...model._internals import letter_latex, name_latex
+from ...model._internals import LINE_WIDTH, latex_width, letter_latex, name_latex
+from ._layout import Layout, Small, decimal, ordered_terms
 
 _TEXT = {
     **{c: "\\" + c for c in "#$%&_{}"},
@@ -25,18 +26,24 @@ _TEXT = {
 }
 
 
-class Small(sp.Dummy):
-    """The variable of an expansion: sums are written in its ascending powers."""
-
-
 def latex(expr: sp.Basic, initial: Collection[sp.Symbol] = ()) -> str:
     """An expression in LaTeX. The ``initial`` states are written as values at time 0."""
     return Printer(initial).doprint(sp.S(expr) if isinstance(expr, int | float) else expr)
 
 
 def equation(left: sp.Basic | str, right: sp.Basic, relation: str = "=") -> str:
-    """``left = right``, where ``left`` may be LaTeX already."""
-    return f"{left if isinstance(left, str) else latex(left)} {relation} {latex(right)}"
+    """``left = right``, where ``left`` may be LaTeX already. Named parts get lines beneath it."""
+    left = left if isinstance(left, str) else latex(left)
+    return stacked(*Printer().fitted(f"{left} {relation}", right))
+
+
+def stacked(*lines: str) -> str:
+    """Equations one beneath another. Those that are stacked already join the others."""
+    opening, closing = r"\begin{aligned}&", r"\end{aligned}"
+    if len(lines) == 1:
+        return lines[0]
+    rows = (row[len(opening) : -len(closing)] if row.startswith(opening) else row for row in lines)
+    return opening + r" \\ &".join(rows) + closing
 
 
 def text_latex(text: str) -> str:
@@ -44,14 +51,25 @@ def text_latex(text: str) -> str:
     return "".join(_TEXT.get(c) or (c if c.isascii() else f"${letter_latex(c)}$") for c in text)
 
 
-class Printer(LatexPrinter):
+class Printer(Layout, LatexPrinter):
     """Collects in ``lines`` the definitions of the functions that it names."""
 
-    def __init__(self, initial: Collection[sp.Symbol] = ()) -> None:
-        super().__init__({"ln_notation": True, "inv_trig_style": "full"})
+    limit, pause = LINE_WIDTH, r" \quad "
+
+    def __init__(
+        self, initial: Collection[sp.Symbol] = (), symbols: Iterable[sp.Symbol] = ()
+    ) -> None:
+        Layout.__init__(self, symbols)
+        LatexPrinter.__init__(self, {"ln_notation": True, "inv_trig_style": "full"})
         self._initial = initial
         self._named: dict[sp.Lambda, str] = {}
         self.lines: list[str] = []
+
+    def written(self, expr: Any) -> str:
+        return self.doprint(expr)
+
+    def width(self, text: str) -> float:
+        return latex_width(text)
 
     def named(self, letter: str, function: sp.Lambda, argument: str | None = None) -> str:
         """``f(x)``, with the definition of ``f`` set aside for a line of its own."""
@@ -67,7 +85,7 @@ class Printer(LatexPrinter):
             body = function.expr
             if len(body.atoms(sp.Piecewise)) == 1:
                 body = sp.piecewise_fold(body)
-            self.lines.append(f"{letter}({variable}) = {self._print(body)}")
+            self.lines += self.fitted(f"{letter}({variable}) =", body)
         return f"{self._named[function]}({argument or variable})"
 
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
@@ -77,17 +95,11 @@ class Printer(LatexPrinter):
         return name_latex(expr.name)
 
     def _print_Float(self, expr: sp.Float) -> str:
-        digits, _, exponent = f"{float(expr):.10g}".partition("e")
+        digits, _, exponent = decimal(expr).partition("e")
         return rf"{digits} \times 10^{{{int(exponent)}}}" if exponent else digits
 
     def _print_Add(self, expr: sp.Expr, order: Any = None) -> str:
-        terms = expr.as_ordered_terms()
-        small = sorted(expr.atoms(Small), key=str)
-        if small:
-            terms.sort(key=lambda term: _growth(term, small[0]))
-        elif len(terms) == 2 and terms[0].could_extract_minus_sign():
-            terms.reverse()
-        return super()._print_Add(sp.Add(*terms, evaluate=False), order="none")
+        return super()._print_Add(sp.Add(*ordered_terms(expr), evaluate=False), order="none")
 
     def _print_Mul(self, expr: sp.Expr) -> str:
         """A coefficient stands in front of a power of the small variable, or of a long factor."""
@@ -117,12 +129,6 @@ class Printer(LatexPrinter):
             left, right = sorted(terms, key=lambda term: term.could_extract_minus_sign())
             expr = expr.func(left, -right, evaluate=False)
         return super()._print_Relational(expr)
-
-
-def _growth(term: sp.Expr, small: sp.Symbol) -> tuple[float, bool]:
-    powers = (factor.as_base_exp() for factor in sp.Mul.make_args(term))
-    power = sum(float(n) for base, n in powers if base == small and n.is_number)
-    return power, not term.has(sp.log(small))
 
 
 def _stands_last(factor: sp.Expr) -> bool:

@@ -151,9 +151,7 @@ def test_a_flow_that_runs_away_has_no_far_field_time():
         nc.far_field_time(nc.Model("x' = x^2 - 1"))
 
 
-def test_several_dimensions_get_the_leading_term_and_no_series():
+def test_several_dimensions_get_the_leading_term_by_default():
     model, fold = point_of("x' = r - x^2; y' = x - y; r = 0.1")
     assert nc.relaxation_time(model, fold)(r=0.01) == pytest.approx(5)
     assert nc.passage_time(model, fold)(r=-0.01) == pytest.approx(10 * math.pi)
-    with pytest.raises(nc.DerivationError, match="one variable"):
-        nc.relaxation_time(model, fold, order=3)

@@ -1,0 +1,1 @@
+"""Laws to any order in the distance from a critical point, in any dimension."""
