@@ -31,10 +31,10 @@ class Terms(NamedTuple):
 
 
 def large_size_terms(
-    expr: sp.Expr, power: int, size: sp.Symbol, species: Collection[sp.Symbol]
+    expr: sp.Expr, power: int | sp.Expr, size: sp.Symbol, species: Collection[sp.Symbol]
 ) -> Terms:
     """The first terms of an expression that may grow as size**power at most."""
-    rest = _relative(_growth(expr, size, frozenset(species)), sp.Integer(power))
+    rest = _relative(_growth(expr, size, frozenset(species)), sp.S(power))
     if not rest.has(_SMALL):
         return Terms(rest, sp.S.Zero, expr)
     try:
@@ -45,6 +45,14 @@ def large_size_terms(
         raise Refusal("has no limit")
     in_counts = leading.xreplace({x: x / size for x in species})
     return Terms(leading, correction, size**power * in_counts)
+
+
+def leading_term(
+    expr: sp.Expr, size: sp.Symbol, species: Collection[sp.Symbol]
+) -> tuple[sp.Expr, sp.Expr]:
+    """The power of the size with which an expression grows, and its coefficient in densities."""
+    power = _growth(expr, size, frozenset(species)).power
+    return power, large_size_terms(expr, power, size, species).leading
 
 
 def _relative(growth: _Growth, power: sp.Expr) -> sp.Basic:

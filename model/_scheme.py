@@ -6,6 +6,10 @@ from typing import Any, Literal
 
 import sympy as sp
 
+from ._errors import InputError
+from ._large_size import leading_term
+from ._operations import Refusal
+
 ReactionNoise = Literal["jumps", "langevin"]
 REACTION_NOISES = ("jumps", "langevin")
 # Terms that agree to this share cancel exactly. Otherwise rounding would decide, at a whole count,
@@ -55,6 +59,13 @@ class Scheme:
     rate_equations: tuple[sp.Expr, ...]
     noise: ReactionNoise | None = None
     size: sp.Symbol | None = None
+
+    def leading_term(self, expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        """An expression at large size: the power of the size, and its coefficient in densities."""
+        try:
+            return leading_term(expr, self.size, self.species)
+        except Refusal as refusal:
+            raise InputError(f"as {self.size} grows, a part of {expr} {refusal}.") from None
 
     @cached_property
     def conserved(self) -> dict[sp.Symbol, sp.Expr]:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from ...model import InputError, Model
-from ...model._internals import one_at_a_time, suggestion
+from ...model import DerivationError, InputError, Model
+from ...model._internals import one_at_a_time, suggestion, to_text
+from .._jumps._diffusion import langevin_equation
+from .._jumps._escape import reaction_escape
+from .._jumps._lattice import starts_of
 from .._law._law import Law
 from .._line._flow import Line, is_line
 from .._line._kramers import barrier_law, kramers_law
@@ -33,6 +36,8 @@ def escape_time(
 
     Args:
         model: A flow with noise. The noise's strength may be 0 in it, and be given to the law.
+            For noisy reactions, one variable means one species after conservation, and weak noise
+            means large size.
         until: The condition. On a line it may have a level on either side of the start, or both.
         start: As for `passage_time`.
         method: ``"exact"`` for a flow in one variable; ``"kramers"`` for weak noise, on a line or
@@ -52,6 +57,12 @@ def escape_time(
         raise InputError(f"statistic= is 'mean' or 'std', not {statistic!r}.")
     if near is not None and method != "fold":
         raise InputError('near= names the fold for method="fold". The other methods need none.')
+    if (scheme := model.equations.scheme) and scheme.noise and method != "fold":
+        if law := reaction_escape(model, until, start, method, statistic):
+            return law
+        plain = langevin_equation(model, starts_of(model, start)[0])
+        until = to_text(model.condition(until))
+        return escape_time(plain, until=until, method=method, statistic=statistic)
     if method == "exact":
         return exact_escape(Line(model, "exact escape time"), until, start, statistic)
     if method == "kramers" and on_line:
@@ -95,4 +106,9 @@ def noise_for_lifetime(
     >>> round(noise_for_lifetime(model, 4, until="abs(x) > 1")(), 6)
     0.5
     """
-    return noise_for(Line(model, "noise for a lifetime"), lifetime, until, start, noise)
+    line = Line(model, "noise for a lifetime")
+    if model.equations.jumps:
+        raise DerivationError(
+            "Jumps have no strength of noise. Evaluate escape_time at other sizes."
+        )
+    return noise_for(line, lifetime, until, start, noise)

@@ -10,6 +10,7 @@ from .._centre._centre import centre_of
 from .._centre._noise import CentreNoise
 from .._centre._steps import written
 from .._formulas._derivation import Step
+from .._jumps._linear_noise import linear_noise_law
 from .._law._law import Law
 from .._law._limit import Side
 from .._law._measurands import CorrelationTime, SteadyVariance
@@ -67,13 +68,15 @@ def _law(
             "This fixed point was found for other equations or parameter values. "
             "Call fixed_points on this model."
         )
+    if (scheme := model.equations.scheme) and scheme.noise:
+        return linear_noise_law(model, point, observable, quantity)
     return weak_noise_law(model, point or settled_point(model), observable, quantity)
 
 
 def _is_fixed_point_of(model: Model, point: FixedPoint) -> bool:
-    drift = model.equations.drift
+    drift = model.equations.noise_free_drift
     names = [p.name for p in model.equations.parameters if any(rate.has(p) for rate in drift)]
-    return drift == point.model.equations.drift and all(
+    return drift == point.model.equations.noise_free_drift and all(
         model.parameters[name] == point.model.parameters[name] for name in names
     )
 
