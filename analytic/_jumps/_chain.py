@@ -28,7 +28,7 @@ class FaultyRate(DerivationError):
     """A rate that is negative or not finite, at a place that the chain can reach."""
 
     def __init__(self, reaction: int, place: float, rate: float) -> None:
-        super().__init__("a rate is negative or not finite")
+        super().__init__("Paths can reach counts at which a rate is negative or not finite.")
         self.reaction, self.place, self.rate = reaction, place, rate
 
 

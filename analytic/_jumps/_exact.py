@@ -12,6 +12,7 @@ import sympy as sp
 from ...model import DerivationError, InputError, Model
 from ...model._internals import switches, whole
 from .._formulas._derivation import Step, stacked
+from .._formulas._formula import Formula
 from .._law._law import Law, derived_law
 from .._symbolic._latex import Printer, latex
 from ._chain import Chain, FaultyRate, log_moments
@@ -131,7 +132,9 @@ def exact_time(model: Model, until: str, start: Start, statistic: str) -> Law:
             Step(f"At the model's values some paths never arrive: the {name} is infinite.")
         )
     return derived_law(
-        sp.exp(moment / (2 if spread else 1)),
+        Formula(
+            sp.exp(moment / (2 if spread else 1)), reason=functools.partial(moment.explained, model)
+        ),
         model=model,
         name=name,
         quantity=name.removeprefix("mean "),

@@ -162,7 +162,7 @@ def large_size_time(model: Model, until: str, start: Start, statistic: str) -> L
     event = "extinction" if all(ways[k].kind == "extinction" for k in sides) else "switching"
     spread = "standard deviation of the " * (statistic == "std")
     return derived_law(
-        Formula(body, tuple(where)),
+        Formula(body, tuple(where), reason=functools.partial(where[0][1].explained, model)),
         model=model,
         name=f"{spread}{event} time at large size",
         quantity=f"{spread}escape time",

@@ -80,7 +80,12 @@ class OnLattice(Operator):
     ``rates`` and ``until`` are functions of all species. ``changes`` has a row for each reaction.
     """
 
-    kernel = ""
+    @property
+    def kernel(self) -> str:  # type: ignore[override]
+        raise DerivationError(
+            "There is no generated code for the escape times of reactions, whose counts or routes "
+            "are found anew in each cell. Call the law itself, or tabulate it."
+        )
 
     @classmethod
     def parts_for(
@@ -112,6 +117,15 @@ class OnLattice(Operator):
             except (DerivationError, InputError):
                 found.append(np.nan)
         return np.array(found)
+
+    def explained(self, model: Model, given: Mapping[str, float]) -> str:
+        """Why there is no number where these parameters or initial states are changed."""
+        values = reference_values(model.with_values(**given))
+        try:
+            self.in_cell({s: value for s, value in values.items() if s in self.free_symbols})
+        except (DerivationError, InputError) as error:
+            return str(error)
+        return ""
 
     def _sympystr(self, printer: Any) -> str:
         return f"{type(self).__name__}(...)"

@@ -96,7 +96,10 @@ def test_the_law_of_extinction_has_its_prefactor(model):
     r, n = np.array([1.05, 1.5, 4, 30]), np.array([2000, 100, 200, 60])
     expected = np.sqrt(2 * np.pi / n) * r / (r - 1) ** 2 * np.exp(n * (np.log(r) - 1 + 1 / r))
     assert law(R0=r, N=n) == pytest.approx(expected, rel=1e-7)
-    assert math.isnan(law(R0=0.8))
+    with pytest.warns(nc.NearcritWarning, match="no well"):
+        assert math.isnan(law(R0=0.8))
+    with pytest.raises(nc.DerivationError, match="no generated code"):
+        law.code("c")
 
 
 def test_terms_of_lower_order_in_a_rate_change_the_prefactor():
