@@ -25,8 +25,8 @@ def prepared(equations: Equations, calculus: Calculus, hoist: bool, ito: bool) -
     def truncated(expr: sp.Expr) -> sp.Expr:
         return _with_roots(expr, fixed, _from_zero) if equations.kind == "flow" else expr
 
-    def hoisted(expr: sp.Expr) -> sp.Expr:
-        return _hoisted(expr, fixed, found) if hoist else expr
+    def lifted(expr: sp.Expr) -> sp.Expr:
+        return hoisted(expr, fixed, found) if hoist else expr
 
     # The roots are cut before the calculus changes. Otherwise sqrt(x) would cancel against its
     # own derivative, and leave a drift where there is no noise to cause it.
@@ -34,9 +34,9 @@ def prepared(equations: Equations, calculus: Calculus, hoist: bool, ito: bool) -
         tuple(_with_roots(g, fixed, _in_pieces) for g in row) for row in equations.diffusion
     )
     model = replace(equations, drift=tuple(map(truncated, equations.drift)), diffusion=cut)
-    drift = tuple(map(hoisted, model.drift_as(calculus)))
-    diffusion = tuple(tuple(hoisted(truncated(g)) for g in row) for row in equations.diffusion)
-    itos = tuple(hoisted(truncated(row)) for row in equations.drift_as("ito")) if ito else ()
+    drift = tuple(map(lifted, model.drift_as(calculus)))
+    diffusion = tuple(tuple(lifted(truncated(g)) for g in row) for row in equations.diffusion)
+    itos = tuple(lifted(truncated(row)) for row in equations.drift_as("ito")) if ito else ()
     parameters = (*equations.parameters, *found.values())
     changes: dict[str, Any] = {"drift": drift, "diffusion": diffusion, "parameters": parameters}
     return Prepared(replace(equations, calculus=calculus, **changes), tuple(found), itos)
@@ -61,7 +61,8 @@ def _in_pieces(root: sp.Pow) -> sp.Expr:
     return sp.Piecewise((root, root.base > 0), (0, True))
 
 
-def _hoisted(node: Any, fixed: frozenset[sp.Symbol], found: dict[sp.Expr, sp.Symbol]) -> Any:
+def hoisted(node: Any, fixed: frozenset[sp.Symbol], found: dict[sp.Expr, sp.Symbol]) -> Any:
+    """With a new symbol, noted in `found`, for each part that only the `fixed` symbols enter."""
     if node.is_Atom or isinstance(node, sp.Sum) or not node.free_symbols & fixed:
         return node
     if isinstance(node, sp.Expr) and node.free_symbols <= fixed:
@@ -72,4 +73,4 @@ def _hoisted(node: Any, fixed: frozenset[sp.Symbol], found: dict[sp.Expr, sp.Sym
         constant = [part for part in parts if part.free_symbols <= fixed]
         if len(constant) > 1:
             parts = [node.func(*constant), *(part for part in parts if part not in constant)]
-    return node.func(*(_hoisted(part, fixed, found) for part in parts))
+    return node.func(*(hoisted(part, fixed, found) for part in parts))

@@ -10,9 +10,9 @@ from ._lanes import Table, Task
 from ._simulation import Scout, Sight
 from ._step_choice import Step
 
-_ROUND = 32  # evenly spaced sights; each round is twice as long as the last
-_LAGS = 8
-_PATIENCE = 4  # further rounds for states that are slower than the observable
+ROUND = 32  # evenly spaced sights; each round is twice as long as the last
+LAGS = 8
+PATIENCE = 4  # further rounds for states that are slower than the observable
 
 
 class Forgetting(NamedTuple):
@@ -26,26 +26,26 @@ class Forgetting(NamedTuple):
 def forgetting(scout: Scout, task: Task, step: Step, table: Table, steps: float) -> Forgetting:
     """Watch for at most so many steps. The task's memory starts with the observable."""
     sights: list[Sight] = []
-    series, found, spare = [], Forgetting(sights, Status.NOT_SETTLED), _PATIENCE
+    series, found, spare = [], Forgetting(sights, Status.NOT_SETTLED), PATIENCE
     for sight in scout.sights(task, step.stiff, table, _pauses(steps / scout.simulation.block)):
         sights.append(sight)
         means = sight.y.reshape(len(sight.y), -1, len(sight.running)).mean(axis=1)
         series.append([sight.memories()[0], *means])
         if not sight.running.all():
             return Forgetting(sights, Status.NOT_FINITE)
-        if len(series) < _ROUND:
+        if len(series) < ROUND:
             continue
         recent, series = np.moveaxis(np.array(series), 1, 0), []
-        lags = [_lags_remembered(one) for one in recent]
-        if 2 * lags[0] > _LAGS:
+        lags = [lags_remembered(one) for one in recent]
+        if 2 * lags[0] > LAGS:
             found = Forgetting(sights, Status.NOT_SETTLED)
             continue
         stride = (sight.steps - sights[-2].steps) * step.h
-        settled = sights[-_ROUND].steps * step.h
-        everything = 2 * max(lags) <= _LAGS
+        settled = sights[-ROUND].steps * step.h
+        everything = 2 * max(lags) <= LAGS
         if everything or found.status != Status.OK:
             memory = stride * (max(lags) if everything else lags[0])
-            found = Forgetting(sights, Status.OK, settled, memory, _centre(recent[0]))
+            found = Forgetting(sights, Status.OK, settled, memory, centre_of(recent[0]))
         if everything or not spare:
             break
         spare -= 1
@@ -53,27 +53,27 @@ def forgetting(scout: Scout, task: Task, step: Step, table: Table, steps: float)
 
 
 def _pauses(blocks: float) -> Iterator[int]:
-    done, stride = _LAGS // 2, 1
+    done, stride = LAGS // 2, 1
     while done < blocks:
-        yield from range(done + stride, done + _ROUND * stride + 1, stride)
-        done, stride = done + _ROUND * stride, 2 * stride
+        yield from range(done + stride, done + ROUND * stride + 1, stride)
+        done, stride = done + ROUND * stride, 2 * stride
 
 
-def _centre(series: np.ndarray) -> float:
+def centre_of(series: np.ndarray) -> float:
     return float(series[-1, 0] + (series - series[-1, 0]).mean())  # exact for a constant
 
 
 @np.errstate(all="ignore")
-def _lags_remembered(series: np.ndarray) -> int:
+def lags_remembered(series: np.ndarray) -> int:
     """One more than the last lag at which a (times, paths) array is still correlated."""
-    deviation = series - _centre(series)
+    deviation = series - centre_of(series)
     if (size := np.abs(deviation).max()) <= 1e-14 * np.abs(series).max():
         return 1
     deviation /= size
-    products = np.array([(deviation[k:] * deviation[:-k]).mean() for k in range(1, _LAGS + 1)])
+    products = np.array([(deviation[k:] * deviation[:-k]).mean() for k in range(1, LAGS + 1)])
     limit = max(0.1, series.shape[1] ** -0.5) * (deviation**2).mean()
     # A variance that is still growing or shrinking counts as memory too.
     early, late = ((half**2).mean() for half in np.split(deviation, 2))
     if not max(early, late) < 3 * min(early, late):
-        return _LAGS + 1
+        return LAGS + 1
     return int(np.flatnonzero(~(np.abs(products) <= limit)).max(initial=-1)) + 2

@@ -34,6 +34,19 @@ _FEWEST_PAIRS = 256
 _PAIRS_THAT_END = 0.95  # if fewer do, the finer run fails where the first did not
 
 
+def unit_shape(paths: int, cells: int, width: int) -> tuple[int, int]:
+    """The most paths and cells in a unit that runs on so many lanes.
+
+    Its last paths leave lanes idle, so it is as large as still feeds 8 threads or, in a small
+    sweep, two.
+    """
+    total = paths * cells
+    unit = int(np.clip(total // 8, np.clip(-(-total // 2), 4 * width, 32 * width), MOST_PATHS))
+    return -(-paths // -(-paths // unit)), int(
+        np.clip(min(unit // paths, cells // 2), 1, MOST_CELLS)
+    )
+
+
 class NoisyKernel(Kernel):
     """Subclasses plan each cell, simulate its paths and sum them up.
 
@@ -51,12 +64,8 @@ class NoisyKernel(Kernel):
         self.simulation, self.start = Simulation(model, settings), Start(model, settings, start)
         self.attrs, self.variables = self.simulation.attrs, {"dt": ()}
         self.paths = paths = settings.paths or DEFAULT_PATHS
-        # The last paths of a unit leave lanes idle, so units are as large as still feeds 8 threads
-        # or, in a small sweep, two.
-        total, width = paths * settings.cells, self.simulation.width
-        unit = np.clip(total // 8, np.clip(-(-total // 2), 4 * width, 32 * width), MOST_PATHS)
-        self.paths_per_unit = -(-paths // -(-paths // int(unit)))
-        self.cells_per_unit = int(np.clip(min(unit // paths, settings.cells // 2), 1, MOST_CELLS))
+        shape = unit_shape(paths, settings.cells, self.simulation.width)
+        self.paths_per_unit, self.cells_per_unit = shape
         self.refined_paths = self._refined_paths(paths)
 
     def _refined_paths(self, paths: int) -> int:

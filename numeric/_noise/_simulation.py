@@ -32,6 +32,7 @@ class Simulation:
     """Its steppers know the model's walls. Those of `at` know one cell's edges too."""
 
     def __init__(self, model: Model, settings: Settings) -> None:
+        assert not model.equations.jumps, "this would simulate their Langevin equation"
         self.model, self.settings = model, settings
         equations, size = model.equations, getattr(model, "size", None)
         self.nodes = jax.device_put(nodes_of(model, settings.swept))

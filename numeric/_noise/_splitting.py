@@ -1,9 +1,4 @@
-"""Mean passage times far beyond direct simulation, from independent weighted ensembles.
-
-An ensemble follows S(t), the probability of not having arrived. Once the start is forgotten, S
-falls at a constant rate k, which is the flux over S. The mean time is then the integral of S so
-far, plus S/k for the rest.
-"""
+"""Mean passage times far beyond direct simulation, from independent weighted ensembles."""
 
 import math
 from collections.abc import Sequence
@@ -12,11 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from sympy.logic.boolalg import Boolean
 
-from ...model import InputError, Model
+from ...model import Model
 from .._contract._measure import Arrays, Cells, Measure, Settings, Status, Tally, Tick, doubted
 from .._ode._start import StartOption
 from ._arrival import Arrival
 from ._boundary import Boundary
+from ._course import (
+    ENSEMBLE_RECORDS,
+    REPLICAS,
+    ensemble_records,
+    ensemble_summary,
+    has_steady_flux,
+    require_steady,
+    walkers_for,
+)
 from ._estimates import SHIFT, WIDE_SHIFT, Change, convergence
 from ._kernel import NoisyKernel
 from ._pace import is_paced
@@ -26,8 +30,6 @@ from ._simulation import Scout
 from ._step_choice import Step, Visit, choose_step
 from ._walkers import Ensemble, advanced
 
-_REPLICAS = 32
-_PATHS, _FEWEST_WALKERS = 16_384, 128
 _COARSER = 4  # the ratio of steps between the main run, the coarse one and the wide one
 # Steps between two resamplings. The coarse run has fewer, since ensembles that are left alone four
 # times as long scatter with a heavy tail, which would pass for numerical error.
@@ -35,32 +37,10 @@ _ROUND, _COARSE_ROUND = 8, 4
 # The shortest step near the boundary in each run, over its longest. Walkers need many rounds to get
 # down to it, so it is less strict than in direct simulation.
 _FLOORS = (2.0**-48, 2.0**-36, 2.0**-24)
-_STEADY = 3  # the most that -log S may grow while the time doubles; a steady flux gives 2
-_NONE_LEFT = 1e-3
-_CLEAR_TREND = 4.5  # standard errors
-_TOO_SCATTERED = 0.3  # a relative error at which a few ensembles carry all the flux
 _RECORD = 2  # the flux is recorded for so many times the burn-in
 _EXPLORED = 2**9  # rounds of the trial ensemble that chooses the step
 _AWAITED = 2**15  # rounds after which its flux is taken never to settle
 _WORK_BETWEEN_TICKS = 2**19  # rounds of one variable of one walker
-
-
-class Course(NamedTuple):
-    """What the ensembles give, each alone or on average."""
-
-    integral: Any  # of S
-    moment: Any  # of t S
-    left: Any  # S at the end
-    absorbed: Any  # while the flux was recorded
-    exposure: Any  # the integral of S meanwhile
-
-    def time(self, end: Any, statistic: str) -> Any:
-        wait = np.where(self.left > 0, self.exposure / self.absorbed, 0.0)
-        mean = self.integral + self.left * wait
-        if statistic == "mean":
-            return mean
-        square = 2 * (self.moment / mean + self.left * wait / mean * (end + wait)) / mean
-        return np.where(mean == 0, 0.0, mean * np.sqrt(np.maximum(square - 1, 0)))
 
 
 class Settling(NamedTuple):
@@ -76,7 +56,7 @@ class SplittingKernel(NoisyKernel):
 
     task: Arrival
     plan_entries = ("burn", "unit")
-    refined_records = ("samples", "rate", "trend", "age", *Course._fields)
+    refined_records = ENSEMBLE_RECORDS
     tailed = ()
 
     def __init__(
@@ -88,17 +68,12 @@ class SplittingKernel(NoisyKernel):
         conditions: Sequence[Boolean],
         statistic: str,
     ) -> None:
-        if not model.equations.autonomous or conditions[0].has(model.equations.time):
-            raise InputError(
-                "splitting measures a steady rate of escape, so neither the equations nor the "
-                'condition may depend on time. Use method="direct".'
-            )
+        require_steady(model, conditions[0])
         super().__init__(model, settings, start, noise_free)
         self.task, self.statistic = Arrival(Boundary.of(conditions)), statistic
-        self.paths, self.paths_per_unit, self.cells_per_unit = _REPLICAS, 8, 1
-        wanted = max((settings.paths or _PATHS) / _REPLICAS, _FEWEST_WALKERS)
-        self.walkers = 2 ** math.ceil(math.log2(wanted))
-        self.refined_paths = _REPLICAS if self.refined_paths else 0
+        self.paths, self.paths_per_unit, self.cells_per_unit = REPLICAS, 8, 1
+        self.walkers = walkers_for(settings.paths)
+        self.refined_paths = REPLICAS if self.refined_paths else 0
         self.attrs = {**self.attrs, "walkers": self.walkers}
 
     def plan(self, scout: Scout) -> dict[str, Any]:
@@ -132,7 +107,7 @@ class SplittingKernel(NoisyKernel):
 
     def _settling(self, scout: Scout, step: Step, long_step: float, limit: int) -> Settling:
         """Double the time until -log S has twice grown in proportion to it."""
-        ensembles, decays = [Ensemble.at(scout.y, self.walkers)], [0.0]
+        ensembles, lost = [Ensemble.at(scout.y, self.walkers)], [0.0]
         t_max = self.settings.t_max or math.inf
         while (done := int(ensembles[-1].rounds)) < limit and done * _ROUND * step.h < t_max:
             rounds, key = max(done, 2), scout.keys[0]
@@ -141,13 +116,10 @@ class SplittingKernel(NoisyKernel):
             absorbed, time = float(ensemble.absorbed), rounds * _ROUND * step.h
             if math.isnan(absorbed):
                 return Settling(Status.NOT_FINITE, time, ensembles)
-            decays.append(-math.log1p(-min(absorbed, 1 - 1e-6)))
-            steady = (
-                len(decays) > 3 and 0 < decays[-1] < _STEADY * decays[-2] < _STEADY**2 * decays[-3]
-            )
-            if steady or absorbed > 1 - _NONE_LEFT:
+            lost.append(absorbed)
+            if has_steady_flux(lost):
                 return Settling(Status.OK, time, ensembles[-3:])
-        return Settling(Status.NOT_SETTLED if decays[-1] else Status.CENSORED, time, ensembles[-3:])
+        return Settling(Status.NOT_SETTLED if lost[-1] else Status.CENSORED, time, ensembles[-3:])
 
     def _advanced(
         self,
@@ -198,37 +170,12 @@ class SplittingKernel(NoisyKernel):
             long_step = _COARSER * float(plan["dt"])
             ensemble, sums = self._advanced(scout, step, long_step, ensemble, key, rounds, level)
             parts.append(sums)
-        absorbed, integral, moment = np.array(parts).T
-        left = np.asarray(ensemble.weight).sum()
-        course = Course(integral.sum(), moment.sum(), left, absorbed[1:].sum(), integral[1:].sum())
-        age = np.asarray(ensemble.weight) @ np.asarray(ensemble.age)
-        time = course.time(np.nan_to_num(age / left), self.statistic)
-        trend = np.nan_to_num(np.diff(absorbed[1:] / integral[1:])[0])
-        status = Status.NOT_FINITE if np.isnan(absorbed).any() else Status.OK
-        if status == Status.OK and np.isinf(time):
-            status = Status.CENSORED
-        # In the pilot's unit of time, even the rarest rate has a square that is not zero.
-        rates = {"rate": plan["unit"] / time, "trend": plan["unit"] * trend}
-        return {"samples": time, "status": status, "age": age} | rates | course._asdict()
+        return ensemble_records(parts, ensemble.weight, ensemble.age, plan["unit"], self.statistic)
 
     def statistics(self, tally: Tally, plan: Arrays) -> Arrays:
-        moments = tally.moments
-        course = Course(*(moments[name].mean for name in Course._fields))
-        end = np.nan_to_num(moments["age"].mean / course.left)
-        value, rate, trend = course.time(end, self.statistic), moments["rate"], moments["trend"]
-        relative = np.where(value == 0, 0.0, rate.mean_error / rate.mean)
-        summary = {"value": value, "sampling_error": value * relative}
-        # How much of the result would move with the rate, between the record's two halves.
-        wait = course.exposure / course.absorbed
-        effect = (
-            np.abs(trend.mean)
-            * (wait / plan["unit"])
-            * (course.left * wait / course.time(end, "mean"))
-        )
-        drifting = (np.abs(trend.mean) > _CLEAR_TREND * trend.mean_error) & (effect > 2 * relative)
-        unsettled = drifting | (relative > _TOO_SCATTERED)
-        summary["status"] = np.where(unsettled, Status.NOT_SETTLED, Status.OK)
-        if SHIFT + "rate" in moments:
+        summary = ensemble_summary(tally, plan["unit"], self.statistic)
+        value = summary["value"]
+        if SHIFT + "rate" in tally.moments:
             error, stalled = self._step_error(tally)
             summary["numerical_error"] = np.where(value == 0, 0.0, value * error)
             summary["status"] = doubted(summary["status"], stalled, Status.NOT_CONVERGED)

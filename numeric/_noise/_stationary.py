@@ -29,7 +29,7 @@ from ._simulation import Scout
 from ._step_choice import Step, Visit, choose_step, visited
 from ._stepper import Stepper
 
-_WINDOWS = 16
+WINDOWS = 16
 _EXPLORED = 2**15  # steps of the trial paths that choose the step
 _AWAITED = 2**21  # steps after which they are taken never to settle
 _CLEAR_TREND = 5  # standard errors
@@ -96,11 +96,7 @@ class VarianceKernel(LaneKernel):
     def __init__(
         self, model: Model, settings: Settings, start: StartOption, observable: sp.Expr
     ) -> None:
-        if not model.equations.autonomous or observable.has(model.equations.time):
-            raise InputError(
-                "a stationary state needs equations and an observable that do not depend on time. "
-                "To follow the spread between paths in time, use nc.simulate with paths=."
-            )
+        require_stationary(model, observable)
         super().__init__(model, settings, start, None)
         self.task, self.variables = Recording(observable), {"dt": (), "t_max": ()}
 
@@ -120,7 +116,7 @@ class VarianceKernel(LaneKernel):
             return plan
         window = math.ceil(2 * found.memory / block)
         burn = math.ceil(found.settled / block) + window
-        windows = _WINDOWS if t_max is None else int(t_max / block - burn) // window
+        windows = WINDOWS if t_max is None else int(t_max / block - burn) // window
         if windows < 2:
             return plan | {"status": Status.NOT_SETTLED}
         blocks = burn + windows * window
@@ -153,13 +149,7 @@ class VarianceKernel(LaneKernel):
         }
 
     def statistics(self, tally: Tally, plan: Arrays) -> Arrays:
-        samples, (offset, doubt) = tally.moments["samples"], _offset_squared(tally)
-        summary = {
-            "value": np.maximum(samples.mean - offset, 0),
-            "sampling_error": np.hypot(samples.mean_error, doubt),
-            "status": _steadiness(tally),
-        }
-        return assessed(summary, tally, mean_change)
+        return variance_summary(tally)
 
 
 class AutocorrelationKernel(VarianceKernel):
@@ -171,25 +161,53 @@ class AutocorrelationKernel(VarianceKernel):
         records, windows = super().read(memory, plan, keys, halvings), plan["windows"]
         same, adjacent = jax.device_get((memory.same, memory.adjacent))
         products = (same / windows + 2 * adjacent / (windows - 1)) / plan["window"] ** 2
-        # Both are variances: the integral is in units of a window's length.
-        square, integral = records["samples"], products / 2
-        records |= {"square": square, "integral": integral, "both": square + integral}
-        return records | {"samples": self._length(plan) * integral / square}
+        return autocorrelation_records(records, products, self._length(plan))
 
     def _length(self, plan: Arrays) -> np.ndarray:
         return plan["window"] * self.simulation.block * plan["dt"]
 
     def statistics(self, tally: Tally, plan: Arrays) -> Arrays:
-        square, integral, both = (tally.moments[n] for n in ("square", "integral", "both"))
-        offset, doubt = _offset_squared(tally)
-        variance = square.mean - offset
-        ratio, scale = (integral.mean - 1.5 * offset) / variance, self._length(plan) / variance
-        errors = [moments.mean_error**2 for moments in (square, integral, both)]
-        covariance = (errors[2] - errors[0] - errors[1]) / 2
-        error = errors[1] - 2 * ratio * covariance + ratio**2 * errors[0] + (1.5 * doubt) ** 2
-        summary = {"value": self._length(plan) * ratio, "sampling_error": scale * np.sqrt(error)}
-        summary["status"] = _steadiness(tally)
-        return assessed(summary, tally, mean_change, tailed="square")
+        return autocorrelation_summary(tally, self._length(plan))
+
+
+def require_stationary(model: Model, observable: sp.Expr) -> None:
+    if not model.equations.autonomous or observable.has(model.equations.time):
+        raise InputError(
+            "a stationary state needs equations and an observable that do not depend on time. "
+            "To follow the spread between paths in time, use nc.simulate with paths=."
+        )
+
+
+def variance_summary(tally: Tally) -> Arrays:
+    """From each path's mean square ("samples"), mean "deviation" and "trend"."""
+    samples, (offset, doubt) = tally.moments["samples"], _offset_squared(tally)
+    summary = {
+        "value": np.maximum(samples.mean - offset, 0),
+        "sampling_error": np.hypot(samples.mean_error, doubt),
+        "status": _steadiness(tally),
+    }
+    return assessed(summary, tally, mean_change)
+
+
+def autocorrelation_records(records: Arrays, products: np.ndarray, length: np.ndarray) -> Arrays:
+    """From those of the variance, and the products of the means over windows of this length."""
+    # Both are variances: the integral is in units of a window's length.
+    square, integral = records["samples"], products / 2
+    records |= {"square": square, "integral": integral, "both": square + integral}
+    return records | {"samples": length * integral / square}
+
+
+def autocorrelation_summary(tally: Tally, length: np.ndarray) -> Arrays:
+    square, integral, both = (tally.moments[n] for n in ("square", "integral", "both"))
+    offset, doubt = _offset_squared(tally)
+    variance = square.mean - offset
+    ratio, scale = (integral.mean - 1.5 * offset) / variance, length / variance
+    errors = [moments.mean_error**2 for moments in (square, integral, both)]
+    covariance = (errors[2] - errors[0] - errors[1]) / 2
+    error = errors[1] - 2 * ratio * covariance + ratio**2 * errors[0] + (1.5 * doubt) ** 2
+    summary = {"value": length * ratio, "sampling_error": scale * np.sqrt(error)}
+    summary["status"] = _steadiness(tally)
+    return assessed(summary, tally, mean_change, tailed="square")
 
 
 def _offset_squared(tally: Tally) -> tuple[np.ndarray, np.ndarray]:

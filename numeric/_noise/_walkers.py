@@ -85,7 +85,7 @@ def advanced(
         moments = [(weight * lived).sum(), (weight * lived * (age + lived / 2)).sum()]
         score = _score(stepper, task, start._replace(y=y), long_step + lanes, noise)
         lightest = _LIGHTEST * absorbed / (count + 1)
-        parents, weight = _resampled(jnp.where(ended, 0, weight), score, lightest, keys)
+        parents, weight = resampled(jnp.where(ended, 0, weight), score, lightest, keys)
         y = tuple(state[..., parents] for state in y)
         ensemble = Ensemble(y, weight, (age + lived)[parents], count + 1, absorbed + lost)
         return ensemble, sums + jnp.stack([lost, *moments])
@@ -120,7 +120,7 @@ def _score(stepper: Stepper, task: Arrival, point: Point, h: Array, noise: Incre
     return reduce(jnp.fmax, later, now)
 
 
-def _resampled(weight: Array, score: Array, floor: Array, keys: Array) -> tuple[Array, Array]:
+def resampled(weight: Array, score: Array, floor: Array, keys: Array) -> tuple[Array, Array]:
     """Each new walker's parent and weight."""
     size = len(weight)
     order = _ranking(jnp.where((weight > 0) & ~jnp.isnan(score), score, -jnp.inf))
