@@ -151,7 +151,7 @@ def fit(arguments: Namespace) -> int:
 
 
 def convert(arguments: Namespace) -> int:
-    from ..model._internals import is_xpp, require_apart
+    from ..model._internals import is_sbml, is_xpp, require_apart
 
     loaded, target = options.loaded(arguments), arguments.target
     if target:
@@ -161,7 +161,8 @@ def convert(arguments: Namespace) -> int:
         model.convert(loaded, target)
         say(f"Saved {target}")
         return _print_text(Path(target).read_text("utf-8"), True) if arguments.json else 0
-    to_xpp = arguments.to == "ode" if arguments.to else not is_xpp(arguments.file)
+    foreign = is_xpp(arguments.file) or is_sbml(Path(arguments.file))
+    to_xpp = arguments.to == "ode" if arguments.to else not foreign
     return _print_text(loaded.to_xpp() if to_xpp else loaded.text, arguments.json)
 
 

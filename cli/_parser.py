@@ -49,7 +49,7 @@ def parser() -> argparse.ArgumentParser:
 
 
 def _file(command: argparse.ArgumentParser) -> None:
-    command.add_argument("file", metavar="FILE", help="a model: our text format, or XPP's .ode")
+    command.add_argument("file", metavar="FILE", help="a model: our text, XPP's .ode, or SBML")
     command.add_argument("--xpp-set", metavar="NAME", help="one of an XPP file's named sets")
 
 

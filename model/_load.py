@@ -9,6 +9,7 @@ from ._encoding import decode, read_bytes
 from ._errors import InputError
 from ._model import Model
 from ._read_xpp import read_xpp
+from ._sbml._files import is_sbml
 from ._source import Source
 
 __all__ = ["convert", "load"]
@@ -18,11 +19,15 @@ _XPP_LINE = re.compile(r"^[ \t]*(?:@|done[ \t]*$|(?:par|param|init)[ \t]+\w+=)",
 
 
 def load(path: str | os.PathLike[str], set: str | None = None) -> Model:
-    """Read a model file: our own text, or XPP's if the name ends in .ode.
+    """Read a model file: our own text, XPP's (.ode), or SBML (.xml, .sbml, .omex).
 
     `set` chooses one of an XPP file's named sets of values. Where a quirk of XPP changes what a
     line appears to mean, a `NearcritWarning` says how it was read.
     """
+    if set is None and isinstance(path, str | os.PathLike) and is_sbml(Path(path).expanduser()):
+        from ._read_sbml import read_sbml  # which needs the extra
+
+        return read_sbml(Path(path).expanduser())
     content = read_bytes(path, 4 * _limits.CHARACTERS)
     file = Path(os.path.expanduser(path))
     if set is not None and not isinstance(set, str):

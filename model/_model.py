@@ -10,6 +10,7 @@ from typing import Any, Self
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
+from ._counting import text_in_counts
 from ._couplings import Wiring
 from ._display import model_latex
 from ._equations import Calculus, Equations, Kind, symbol
@@ -200,7 +201,8 @@ class Model:
                 f"{self.name} has no reactions, such as X -> 0 at k*X, to draw noise from. "
                 "For noise in an equation, add a term such as sigma*xi."
             )
-        return Model(text_with_noise(Source(self.text, self.name), noise), name=self.name)
+        text = text_in_counts(Model(self.text)._reading) if noise == "jumps" else self.text
+        return Model(text_with_noise(Source(text, self.name), noise), name=self.name)
 
     def _without_reactions(self) -> "Model":
         """The same rate equations or Langevin equations, written as differential equations."""

@@ -153,6 +153,7 @@ class _Reader:
         self.time = symbol(unused_name(index or "t", taken))
         symbols: dict[str, sp.Expr] = {name: symbol(name) for name in (*self.states, *parameters)}
         implied: dict[str, sp.Expr] = {"t": self.time, index or "t": self.time}
+        implied[self.time.name] = self.time  # "t_", in a model that has a "t" of its own
         if self.wiring:
             implied[SIZE] = sp.Integer(self.wiring.size)
         symbols |= {name: value for name, value in implied.items() if name not in taken}

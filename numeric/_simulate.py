@@ -122,6 +122,8 @@ def _observables(model: Model, observe: Any) -> dict[str, Observable]:
         raise InputError(f'observe must be a list such as ["x/2"], or a dict, not {observe!r:.60}.')
     if not isinstance(observe, Mapping):
         observe = {text: text for text in ([observe] if isinstance(observe, str) else observe)}
+    if not hasattr(model, "weights"):  # A state that is asked for by its own name is there already.
+        observe = {n: text for n, text in observe.items() if n != text or n not in model.states}
     shown = model.outputs | {name: model.expression(text) for name, text in observe.items()}
     found = {name: Observable(model.equations, expr) for name, expr in shown.items()}
     for name in found:

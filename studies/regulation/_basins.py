@@ -48,7 +48,7 @@ class Basins:
                 Output("evened"),
                 paths=setting.size(26, full=48),
             ),
-            Sweep(growing, Output("loses"), paths=setting.size(15, full=30)),
+            Sweep(growing, Output("loses"), paths=setting.size(32, full=64)),
         )
 
 

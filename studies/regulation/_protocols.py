@@ -182,7 +182,8 @@ def equalising(
 
 
 def _effective_number(shares: Array) -> Array:
-    return shares.sum(axis=-1) ** 2 / (shares**2).sum(axis=-1)
+    """It is 0 where no probe ends in a memory, as all end in mixtures of the strong ones."""
+    return jnp.nan_to_num(shares.sum(axis=-1) ** 2 / (shares**2).sum(axis=-1))
 
 
 def deficit(key: Array) -> Array:

@@ -1,0 +1,1 @@
+"""A translator from SBML, as libSBML reads it, to our own text."""
