@@ -2,6 +2,8 @@ from ._critical_curve import CriticalCurve as CriticalCurve
 from ._critical_curve import CurvePoint as CurvePoint
 from ._critical_curve import critical_curve as critical_curve
 from ._critical_points import critical_points as critical_points
+from ._cycle_points import cycle_points as cycle_points
+from ._cycles import cycles as cycles
 from ._derive import derive as derive
 from ._fixed_points import fixed_points as fixed_points
 from ._law._law import Law as Law
@@ -18,6 +20,10 @@ from ._laws._passage_time import passage_time as passage_time
 from ._laws._ramp_delay import ramp_delay as ramp_delay
 from ._laws._relaxation_time import relaxation_time as relaxation_time
 from ._laws._relaxation_time import stable_branch as stable_branch
+from ._periodic._records import Cycle as Cycle
+from ._periodic._records import CyclePoint as CyclePoint
+from ._periodic._records import CyclePoints as CyclePoints
+from ._periodic._records import Cycles as Cycles
 from ._points._lists import CriticalPoints as CriticalPoints
 from ._points._lists import FixedPoints as FixedPoints
 from ._points._records import CriticalPoint as CriticalPoint

@@ -14,6 +14,7 @@ from ._formulas._derivation import _text_markdown, stacked
 from ._law._law import Law
 from ._law._measurands import Measurand
 from ._law._offers import offers
+from ._periodic._records import Cycle, CyclePoint, require_own
 from ._points._records import CriticalPoint
 
 __all__ = ["derive"]
@@ -66,8 +67,10 @@ class Laws(list[Law]):
 
 
 @one_at_a_time
-def derive(model: Model, point: CriticalPoint) -> Laws:
+def derive(model: Model, point: CriticalPoint | Cycle) -> Laws:
     """All the laws that hold near a critical point, each to its leading term.
+
+    The point may be one of cycles. For a stable `Cycle`, the laws are those of its phase.
 
     The laws of noise are included if the model has any at its present values. The list's
     ``unreachable`` and ``missing`` give the reasons for laws that cannot be simulated or derived.
@@ -82,18 +85,21 @@ def derive(model: Model, point: CriticalPoint) -> Laws:
 
 
 @one_at_a_time
-def derivations(model: Model, point: CriticalPoint) -> list[Derived]:
+def derivations(model: Model, point: CriticalPoint | Cycle) -> list[Derived]:
     """Each law that a file of `_laws` offers near the point, or the reason why there is none."""
     try:
-        require_point(model, point, "law")
-        if not (model.equations.couplings and point.kind == "fold"):
-            centre_of(model, point, "set of laws")
+        if isinstance(point, Cycle | CyclePoint):
+            require_own(model, point)
+        else:
+            require_point(model, point, "law")
+            if not (model.equations.couplings and point.kind == "fold"):
+                centre_of(model, point, "set of laws")
         offered = offers(model, point)
     except DerivationError as error:
         return [Derived(None, None, str(error))]
     found = []
     for offer in offered:
-        obstacle = offer.obstacle if point.attracting else _REPELS
+        obstacle = offer.obstacle if isinstance(point, Cycle) or point.attracting else _REPELS
         try:
             found.append(Derived(offer.measurand, offer.verb(model, point), obstacle))
         except DerivationError as error:

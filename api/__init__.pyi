@@ -79,3 +79,9 @@ from .validate import fit as fit
 from .validate import save_index as save_index
 
 __version__: str
+from .analytic import Cycle as Cycle
+from .analytic import CyclePoint as CyclePoint
+from .analytic import CyclePoints as CyclePoints
+from .analytic import Cycles as Cycles
+from .analytic import cycle_points as cycle_points
+from .analytic import cycles as cycles

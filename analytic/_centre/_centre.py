@@ -59,6 +59,11 @@ def require_point(model: Model, point: CriticalPoint, verb: str, *kinds: str) ->
             f"The {verb} needs one of the points that critical_points returns, "
             f"not {type(point).__name__}."
         )
+    if hasattr(point, "period"):
+        raise InputError(
+            f"The {verb} is derived here for fixed points. nc.derive(model, point) gives the laws "
+            "near a bifurcation of cycles."
+        )
     found_in = point.model
     if model.equations.drift != found_in.equations.drift or any(
         model.parameters[name] != found_in.parameters[name] for name in moving_names(point)

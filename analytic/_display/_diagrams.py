@@ -61,7 +61,7 @@ def draw_branches(diagram: Diagram, ax: Axes | None, state: str | None) -> Axes:
         ax.set_xlim(low, high)
         if heights:
             bottom, top = diagram.box.get(state, (-np.inf, np.inf))
-            _frame(ax, max(min(heights), bottom), min(max(heights), top))
+            frame(ax, max(min(heights), bottom), min(max(heights), top))
         add_legend(ax)
     return ax
 
@@ -123,7 +123,7 @@ def _scale(low: float, high: float) -> Any:
     return "log" if low > 0 and high >= 1e3 * low else "linear"
 
 
-def _frame(ax: Axes, bottom: float, top: float) -> None:
+def frame(ax: Axes, bottom: float, top: float) -> None:
     if _scale(bottom, top) == "log" and ax.get_xscale() == "log":
         ax.set(yscale="log", ylim=(bottom / 1.5, top * 1.5))
     else:

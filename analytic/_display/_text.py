@@ -14,6 +14,9 @@ from .._symbolic._latex import Printer, latex
 
 _MOST_STATES = 8
 _KINDS = {"hopf": "Hopf point", "fold": "fold", "flip": "flip", "pitchfork": "pitchfork"}
+_KINDS |= {"cycle_fold": "fold of cycles", "period_doubling": "period doubling", "snic": "snic"}
+_KINDS |= {"cycle_torus": "torus point of cycles", "cycle_pitchfork": "pitchfork of cycles"}
+_KINDS |= {"homoclinic": "homoclinic"}
 
 
 def place(values: Mapping[str, float], digits: int = 6) -> str:
@@ -115,6 +118,10 @@ def _equations(point: Any, names: list[str]) -> list[str]:
 
 def _details(point: Any) -> list[str]:
     details = []
+    if getattr(point, "period", None):
+        details.append(f"period {point.period:.8g}")
+    if getattr(point, "feigenbaum_ratio", None):
+        details.append(f"Feigenbaum ratio {point.feigenbaum_ratio:.5g}")
     if getattr(point, "frequency", None):
         details.append(f"angular frequency {point.frequency:.6g}")
     if getattr(point, "passage_prefactor", None):

@@ -82,3 +82,39 @@ class NoisyGhostTime(Measurand):
     """The mean time to get past a fold under weak noise, on either side of it."""
 
     topic, noisy = "crossover", True
+
+
+class CycleDecayTime(Measurand):
+    """The time in which a small displacement from a stable cycle shrinks by a factor e."""
+
+    topic = "relaxation time"
+
+
+class CycleGhostTime(Measurand):
+    """The time spent where a fold's cycles used to be."""
+
+    topic = "time on the ghost of the cycle"
+
+
+class NewComponent(Measurand):
+    """How far the returns to a section move off a cycle that has lost its stability."""
+
+    topic = "size of the new component"
+
+
+class LongPeriod(Measurand):
+    """The period of a cycle that is about to end on a fixed point."""
+
+    topic = "period"
+
+
+class PhaseResponse(Measurand):
+    """The lasting advance of a cycle's phase after a small kick, over the size of the kick."""
+
+    topic = "phase response"
+
+
+class PhaseDiffusion(Measurand):
+    """Half the rate at which noise makes the variance of a cycle's phase grow."""
+
+    topic, noisy = "phase diffusion", True

@@ -1,0 +1,1 @@
+"""Periodic orbits: collocation, Floquet multipliers, continuation, and the search for starts."""

@@ -1,0 +1,214 @@
+"""Follow one branch of cycles, in one direction, by pseudo-arclength continuation."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .._points._records import CriticalPoint
+from . import _ends
+from ._events import FLAT, Event, events_on, look_into_dips, turns_unexplained
+from ._orbit import Orbit
+from ._samples import LOOSE, NEUTRAL, Leg, Lost, Sample, well_meshed
+
+_LONGEST, _SHORTEST = 0.3, 1e-7
+_MOST_LEGS = 1000
+# What one step aims at: Newton's first correction, the turn of the tangent in radians, the change
+# of the parameter in its unit, and that of the tests.
+_CORRECTION, _TURN, _ADVANCE, _TEST_CHANGE = 0.04, 0.25, 0.04, 0.4
+# An orbit is about to become two rounds of another, or a fixed point, when its halves differ by
+# this share of their greatest difference on the branch.
+_MERGED = 0.2
+# So many neutral samples in a row are a family of cycles, not a passing coincidence.
+_NEUTRAL_RUN = 12
+_BLURRED = 1e-2
+_UNBOUNDED = 1e6
+# Within this of a homoclinic orbit, in the parameter's unit, other bifurcations are not listed.
+_PILED = 5e-7
+
+
+@dataclass(eq=False)
+class Branch:
+    """The legs that were followed, what lies on them, and how they ended.
+
+    Attributes:
+        end: ``range``, ``closed``, ``known``, ``merged``, ``loop``, ``neutral`` or ``lost``.
+        reason: Why it was lost.
+        leads: Guesses for orbits on other branches, which this one was seen to meet.
+        unresolved: Values of the parameter at which stability changes for no reason found.
+    """
+
+    first: Sample
+    generation: int = 0
+    legs: list[Leg] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    end: str = "lost"
+    reason: str = ""
+    leads: list[Orbit] = field(default_factory=list)
+    unresolved: list[float] = field(default_factory=list)
+
+    @property
+    def last(self) -> Sample:
+        return self.legs[-1].end if self.legs else self.first
+
+    @property
+    def samples(self) -> list[Sample]:
+        return [self.first, *(leg.at(s) for leg in self.legs for s in sorted(leg.cuts)[1:])]
+
+    def holds(self, orbit: Orbit) -> bool:
+        return any(leg.holds(orbit) for leg in self.legs)
+
+
+@dataclass
+class Tracer:
+    """``known`` says whether an orbit lies on an earlier branch. Work stops at ``limit``."""
+
+    folds: Sequence[CriticalPoint]
+    known: Callable[[Orbit], bool]
+    limit: float
+
+    def follow(self, branch: Branch, length: float, born: bool) -> None:
+        """Fill in a branch. One that is ``born`` starts on the bifurcation that makes it."""
+        try:
+            branch.end = self._walk(branch, length, born)
+        except (Lost, np.linalg.LinAlgError) as lost:
+            branch.end, branch.reason = "lost", str(lost) or "Newton's method stopped converging"
+        if branch.end not in ("known", "neutral"):
+            _examine(branch, born)
+
+    def _walk(self, branch: Branch, length: float, born: bool) -> str:
+        base, system = branch.first, branch.first.orbit.system
+        samples, apart, neutral = [base], [_apart(base)], 0
+        while len(branch.legs) < _MOST_LEGS and system.work < self.limit:
+            leg, length = _next_leg(base, length, born and not branch.legs)
+            base = well_meshed(leg.end)
+            if base.gaps.min() < _BLURRED:  # A new mesh must not move a crossing between two legs.
+                base = replace(base, multipliers=leg.end.multipliers)
+            branch.legs.append(leg)
+            samples.append(base)
+            if len(branch.legs) in (1, 4, 8) and born and self.known(base.orbit):
+                return "known"
+            if len(branch.legs) > 4 and leg.holds(branch.legs[0].end.orbit):
+                return "closed"
+            neutral = neutral + 1 if base.gaps[0] < NEUTRAL and abs(base.slope) < FLAT else 0
+            if neutral == _NEUTRAL_RUN:
+                if max(sample.gaps[0] for sample in samples[1:]) < 1e3 * NEUTRAL:
+                    return "neutral"
+                del branch.legs[-_NEUTRAL_RUN:]
+                raise Lost("it runs into a continuous family of cycles")
+            if not system.low <= base.value <= system.high:
+                return "range"
+            if (base.orbit.scales > _UNBOUNDED * base.orbit.floor).any():
+                raise Lost("it grows without bound")
+            if system.autonomous_flow and (
+                loop := _ends.snic(base, self.folds) or _ends.homoclinic(base)
+            ):
+                branch.events.append(loop)
+                return "loop"
+            if base.orbit.period > _UNBOUNDED * branch.first.orbit.period:
+                raise Lost("its period grows without bound")
+            apart.append(_apart(leg.end))
+            if (closing := (_apart(leg.start) - apart[-1]) / leg.length) > 0:
+                if _merges(leg, apart[-1], max(apart)):
+                    return "merged"
+                length = min(length, 0.7 * apart[-1] / closing)
+        raise Lost("the work allowed for it was used up")
+
+
+def _apart(sample: Sample) -> float:
+    """How far the two halves of an orbit differ. It is 0 at a doubling and at a Hopf point."""
+    mismatch = sample.orbit.mismatch(2)
+    return 1.0 if mismatch is None else float(np.abs(mismatch).max())
+
+
+def _merges(leg: Leg, apart: float, widest: float) -> bool:
+    """Whether the halves have all but met, with nothing left to happen on the way."""
+    if apart < max(_MERGED * widest / 30, 1e-5):
+        return True
+    a, b = leg.start, leg.end
+    shrunk = np.ptp(b.orbit.mismatch(2) * b.orbit.scales, axis=0).max()  # type: ignore[operator]
+    shrunk /= np.ptp(a.orbit.mismatch(2) * a.orbit.scales, axis=0).max()  # type: ignore[operator]
+    quadratic = abs(b.tests[0] - shrunk**2 * a.tests[0]) < 0.2 * abs(b.tests[0]) + 1e-7
+    calm = (np.abs(b.tests - a.tests) < np.abs(b.tests))[1:].all()
+    return bool(apart < _MERGED * widest and shrunk < 0.7 and quadratic and calm)
+
+
+def _next_leg(base: Sample, length: float, birth: bool) -> tuple[Leg, float]:
+    """The longest acceptable step of up to ``length``, and the length to try after it."""
+    system, unit = base.orbit.system, base.orbit.system.unit(base.value)
+    edge = system.high if base.slope > 0 else system.low
+    room = min(_ADVANCE, abs(edge - base.value) / unit + 1e-4)
+    length = min(length, _LONGEST, room / (abs(base.slope) + 1e-300))
+    reason = ""
+    while length > _SHORTEST:
+        try:
+            end = base.step(length, min(LOOSE, 1e-2 * length))
+            _require_same_piece(base.orbit, end.orbit)
+        except Lost as lost:
+            length, reason = length / 3, str(lost) or reason
+            continue
+        turn = np.arccos(min(1.0, _cosine(base, end)))
+        change = np.abs(end.tests - base.tests).max()
+        advance = abs(end.value - base.value) / unit
+        halves = base.orbit.mismatch(2), end.orbit.mismatch(2)
+        through = not birth and halves[0] is not None and np.vdot(*halves) < 0  # type: ignore[arg-type]
+        if through or turn > 2.5 * _TURN or advance > 2 * _ADVANCE or (birth and change > 0.1):
+            length /= 2.5
+            continue
+        # Beside a pitchfork, seen from the side, the mesh's own asymmetry can decide the sign.
+        if end.gaps[0] < _BLURRED and end.tests[0] * base.tests[0] < 0:
+            with contextlib.suppress(Lost):
+                finer = end.refined()
+                if finer.tests[0] * end.tests[0] < 0:
+                    end = replace(end, multipliers=finer.multipliers)
+        growth = min(2.0, np.sqrt(_CORRECTION / (end.first + 1e-300)), _TURN / (turn + 1e-300))
+        if length > 1e-3:
+            growth = min(growth, max(0.5, _TEST_CHANGE / (change + 1e-300)))
+        return Leg(base, length, end), length * max(growth, 0.4)
+    raise Lost(reason)
+
+
+def _cosine(a: Sample, b: Sample) -> float:
+    return float(np.sqrt(max(a.gauge(b.tangent) * b.gauge(a.tangent), 0.0)))
+
+
+def _require_same_piece(before: Orbit, after: Orbit) -> None:
+    system = before.system
+    if system.is_map and system.field.switches:
+        old, new = (system.pieces(o.starts, o.value, 0.0) for o in (before, after))
+        if (crossed := np.flatnonzero((old != new).any(axis=0))).size:
+            raise Lost(f"it reaches the kink or jump where {system.kink(int(crossed[0]))}")
+
+
+def _examine(branch: Branch, born: bool) -> None:
+    """Find the bifurcations on the legs, and the branches that these meet."""
+    legs, loops = branch.legs, branch.events
+    for before, after in zip(legs[born:-1], legs[born + 1 :], strict=True):
+        look_into_dips(before, after)
+    found: list[Event] = []
+    for number, leg in enumerate(legs):
+        a, b = leg.start, leg.end
+        # Beside a homoclinic orbit, crossings lie closer together than the parameter can tell.
+        unit = a.orbit.system.unit(a.value)
+        if any(max(abs(s.value - loop.value) for s in (a, b)) < _PILED * unit for loop in loops):
+            continue
+        newborn = born and number == 0
+        if not newborn and (lead := turns_unexplained(leg)):
+            branch.leads.append(lead)
+        try:
+            own = list(events_on(leg))
+        except Lost:
+            own = []
+        found += own
+        explained = sum(2 if event.kind == "cycle_torus" else 1 for event in own)
+        clear = newborn or min(a.gaps.min(), b.gaps.min()) > 100 * NEUTRAL
+        if clear and abs(a.unstable - b.unstable) > explained + newborn:
+            branch.unresolved.append(b.value)
+    branch.events = found + loops
+    if branch.end == "merged":
+        last = branch.last
+        beyond = last.value - legs[-1].start.value
+        branch.leads.append(last.orbit.part(2).moved(last.value - beyond))
