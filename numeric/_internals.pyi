@@ -15,6 +15,12 @@ from ._machine._interrupt import deferred_interrupt as deferred_interrupt
 from ._machine._interrupt import stopped_by as stopped_by
 from ._machine._progress import Progress as Progress
 from ._machine._progress import is_watched as is_watched
+from ._measures._extremes import Extremes as Extremes
+from ._measures._returns import PhaseShift as PhaseShift
+from ._measures._returns import ReturnDecay as ReturnDecay
+from ._measures._returns import ReturnPassage as ReturnPassage
+from ._measures._returns import ReturnTime as ReturnTime
+from ._measures._returns import SettledReturns as SettledReturns
 from ._ode._sensitivity import Response as Response
 from ._ode._sensitivity import Sensitivities as Sensitivities
 from ._storage import as_path as as_path

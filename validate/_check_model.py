@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ..analytic import CriticalPoint, CriticalPoints, critical_points
+from ..analytic import CriticalPoint, CriticalPoints, CyclePoint
 from ..analytic._internals import (
+    all_points,
     autonomous_core,
     checked_model,
     checked_range,
+    kind_name,
     noise_strength,
     with_noise_strength,
 )
 from ..model import Model
+from ._check_cycles import add_cycle_points, add_phase, diagram_of
 from ._claims._study import Figure, Study, Table
 from ._design._agenda import Agenda
 from ._report._report import Report
@@ -33,6 +37,7 @@ def check_model(
     seed: int = 0,
     progress: bool | None = None,
     command: str | None = None,
+    cycles: bool = True,
 ) -> Report:
     """Find a model's critical points, derive the laws near each, and test them by simulation.
 
@@ -47,13 +52,18 @@ def check_model(
         seed: For the noisy paths.
         progress: Whether to show progress; by default, in a terminal or a notebook.
         command: What the report gives as the way to make it again.
+        cycles: Whether to follow the cycles too, and test the laws near their bifurcations.
     """
-    study = study_of(model, parameter, range, resolution)
+    study = study_of(model, parameter, range, resolution, cycles)
     return study.run(seed=seed, progress=progress, command=command)
 
 
 def study_of(
-    model: Model, parameter: str, range: tuple[float, float], resolution: float = 0.1
+    model: Model,
+    parameter: str,
+    range: tuple[float, float],
+    resolution: float = 0.1,
+    cycles: bool = True,
 ) -> Study:
     """All that `check_model` will do, declared and not yet run."""
     low, high = range = checked_range(checked_model(model), parameter, range)
@@ -68,28 +78,45 @@ def study_of(
             + ", a factor put on all the noise," * bool(strength.extra)
             + " that suit each of them. The other laws are tested with the noise off."
         )
-    points = critical_points(model, parameter, range)
-    agenda, places = Agenda(resolution, quiet), _places(points)
+    fixed, periodic, searched = all_points(model, parameter, range, cycles)
+    agenda, points = Agenda(resolution, quiet), [*(fixed or [])]
+    places, tables = _places(points), []
     for point, place in zip(points, places, strict=True):
         agenda.add_point(model, point, place)
-    if model.noisy and not model.equations.couplings:
+    if model.noisy and fixed is not None and not model.equations.couplings:
         agenda.add_well(autonomous_core(model, parameter, range), parameter, points)
-    count = f"{len(points) or 'No'} critical point{'' if len(points) == 1 else 's'}"
+    summary = f"{len(points) or 'No'} critical point{'' if len(points) == 1 else 's'}"
+    if points:
+        tables.append(_table("Critical points", points, places))
+    if periodic:
+        places = _places(periodic)
+        add_cycle_points(agenda, model, periodic, places)
+        tables.append(_table("Bifurcations of cycles", periodic, places))
+        summary += f" and {len(periodic)} bifurcation{'s' * (len(periodic) > 1)} of cycles"
+    if periodic is not None and periodic.branches:
+        if model.noisy:
+            add_phase(agenda, model, periodic)
+        diagrams = [diagram_of(periodic, quiet)]
+    else:
+        diagrams = [] if fixed is None else [_diagram(fixed)]
     return Study(
         f"{model.name}: the laws near its critical points",
         agenda.claims,
-        summary=f"{count} found for {parameter} from {low:g} to {high:g}.",
+        summary=f"{summary} found for {parameter} from {low:g} to {high:g}.",
         models=[model],
-        figures=[_diagram(points), *agenda.figures],
-        tables=[_table(points, places)] if points else [],
-        notes=[points.searched, *points.notes, *notes],
+        figures=[*diagrams, *agenda.figures],
+        tables=tables,
+        notes=[*searched, *notes],
         unjudged=agenda.unjudged,
     )
 
 
-def _places(points: CriticalPoints) -> list[str]:
+def _places(points: Sequence[CriticalPoint]) -> list[str]:
     """A name for each point. Those that share a kind and a value are numbered."""
-    kinds = [point.kind.replace("hopf", "Hopf") for point in points]
+    kinds = [
+        kind_name(p.kind) if isinstance(p, CyclePoint) else p.kind.replace("hopf", "Hopf")
+        for p in points
+    ]
     names = [f"{k} at {p.parameter} = {p.value:.6g}" for k, p in zip(kinds, points, strict=True)]
     counts = Counter(names)
     return [
@@ -105,14 +132,12 @@ def _diagram(points: CriticalPoints) -> Figure:
     return Figure("bifurcation diagram", draw, caption="The fixed points, and the critical points.")
 
 
-def _table(points: CriticalPoints, places: list[str]) -> Table:
+def _table(title: str, points: Sequence[CriticalPoint], places: list[str]) -> Table:
     rows = [
         [place, f"{point.value:.12g}", _state(point), _character(point), point.method]
         for point, place in zip(points, places, strict=True)
     ]
-    return Table(
-        "Critical points", ["point", points.parameter, "state", "character", "found"], rows
-    )
+    return Table(title, ["point", points[0].parameter, "state", "character", "found"], rows)
 
 
 def _state(point: CriticalPoint) -> str:
@@ -125,6 +150,8 @@ def _character(point: CriticalPoint) -> str:
         {True: "supercritical", False: "subcritical", None: ""}[point.supercritical],
         f"ghost {point.ghost_side}" if point.ghost_side else "",
         f"angular frequency {point.frequency:.6g}" if point.frequency else "",
+        f"period {period:.8g}" if (period := getattr(point, "period", None)) else "",
+        f"Feigenbaum ratio {r:.5g}" if (r := getattr(point, "feigenbaum_ratio", None)) else "",
         "" if point.attracting else "unstable in another direction",
         point.note,
     ]

@@ -13,8 +13,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..analytic import CriticalPoints, critical_points
-from ..analytic._internals import checked_model, checked_range, checked_state
+from ..analytic import fixed_points
+from ..analytic._internals import (
+    CycleDiagram,
+    all_points,
+    checked_model,
+    checked_range,
+    checked_state,
+    draw_extremes,
+    draw_periods,
+)
 from ..model import Error, InputError, Model
 from ..model._internals import GUIDE, PALETTE, label, styled
 from ..numeric import simulate
@@ -34,6 +42,7 @@ def explore(
     *,
     state: str | None = None,
     t_end: float | None = None,
+    cycles: bool = True,
 ) -> Any:
     """A widget in which sliders move a trajectory over the bifurcation diagram.
 
@@ -43,13 +52,14 @@ def explore(
             half its value to twice that.
         state: The state that is drawn, and whose start has a slider; by default, the first.
         t_end: The trajectory's first length; by default, from the model's time scales.
+        cycles: Whether the diagram shows the cycles too, with a panel for their periods.
     """
     try:
         import ipywidgets as widgets
     except ImportError:
         raise Error('explore needs ipywidgets: pip install "nearcrit[widgets]"') from None
 
-    view = _View(checked_model(model), _ranges(model, vary), state)
+    view = _View(checked_model(model), _ranges(model, vary), state, cycles)
     sliders = {
         name: widgets.FloatSlider(
             min(max(value, low), high),
@@ -97,21 +107,32 @@ def _ranges(model: Model, vary: Any) -> dict[str, Range]:
 class _View:
     """Draws the two panels. The diagram is searched again only when another parameter moves."""
 
-    def __init__(self, model: Model, ranges: dict[str, Range], state: str | None) -> None:
-        self.model, self.ranges = model, ranges
-        self.state = checked_state(model.states, state or model.states[0])
+    def __init__(
+        self, model: Model, ranges: dict[str, Range], state: str | None, cycles: bool
+    ) -> None:
+        self.model, self.ranges, self.cycles = model, ranges, cycles
+        checked_state(model.states, state or model.states[0])
         self.parameter, *self.others = ranges
-        self._diagram: Callable[..., CriticalPoints] = lru_cache(32)(self._search)
+        self._diagram: Callable[..., CycleDiagram] = lru_cache(32)(self._search)
         self.first = self._diagram(*(model.parameters[name] for name in self.others))
+        self.state = state or self.first.default_state
 
-    def _search(self, *others: float) -> CriticalPoints:
+    def _search(self, *others: float) -> CycleDiagram:
         model = self.model.with_values(**dict(zip(self.others, others, strict=True)))
-        return critical_points(model, self.parameter, self.ranges[self.parameter])
+        fixed, periodic, _ = all_points(
+            model, self.parameter, self.ranges[self.parameter], self.cycles
+        )
+        if periodic is not None:
+            return periodic._diagram
+        assert fixed is not None
+        return CycleDiagram(fixed._diagram, [], [], [])
 
     def controls(self) -> dict[str, tuple[float, Range]]:
         """Each slider's value and range."""
         start = float(np.mean(self.model.initial[self.state]))
-        seen = np.concatenate([[start], *(b.states[self.state] for b in self.first.branches)])
+        curves = [branch.states for branch in self.first.fixed.branches]
+        curves += [ends for b in self.first.branches for ends in (b.lowest, b.highest)]
+        seen = np.concatenate([[start], *(curve[self.state] for curve in curves)])
         low, high = np.quantile(seen, [0.02, 0.98])
         margin = (high - low) / 4 or abs(start) or 1.0
         box = self.model.box.get(self.state, (-math.inf, math.inf))
@@ -120,9 +141,10 @@ class _View:
         return own | {self.state: (start, (float(reach[0]), float(reach[1])))}
 
     def duration(self) -> float:
-        """Many of the slowest time scale, at the fixed points of the model as it stands."""
-        from ..analytic import fixed_points
-
+        """Several periods of the stable cycles, or many of the fixed points' slowest time scale."""
+        periods = np.concatenate([[], *(b.periods[b.stable] for b in self.first.branches)])
+        if len(periods) and self.model.kind == "flow":
+            return float(f"{12 * np.median(periods):.1g}")
         rates: list[float] = []
         with contextlib.suppress(Error):
             rates = [abs(rate) for p in fixed_points(self.model) for rate in p.eigenvalues if rate]
@@ -138,15 +160,26 @@ class _View:
         value, file = values[self.parameter], io.BytesIO()
         with styled():
             figure = Figure((8.6, 3.4), layout="constrained")
-            left, right = figure.subplots(1, 2)
-            self._diagram(*(values[name] for name in self.others)).plot(left, state=self.state)
+            diagram = self._diagram(*(values[name] for name in self.others))
+            if diagram.branches:
+                figure.set_figheight(4.4)
+                panels = figure.subplot_mosaic("LR;PR", height_ratios=(5, 2))
+                left, right = panels["L"], panels["R"]
+                draw_periods(diagram, panels["P"])
+                panels["P"].set_xscale(draw_extremes(diagram, left, self.state).get_xscale())
+                panels["P"].axvline(value, color=GUIDE, linewidth=0.6)
+                left.set_xlabel("")
+                left.legend(fontsize="x-small", ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
+            else:
+                left, right = figure.subplots(1, 2)
+                draw_extremes(diagram, left, self.state)
             left.axvline(value, color=GUIDE, linewidth=0.6)
-            left.plot(np.full(len(course), value), course, color=PALETTE[2], alpha=0.6, linewidth=3)
-            left.plot(value, course[-1], "o", color=PALETTE[2], markersize=7)
+            left.plot(np.full(len(course), value), course, color=PALETTE[3], alpha=0.6, linewidth=3)
+            left.plot(value, course[-1], "o", color=PALETTE[3], markersize=7)
             seen = np.array([*left.get_ylim(), *course.dropna("t").values])
             low, high = self.model.box.get(self.state, left.get_ylim())
             left.set_ylim(max(seen.min(), min(low, seen[0])), min(seen.max(), max(high, seen[1])))
-            right.plot(course["t"], course, color=PALETTE[2])
+            right.plot(course["t"], course, color=PALETTE[3])
             right.set(
                 xlabel="step" if model.kind == "map" else "time $t$", ylabel=label(self.state)
             )

@@ -60,7 +60,7 @@ def planted(verdict, factor):
 def test_an_example_s_laws_hold_and_are_refuted_when_planted_wrong(name, laws):
     model = nc.example(name)
     parameter, *ends = re.search(r"--vary (\w+)=(\S+):(\S+)", model.text).groups()
-    report = nc.check_model(model, parameter, tuple(map(float, ends)))
+    report = nc.check_model(model, parameter, tuple(map(float, ends)), cycles=False)
     assert report.exit_status == 0, str(report)
     names = [verdict.name for verdict in report.verdicts]
     assert [law for law in laws if not any(re.search(law, name) for name in names)] == []
@@ -83,7 +83,7 @@ def test_eyring_kramers_planted_wrong_is_refuted_with_more_walkers():
 
 
 def test_a_ghost_on_an_unstable_branch_is_listed_with_its_reason_and_not_judged():
-    report = nc.check_model(nc.Model("x' = r + x^2; y' = y; r = -1"), "r", (-1, 1))
+    report = nc.check_model(nc.Model("x' = r + x^2; y' = y; r = -1"), "r", (-1, 1), cycles=False)
     assert (report.verdicts, report.exit_status) == ([], 3)
     assert "unstable" in report.unjudged["fold at r = 0: passage time"]
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ...analytic import CriticalPoint, FixedPoint, Law, autocorrelation_time, variance
+from ...analytic import CriticalPoint, Cycle, FixedPoint, Law, autocorrelation_time, variance
 from ...analytic._internals import (
     centre_of,
     derivations,
@@ -22,7 +22,7 @@ from ...analytic._internals import (
     settled_point,
 )
 from ...model import Error, Model
-from .._claims._claim import Claim
+from .._claims._claim import Claim, Sweep
 from .._claims._study import Figure
 from . import _network, _well
 from ._plan import Plan, cell, design
@@ -41,7 +41,7 @@ class Agenda:
     unjudged: list[tuple[Law | str, str]] = field(default_factory=list)
     figures: list[Figure] = field(default_factory=list)
 
-    def add_point(self, model: Model, point: CriticalPoint, place: str) -> None:
+    def add_point(self, model: Model, point: CriticalPoint | Cycle, place: str) -> None:
         with self._excusing(f"{place}: laws"):
             for derived in derivations(model, point):
                 law = derived.law and derived.law.renamed(f"{place}: {derived.law.name}")
@@ -87,15 +87,17 @@ class Agenda:
             self._claim(law, _well.kramers(well, law, until), {})
 
     def _claim(self, law: Law, plan: Plan, values: dict[str, float]) -> None:
+        model = (plan.model or law.model).with_values(**values)
+        second, combine = plan.paired or (None, None)
+        measures = [plan.measure, *([second] if second else [])]
         claim = Claim(
             law,
-            plan.measure,
-            plan.cells,
-            model=(plan.model or law.model).with_values(**values),
+            data=[Sweep(model, measure, plan.cells, **plan.keywords) for measure in measures],
+            combine=combine,
+            quantity=law.quantity if combine else None,
             name=f"{law.name}, {plan.label}" if plan.label else law.name,
             note=plan.note,
             resolution=max(self.resolution, plan.coarsest),
-            **plan.keywords,
         )
         claim._terms = replace(claim._terms, rtol=plan.jitter)
         self.claims.append(claim)

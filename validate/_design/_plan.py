@@ -36,6 +36,8 @@ class Plan:
     model: Model | None = None  # if not the law's own
     coarsest: float = 0.0  # the resolution that the sampling can afford
     jitter: float | None = None  # a relative scatter that is neither sampling nor numerical error
+    # A second measure over the same cells, and the function of both datasets that is judged.
+    paired: tuple[Measure, Callable[..., Any]] | None = None
 
 
 @singledispatch

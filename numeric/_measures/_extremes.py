@@ -1,0 +1,52 @@
+"""How far a solution ranges once its transient is over."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model import InputError, Model
+from .._compile._observable import Observable
+from .._contract._measure import Kernel, Settings, Tick
+from .._ode._integrator import Integrator
+from .._ode._kernel import NoiseFreeKernel, Outcome, refuse_noise
+from .._ode._orbits import Orbits, Runs
+from .._ode._rest import kicked
+from .._ode._waveform import extremes
+from ._fields import OfObservable
+
+_TRANSIENT = 0.85  # of t_max
+
+
+@dataclass(frozen=True)
+class Extremes(OfObservable):
+    """An observable's greatest value late in a run to `t_max`, and its least as `lowest`.
+
+    It asks for no pattern, so it also serves for chaos and for tori.
+    """
+
+    @property
+    def quantity(self) -> str:
+        return f"greatest {self.observable or 'state'}"
+
+    def kernel(self, model: Model, settings: Settings) -> Kernel:
+        refuse_noise(self, settings)
+        if (span := settings.t_max) is None:
+            raise InputError("Extremes needs t_max=.")
+        observable, integrator = (
+            Observable.read(model, self.observable),
+            Integrator(model, settings),
+        )
+        transient = np.floor(_TRANSIENT * span) if integrator.discrete else _TRANSIENT * span
+
+        def procedure(runs: Runs, tick: Tick) -> Outcome:
+            runs.y[:] = kicked(runs.y)
+            orbits, found = Orbits(integrator, runs, tick), np.full((2, len(runs)), np.nan)
+            orbits.advance(orbits.everyone, runs.t[:, None] + transient)
+            if len(rows := orbits.alive(orbits.everyone)):
+                window = np.full(len(rows), (span - transient) / 1.25)
+                found[:, rows] = extremes(orbits, rows, window, observable)
+            return Outcome(found[1], np.zeros(len(runs)), orbits.status, {"lowest": found[0]})
+
+        kernel = NoiseFreeKernel(integrator, self.start, procedure)
+        kernel.variables = {"lowest": ()}
+        return kernel

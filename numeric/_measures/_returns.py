@@ -1,0 +1,206 @@
+"""Measures of a solution near a cycle, from its returns to a section."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from ...model import Model
+from .._compile._observable import Observable
+from .._contract._measure import Kernel, Measure, Settings, Status, Tick
+from .._ode._arrival import Event
+from .._ode._integrator import Integrator
+from .._ode._kernel import NoiseFreeKernel, Outcome, refuse_noise
+from .._ode._orbits import Orbits, Runs
+from .._ode._returns import Returns, blocks
+
+# A decay is timed over at least the first of these numbers of e-folds. By the second it is over.
+_E_FOLDS = (0.8, 2.5)
+# A result has settled when it moves, in a quarter of the run, by this share of its whole way.
+_SETTLED = 2e-3
+_ROUNDING = 1e-13
+
+Follow = Callable[[np.ndarray], Returns]
+
+
+@dataclass(frozen=True)
+class OfReturns(Measure):
+    """The solution starts on the section, and is read each time that it has come round.
+
+    Args:
+        observable: What is read; by default the first state.
+        section: A condition that turns true ``every`` times in a round.
+        forcing: Or else the period of a forcing, ``every`` of which make a round. With neither,
+            a round is ``every`` steps of a map.
+        patience: With a section, the time after which a solution that is not back has left.
+    """
+
+    observable: str | None = None
+    _: KW_ONLY
+    section: str | None = None
+    forcing: str | None = None
+    every: int = 1
+    patience: float = 1e6
+
+    def kernel(self, model: Model, settings: Settings) -> Kernel:
+        refuse_noise(self, settings)
+        observable = Observable.read(model, self.observable)
+        event = Event(model.equations, model.condition(self.section)) if self.section else None
+        spacing = Observable.read(model, self.forcing or "1")
+        integrator = Integrator(
+            model,
+            settings,
+            expression=event and event.margin.nonlinear,
+            condition=event and event.condition,
+        )
+
+        def procedure(runs: Runs, tick: Tick) -> Outcome:
+            def follow(start: np.ndarray) -> Returns:
+                orbits = Orbits(integrator, replace(runs, y=start), tick)
+                gaps = spacing(runs.t, runs.y, runs.given) * (self.patience if event else 1)
+                return Returns(orbits, observable, self.every, event, gaps)
+
+            return self._read(follow, runs.y, model)
+
+        return NoiseFreeKernel(integrator, None, procedure)
+
+    @abstractmethod
+    def _read(self, follow: Follow, start: np.ndarray, model: Model) -> Outcome:
+        """The measure's result, from a function that follows rows of starts."""
+
+
+@dataclass(frozen=True)
+class OfSequence(OfReturns):
+    """A measure that follows each solution until its returns so far give an answer."""
+
+    _first_round: ClassVar[int] = 32
+
+    def _read(self, follow: Follow, start: np.ndarray, model: Model) -> Outcome:
+        returns = follow(start)
+        value, error = np.full((2, len(start)), np.nan)
+        for row in returns.rounds(self._first_round):
+            if found := self._answer(returns.t[row], returns.seen[row]):
+                (value[row], error[row]), returns.done[row] = found, True
+        return Outcome(value, error, returns.orbits.status)
+
+    @abstractmethod
+    def _answer(self, t: np.ndarray, seen: np.ndarray) -> tuple[float, float] | None:
+        """The value and its error, or None if more returns are needed."""
+
+
+@dataclass(frozen=True)
+class ReturnDecay(OfSequence):
+    """The time in which the returns' distance from where they settle shrinks by a factor e."""
+
+    @property
+    def quantity(self) -> str:
+        return "relaxation time"
+
+    def _answer(self, t: np.ndarray, seen: np.ndarray) -> tuple[float, float] | None:
+        if len(seen) < self._first_round:
+            return None
+        _, spreads, length = blocks(seen)
+        earlier, later = -np.diff(np.log(spreads))
+        # What bends the decay fades with the displacement itself, or faster.
+        doubt = abs(earlier / later - 1) * (1.5 / np.expm1(later) + 0.1)
+        if not (min(earlier, later) > _E_FOLDS[0] and (doubt < _SETTLED or later > _E_FOLDS[1])):
+            return None
+        time = (t[-1] - t[-1 - length]) / later
+        return time, time * doubt
+
+
+@dataclass(frozen=True)
+class SettledReturns(OfSequence):
+    """The "mean" or the standard deviation, "std", of the returns once they have settled."""
+
+    statistic: Literal["mean", "std"] = "mean"
+
+    @property
+    def quantity(self) -> str:
+        kind = "mean" if self.statistic == "mean" else "standard deviation"
+        return f"{kind} of {self.observable or 'the state'} at the returns"
+
+    def _answer(self, t: np.ndarray, seen: np.ndarray) -> tuple[float, float] | None:
+        if len(seen) < self._first_round:
+            return None
+        which = int(self.statistic == "std")
+        values, first = blocks(seen)[which], blocks(seen[: self._first_round])[which][0]
+        earlier, later = np.abs(np.diff(values))
+        way = max(abs(values[-1] - first), values[-1] / 10 * which)
+        slack = _SETTLED * way + _ROUNDING * np.abs(seen).max()
+        return (
+            (values[-1], later + earlier / 10) if later <= slack and earlier <= 10 * slack else None
+        )
+
+
+@dataclass(frozen=True)
+class ReturnPassage(OfSequence):
+    """The time until the returns pass a ``level``, interpolated between two of them."""
+
+    level: float = 0.0
+
+    @property
+    def quantity(self) -> str:
+        return "passage time"
+
+    def _answer(self, t: np.ndarray, seen: np.ndarray) -> tuple[float, float] | None:
+        past = (seen - self.level) * np.sign(self.level - seen[0])
+        if not (past > 0).any():
+            return None
+        k = int(np.argmax(past > 0))
+        gap = t[k] - t[k - 1]
+        return t[k] - t[0] - gap * past[k] / (past[k] - past[k - 1]), gap / 4
+
+
+@dataclass(frozen=True)
+class ReturnTime(OfSequence):
+    """The time from one return to the next, once that has settled."""
+
+    _first_round = 6
+
+    @property
+    def quantity(self) -> str:
+        return "period"
+
+    def _answer(self, t: np.ndarray, seen: np.ndarray) -> tuple[float, float] | None:
+        gaps = np.diff(t)
+        if len(gaps) < self._first_round:
+            return None
+        late = gaps[len(gaps) // 3 :]
+        settled = np.ptp(late) < 1e-4 * late[-1] or len(gaps) >= 4 * self._first_round
+        return (late[-1], 2 * np.ptp(late)) if settled else None
+
+
+@dataclass(frozen=True)
+class PhaseShift(OfReturns):
+    """The radians by which a kick to the state ``observable`` advances the phase, over its size.
+
+    Two solutions, kicked in opposite senses, are compared after ``rounds`` returns.
+    """
+
+    kick: float = 1e-4
+    rounds: int = 8
+
+    @property
+    def quantity(self) -> str:
+        return f"phase response to {self.observable}"
+
+    def _read(self, follow: Follow, start: np.ndarray, model: Model) -> Outcome:
+        push = self.kick * (np.array(model.states) == self.observable)
+        times = np.full((2, len(start), self.rounds + 1), np.nan)
+        status = np.full(len(start), Status.OK)
+        for own, sign in zip(times, (1, -1), strict=True):
+            returns = follow(start + sign * push)
+            for row in returns.rounds(self.rounds):
+                if len(returns.t[row]) > self.rounds:
+                    own[row], returns.done[row] = returns.t[row][: self.rounds + 1], True
+            status = np.maximum(status, returns.orbits.status)
+        periods = np.diff(times[0, :, -2:])
+        # A start on the section may be counted for one of the two, a round apart.
+        lead = (times[1] - times[0] + periods / 2) % periods - periods / 2
+        strayed = (status == Status.OK) & (np.abs(lead[:, -1]) > 0.01 * periods[:, 0])
+        status[strayed] = Status.NOT_SETTLED
+        shift = np.pi * lead / (periods * self.kick)
+        return Outcome(shift[:, -1], np.abs(shift[:, -1] - shift[:, self.rounds // 2 + 1]), status)

@@ -1,0 +1,97 @@
+"""An observable at a solution's returns: to a section, or after each period of a forcing."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._compile._observable import Observable
+from .._contract._measure import Status
+from ._arrival import Event
+from ._orbits import Orbits
+from ._step import Trigger
+
+_FIRST_ROUND = 32
+_LEAD = 1e-5  # of the patience
+_GROWTH = 1.3
+_MOST_RETURNS = 40_000
+
+
+class Returns:
+    """The returns so far. A solution's start counts as its first.
+
+    With an ``event``, a return is every ``every``-th time that it fires, and a solution that takes
+    ``patience`` for each has left. Otherwise returns are ``every`` times ``spacing`` apart.
+
+    Attributes:
+        t, seen: For each solution, the times of its returns and the observable at them.
+    """
+
+    def __init__(
+        self,
+        orbits: Orbits,
+        observable: Observable,
+        every: int,
+        event: Event | None,
+        spacing: np.ndarray,
+    ) -> None:
+        self.orbits, self._observable, self._every = orbits, observable, every
+        self._event, self._spacing = event, spacing
+        self.t = list(orbits.t[:, None].copy())
+        self.seen = list(observable(orbits.t[:, None], orbits.y[:, None], orbits.runs.given))
+        self.done = np.zeros(len(orbits.runs), bool)
+        self._left = np.zeros(len(orbits.runs), bool)
+        if (
+            event is not None
+        ):  # Off the section first, or rounding decides if the start is a return.
+            orbits.advance(orbits.everyone, (orbits.t + _LEAD * spacing)[:, None])
+            orbits.lanes.inside[:] = True
+
+    def rounds(self, first: int = _FIRST_ROUND) -> Iterator[int]:
+        """Each solution, whenever it has made more returns, until the caller marks it ``done``."""
+        orbits, count = self.orbits, 0
+        rows = orbits.alive(orbits.everyone)
+        while len(rows) and count < _MOST_RETURNS:
+            more = max(first, round(count * (_GROWTH - 1)))
+            self._extend(rows, more)
+            count += more
+            yield from rows.tolist()
+            rows = rows[~self.done[rows]]
+            orbits.status[orbits.alive(rows[self._left[rows]])] = Status.NO_CYCLE
+            rows = orbits.alive(rows)
+        orbits.status[rows] = Status.NOT_SETTLED
+        orbits.status[self.done] = Status.OK  # What befell it after its answer does not count.
+
+    def _extend(self, rows: np.ndarray, count: int) -> None:
+        orbits, every, trigger = self.orbits, self._every, None
+        if self._event is None:
+            made = np.array([len(self.t[row]) for row in rows])[:, None] + np.arange(count)
+            targets = orbits.runs.t[rows, None] + every * made * self._spacing[rows, None]
+        else:
+            waits = 1 + np.arange(count * every) // every
+            targets = orbits.t[rows, None] + waits * self._spacing[rows, None]
+            trigger = Trigger(*(part[rows] for part in self._event.trigger(orbits.runs.given)))
+        targets[targets > orbits.integrator.horizon] = np.nan
+        record = orbits.advance(
+            rows, targets, trigger, orbits.lanes.steps[rows] + orbits.budget(rows)
+        )
+        t, y, good = record.t, record.y, np.isfinite(record.t)
+        if trigger is not None:
+            good = np.logical_and.accumulate(record.fired, axis=1)
+            t, y, good = (part[:, every - 1 :: every] for part in (t, y, good))
+        seen = self._observable(t, y, orbits.runs.given[rows])
+        for k, row in enumerate(rows):
+            self.t[row] = np.append(self.t[row], t[k, good[k]])
+            self.seen[row] = np.append(self.seen[row], seen[k, good[k]])
+        self._left[rows] = ~good.all(axis=1)
+
+
+def blocks(seen: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+    """The mean and the standard deviation in each of the last three quarters, and their length.
+
+    A smooth window keeps a rotation that does not fit a quarter from showing in either.
+    """
+    length = len(seen) // 4
+    window = np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 4
+    parts = seen[len(seen) - 3 * length :].reshape(3, length)
+    means = parts @ window / window.sum()
+    return means, np.sqrt((parts - means[:, None]) ** 2 @ window / window.sum()), length

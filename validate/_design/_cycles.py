@@ -1,0 +1,161 @@
+"""Sweeps for the laws near the bifurcations of cycles.
+
+Theory says where the cycle is and where to lay a section across it. All that is measured comes
+from the simulated returns to that section.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...analytic import CyclePoint, Law
+from ...analytic._internals import (
+    Section,
+    Unfolding,
+    direction,
+    observed,
+    section_of,
+    unfolding_of,
+    with_periods,
+)
+from ...analytic._internals import _measurands as measurands
+from ...model import Model
+from ...numeric._internals import ReturnDecay, ReturnPassage, ReturnTime, SettledReturns
+from ._plan import Cell, OutOfReach, Plan, design
+
+_CELLS = 7
+# The factor by which a law's remainder shrinks along a sweep: at best, and at the least.
+_WIDEST, _NARROWEST = 50.0, 7.0
+# A relaxation time in periods, times the cycle's mesh intervals: cheap, and just affordable.
+_CHEAP, _DEAR = 2e3, 4e4
+_LONGEST = 3000.0  # periods, however short
+# The solver's own error moves the point by about a thousandth of this share of its value.
+_NEAREST = 1e-8
+
+
+def returns_to(section: Section, longest: float | None = None) -> dict[str, Any]:
+    """The fields that tell a measure what a return is."""
+    fields: dict[str, Any] = {"every": section.count, "forcing": section.forcing}
+    if section.condition:
+        fields |= {"section": section.condition, "patience": 3 * (longest or section.orbit.period)}
+    return fields
+
+
+def cell_at(point: CyclePoint, section: Section, offset: float, state: np.ndarray) -> Cell:
+    value = point.value + float(offset)
+    start = section.orbit.system.lifted(state[None], value)[0]
+    return {point.parameter: value, **dict(zip(point.model.states, start.tolist(), strict=True))}
+
+
+def _nearest(point: CyclePoint) -> float:
+    return max(_NEAREST * abs(point.value), 300 * point._event.error)
+
+
+def _offsets(
+    point: CyclePoint, form: Unfolding, law: Law, far: float, slower: float = 1
+) -> np.ndarray:
+    """Offsets from ``far`` inwards, as far as time allows a run ``slower`` than a relaxation."""
+    assert law.limit is not None and law.limit.side is not None and law.remainder is not None
+
+    def distance_for(periods: float) -> float:
+        return float((slower / (periods * abs(form.rate))) ** (2 if form.bend else 1))
+
+    near, needed = (far / span ** (1 / law.remainder) for span in (_WIDEST, _NARROWEST))
+    cheap, dear = (min(work / point._event.sample.effort, _LONGEST) for work in (_CHEAP, _DEAR))
+    if needed < distance_for(dear):
+        periods = slower / (abs(form.rate) * needed ** (0.5 if form.bend else 1))
+        raise OutOfReach(f"the leading term rules only where a run takes {periods:.0e} cycles")
+    if needed < _nearest(point):
+        raise OutOfReach("the leading term rules only nearer to the point than a solver can go")
+    near = min(max(near, distance_for(cheap), _nearest(point)), needed)
+    return direction(law.limit.side) * np.geomspace(far, near, _CELLS)
+
+
+def _start(point: CyclePoint, form: Unfolding, offset: float, u: float) -> Cell:
+    state = form.section.origin + offset * form.drift + u * form.phase
+    return cell_at(point, form.section, offset, state)
+
+
+def _far(point: CyclePoint, form: Unfolding) -> float:
+    """Where the leading terms are good, the new orbit is small, and a torus turns many times."""
+    far = form.reach / 2
+    if not form.bend and not np.isnan(form.cubic):
+        far = min(far, (0.7 * form.extent) ** 2 * abs(form.cubic / form.rate))
+    if point.kind == "cycle_torus":
+        far = min(far, min(form.angle, math.pi - form.angle) / (20 * abs(form.rate)))
+    return far
+
+
+@design.register
+def _relaxation(
+    _: measurands.CycleDecayTime, model: Model, point: CyclePoint, law: Law
+) -> list[Plan]:
+    form = unfolding_of(point._event)
+    offsets = _offsets(point, form, law, _far(point, form))
+    born = not form.bend and offsets[0] * form.rate > 0
+    share = 1.01 if form.bend or born else 0.1
+    cells = [_start(point, form, d, share * form.width(d)) for d in offsets]
+    rounds = returns_to(form.section)
+    if born and point.kind == "period_doubling":
+        rounds["every"] *= 2
+        rounds |= {"patience": 2 * rounds["patience"]} if "patience" in rounds else {}
+    note = "Each run starts beside the stable cycle, and the decay of its returns is timed."
+    return [Plan(ReturnDecay(observed(form)[0], **rounds), cells, note)]
+
+
+@design.register
+def _ghost(_: measurands.CycleGhostTime, model: Model, point: CyclePoint, law: Law) -> list[Plan]:
+    form = unfolding_of(point._event)
+    edge, (observable, centre) = form.width(form.reach), observed(form)
+    offsets = _offsets(point, form, law, form.reach / 16, slower=math.pi / 2)
+    # The stable cycle lay at u > 0, so the flow beyond the fold runs towards u < 0.
+    level = centre - edge * float(form.mode[form.seen])
+    note = "All runs start at one state before the ghost, and end when their returns are past it."
+    measure = ReturnPassage(observable, level, **returns_to(form.section))
+    return [Plan(measure, [_start(point, form, d, edge) for d in offsets], note)]
+
+
+@design.register
+def _component(_: measurands.NewComponent, model: Model, point: CyclePoint, law: Law) -> list[Plan]:
+    form = unfolding_of(point._event)
+    # At a pitchfork the remainder falls slowly, so the sweep must begin further out.
+    offsets = _offsets(point, form, law, _far(point, form) * (1 + (law.remainder != 1)))
+    sign = np.sign(form.mode[form.seen])
+    cells = [_start(point, form, d, 0.7 * sign * form.width(d)) for d in offsets]
+    statistic: Any = "mean" if point.kind == "cycle_pitchfork" else "std"
+    note = (
+        "Each run starts well short of the new orbit, and goes on until its returns have settled."
+    )
+    return [
+        Plan(SettledReturns(observed(form)[0], statistic, **returns_to(form.section)), cells, note)
+    ]
+
+
+@design.register
+def _period(_: measurands.LongPeriod, model: Model, point: CyclePoint, law: Law) -> list[Plan]:
+    assert law.limit is not None and law.limit.side is not None
+    event, sign = point._event, direction(law.limit.side)
+    unit, name = event.sample.orbit.system.unit(point.value), point.parameter
+    if point.kind == "snic":
+        far = abs(event.sample.value - point.value)
+        section = section_of(event.sample.orbit)
+        offsets = sign * far * np.geomspace(10, 1e-2, _CELLS)
+        cells = [cell_at(point, section, d, section.origin) for d in offsets]
+    else:
+        near = max(_nearest(point), 1e-9 * unit)
+        if near > 1e-6 * unit:
+            raise OutOfReach("the law rules only nearer to the point than a solver can go")
+        periods = law(**{name: point.value + sign * np.geomspace(1e-4 * unit, near, _CELLS)})
+        # A start that is off the cycle by more than the distance would fall to the other side.
+        samples = with_periods(event, periods)
+        section = section_of(samples[0].orbit)
+        cells = [
+            cell_at(point, section, s.value - point.value, section.crossing(s.orbit))
+            for s in samples
+        ]
+    longest = max(law(**{name: cell[name]}) for cell in cells)
+    note = "Each run starts away from the slow part of the cycle, and its rounds are timed."
+    return [Plan(ReturnTime(**returns_to(section, longest)), cells, note)]
