@@ -1,18 +1,27 @@
-"""One orbit of a noise-free flow, for questions of shape: where does it end, does it return?"""
+"""One orbit of a noise-free model, for questions of shape: where does it end, does it return?"""
 
 from __future__ import annotations
 
+import itertools
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.integrate import LSODA
 
 from ...model import Model
+from ...model._internals import Reset, symbol
 from .._symbolic._evaluate import numpy_function
+from ._field import Field
 
 _MOST_STEPS = 6000
+_RTOL = 1e-9
+_ATOL = 1e-5  # of the smallest change that matters
+# The first step, in fastest time scales. LSODA's own guess depends on the duration.
+_FIRST_STEP = 1e-6
+_HALVINGS = 40  # of the step in which a reset fires
 
 
 @dataclass(frozen=True)
@@ -23,47 +32,63 @@ class Orbit:
 
 def follow(model: Model, start: np.ndarray, duration: float, scales: np.ndarray) -> Orbit:
     """The orbit from ``start``. ``scales`` holds the smallest change that matters in each state."""
-    equations, values = model.equations, list(model.parameters.values())
-    symbols = [*equations.states, *equations.parameters]
-
-    def function(expressions: list) -> Callable[[np.ndarray], np.ndarray]:
-        evaluate = numpy_function(expressions, symbols)
-        return lambda state: evaluate(*state, *values)
-
-    drift = function(list(equations.drift))
-    fires = function([reset.condition for reset in equations.resets])
-
-    def solver(time: float, state: np.ndarray) -> LSODA:
-        return LSODA(lambda _, x: drift(x), time, state, duration, rtol=1e-8, atol=1e-5 * scales)
-
-    def after_resets(state: np.ndarray, fired: np.ndarray) -> np.ndarray:
-        state = state.copy()
-        for index in np.flatnonzero(fired):
-            for target, value in equations.resets[index].assignments:
-                state[equations.states.index(target)] = function([value])(state)[0]
-        return state
-
-    states, stepper = [start], solver(0.0, start)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # A failure is read from the status.
-        while stepper.status == "running" and len(states) < _MOST_STEPS:
-            stepper.step()
-            if not np.isfinite(stepper.y).all():
-                return Orbit(np.array(states), False)
-            before = fires(states[-1])
-            if equations.resets and np.any(fires(stepper.y) > before):
-                time, state = _first_firing(stepper, fires, before)
-                states.append(state)
-                stepper = solver(time, after_resets(state, fires(state) > before))
-            states.append(stepper.y.copy())
-    return Orbit(np.array(states), stepper.status == "finished")
+    equations = replace(model.equations, drift=model.equations.noise_free_drift)
+    field = Field(equations, (), {symbol(name): value for name, value in model.exact.items()})
+    path = steps(field, equations.resets, start, duration, _ATOL * scales)
+    times, states = zip((0.0, start), *itertools.islice(path, _MOST_STEPS), strict=True)
+    return Orbit(np.array(states), times[-1] >= duration)
 
 
-def _first_firing(
-    stepper: LSODA, fires: Callable[[np.ndarray], np.ndarray], before: np.ndarray
-) -> tuple[float, np.ndarray]:
-    path, early, late = stepper.dense_output(), stepper.t_old, stepper.t
-    for _ in range(40):
-        middle = (early + late) / 2
-        early, late = (early, middle) if np.any(fires(path(middle)) > before) else (middle, late)
-    return late, path(late)
+def steps(
+    field: Field, resets: tuple[Reset, ...], z: np.ndarray, duration: float, atol: Any
+) -> Iterator[tuple[float, np.ndarray]]:
+    """The time and the state after each step and each reset, until the end or a failure."""
+    symbols, values = (*field.unknowns, *field.exact), [float(v) for v in field.exact.values()]
+    conditions = numpy_function([reset.condition for reset in resets], symbols)
+
+    def fired(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+        return np.flatnonzero(resets and conditions(*after, *values) > conditions(*before, *values))
+
+    time, solver = 0.0, None
+    while time < duration:
+        before = z
+        if field.is_map:
+            time, z = time + 1, z + field.as_written(z)
+        else:
+            solver = solver or _solver(field, time, z, duration, atol)
+            with warnings.catch_warnings(action="ignore"):  # A failure is read from the status.
+                solver.step()
+            if solver.status == "failed" or not np.isfinite(solver.y).all():
+                return
+            time, z = solver.t, solver.y.copy()
+        if solver and len(fired(before, z)):
+            path, early = solver.dense_output(), solver.t_old
+            for _ in range(_HALVINGS):
+                middle = (early + time) / 2
+                early, time = (
+                    (early, middle) if len(fired(before, path(middle))) else (middle, time)
+                )
+            solver, z = None, path(time)
+        if len(firing := fired(before, z)):
+            yield time, z.copy()
+            for state, value in (pair for i in firing for pair in resets[i].assignments):
+                z[field.unknowns.index(state)] = numpy_function(value, symbols)(*z, *values)
+        yield time, z
+
+
+def _solver(field: Field, time: float, z: np.ndarray, duration: float, atol: Any) -> LSODA:
+    def jacobian(_: float, y: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(field.evaluate(y)[1])
+
+    fastest = np.abs(np.linalg.eigvals(jacobian(time, z))).max() or 1.0
+    first = min(_FIRST_STEP * min(1 / fastest, duration, 1 / _FIRST_STEP), duration - time)
+    return LSODA(
+        lambda _, y: field.as_written(y),
+        time,
+        z,
+        duration,
+        first,
+        rtol=_RTOL,
+        atol=atol,
+        jac=jacobian,
+    )

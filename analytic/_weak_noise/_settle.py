@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.integrate import LSODA
 
 from ...model import DerivationError, Model, Network
 from .._closed_forms._finder import FormulaFinder
@@ -17,10 +17,10 @@ from .._points._records import FixedPoint
 from .._search._field import Field
 from .._search._isolated import refined, stability
 from .._search._newton import newton
+from .._search._orbit import steps
 from .._search._problem import Problem, checked_model
 from .._search._region import Region
 from .._search._separation import separated
-from .._symbolic._evaluate import numpy_function
 
 _MOST_STEPS = 30_000
 _SECONDS = 60.0
@@ -79,71 +79,11 @@ def _failure(problem: Problem, outcome: str) -> DerivationError:
 
 def _path(problem: Problem, field: Field, z: np.ndarray) -> Iterator[tuple[np.ndarray, bool]]:
     """The states along the way, each with whether it is the last."""
-    resets, solver = _Resets(problem, z), None
-    for _ in range(_MOST_STEPS):
-        if (field.as_written(z) == 0).all():
+    equations = problem.equations
+    resets = tuple(r for r in equations.resets if not r.condition.has(equations.time))
+    path = steps(field, resets, z, 1e200, 1e-13 * np.abs(z[z != 0]).min(initial=1.0))
+    for _, state in itertools.islice(path, _MOST_STEPS):
+        if not field.as_written(z).any():
             break
-        if field.is_map:
-            z = resets.after(z + field.as_written(z))
-        else:
-            solver = solver or _solver(field, z)
-            solver.step()
-            if solver.status != "running":
-                break
-            z = resets.after(solver.y, solver)
-            solver = solver if z is solver.y else None
-        yield z, False
+        yield (z := state), False
     yield z, True
-
-
-def _solver(field: Field, z: np.ndarray) -> LSODA:
-    tolerance = 1e-13 * (np.abs(z[z != 0]).min(initial=1.0))
-    return LSODA(
-        lambda _, y: field.as_written(y),
-        0.0,
-        z,
-        1e200,
-        first_step=1e-6 / np.clip(np.nan_to_num(np.abs(field.evaluate(z)[1]).max()), 1.0, 1e12),
-        rtol=1e-9,
-        atol=tolerance,
-        jac=lambda _, y: np.nan_to_num(field.evaluate(y)[1]),
-    )
-
-
-class _Resets:
-    """Applies each reset at the moment its condition turns true."""
-
-    def __init__(self, problem: Problem, start: np.ndarray) -> None:
-        equations = problem.equations
-        self._states = equations.states
-        self._symbols = (*equations.states, *problem.exact)
-        self._values = [float(value) for value in problem.exact.values()]
-        self._resets = [r for r in equations.resets if not r.condition.has(equations.time)]
-        self._conditions = numpy_function([r.condition for r in self._resets], self._symbols)
-        self._held = self._holding(start)
-
-    def after(self, z: np.ndarray, solver: LSODA | None = None) -> np.ndarray:
-        """``z`` itself, or the state just after a reset that fired on the way to it."""
-        if not self._resets:
-            return z
-        if (self._holding(z) & ~self._held).any():
-            z = (z if solver is None else self._moment(solver)).copy()
-            for i in np.flatnonzero(self._holding(z) & ~self._held):
-                for state, value in self._resets[i].assignments:
-                    new = numpy_function(value, self._symbols)(*z, *self._values)
-                    z[self._states.index(state)] = new
-        self._held = self._holding(z)
-        return z
-
-    def _holding(self, z: np.ndarray) -> np.ndarray:
-        return self._conditions(*z, *self._values) > 0
-
-    def _moment(self, solver: LSODA) -> np.ndarray:
-        path, before, after, z = solver.dense_output(), solver.t_old, solver.t, solver.y
-        for _ in range(30):
-            middle = (before + after) / 2
-            if (self._holding(path(middle)) & ~self._held).any():
-                after, z = middle, path(middle)
-            else:
-                before = middle
-        return z
