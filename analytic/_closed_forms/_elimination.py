@@ -21,6 +21,9 @@ Solution = dict[sp.Symbol, sp.Expr]
 
 _MOST_FUNCTIONS = 4
 _MOST_OPERATIONS = 600
+_DOUBT = 1e-9  # How well the point is taken to be known, when an expression is tested for zero.
+_ROUNDING = 1e-13  # Of the sum of an expression's terms.
+_MATCH = 1e-6  # A root is the one meant if it is this near; radicals can lose half of the digits.
 
 
 class Eliminator:
@@ -28,7 +31,7 @@ class Eliminator:
 
     def __init__(self, point: Mapping[sp.Symbol, float], unknowns: Sequence[sp.Symbol]) -> None:
         self._point = dict(point)
-        shifts = {u: 1e-9 * (1.5 + np.sin(2.4 * i)) for i, u in enumerate(unknowns)}
+        shifts = {u: _DOUBT * (1.5 + np.sin(2.4 * i)) for i, u in enumerate(unknowns)}
         self._nearby = [value * (1 + shifts.get(s, 0.0)) for s, value in point.items()]
 
     def number(self, expr: sp.Expr) -> float:
@@ -37,7 +40,7 @@ class Eliminator:
     def vanishes(self, expr: sp.Expr) -> bool:
         function = numpy_function(sp.Add.make_args(expr), list(self._point))
         terms, nearby = function(*self._point.values()), function(*self._nearby)
-        allowed = 1e-13 * np.abs(terms).sum() + abs(nearby.sum() - terms.sum())
+        allowed = _ROUNDING * np.abs(terms).sum() + abs(nearby.sum() - terms.sum())
         return bool(abs(terms.sum()) <= allowed < np.inf)
 
     def solve(self, equations: Sequence[sp.Expr], left: Sequence[sp.Symbol]) -> Solution | None:
@@ -139,7 +142,7 @@ class Eliminator:
     def _matching(self, candidates: Iterator[sp.Expr], target: sp.Expr) -> sp.Expr | None:
         wanted = self.number(target)
         gaps = {root: abs(self.number(root) - wanted) for root in candidates if not root.has(sp.I)}
-        close = [root for root, gap in gaps.items() if gap <= 1e-6 * abs(wanted) + 1e-14]
+        close = [root for root, gap in gaps.items() if gap <= _MATCH * abs(wanted) + _ROUNDING / 10]
         return min(close, key=gaps.__getitem__, default=None)
 
 

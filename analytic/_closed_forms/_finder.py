@@ -25,6 +25,11 @@ _SECONDS_EACH = 1.5
 _SECONDS_IN_ALL = 2.5
 _LONGEST_FORMULA = 400  # operations
 _EPS = float(np.finfo(float).eps)
+_MOVE = 1e-13  # Parameters move by this, which breaks accidents of their values but no inequality.
+_AGREE = 1e-8  # A formula must give the point to this, in units of distance,
+_IN_FLOATS = 1e-3  # and to this over that when floats evaluate it, as users will.
+_DIGITS = 50  # The residual is taken with these digits and with three times as many,
+_SHRINKS = 1e-20  # and must shrink by this factor between the two.
 
 
 @dataclass(frozen=True)
@@ -145,18 +150,25 @@ class FormulaFinder:
         precise = mpmath_function(formulas, parameters)
         residuals = mpmath_function(equations, [*field.unknowns, *parameters])
         moved = [
-            v + (v or 1) * 1e-13 * math.cos(k + 1) for k, v in enumerate(self._values.values())
+            v + (v or 1) * _MOVE * math.cos(k + 1) for k, v in enumerate(self._values.values())
         ]
-        with working_digits(50):
+        with working_digits(_DIGITS):
             value = np.array(precise(*field.exact.values()), dtype=float)
             coarse = residuals(*precise(*moved), *moved)
-        if not (np.abs([value - z, 1e-3 * (rough - z)]) <= 1e-8 * weights).all():
+        if not (np.abs([value - z, _IN_FLOATS * (rough - z)]) <= _AGREE * weights).all():
             return None
         # Rounding error shrinks with the precision. A true residual, however small, does not.
-        with working_digits(150):
+        with working_digits(3 * _DIGITS):
             fine = residuals(*precise(*moved), *moved)
-        holds = all(abs(b) <= 1e-20 * (abs(a) or 1e-50) for a, b in zip(coarse, fine, strict=True))
-        return np.where(np.abs(value) < 1e-40 * weights, 0.0, value) if holds else None
+        holds = all(
+            abs(b) <= _SHRINKS * (abs(a) or 10.0**-_DIGITS)
+            for a, b in zip(coarse, fine, strict=True)
+        )
+        return (
+            np.where(np.abs(value) < 10.0 ** (10 - _DIGITS) * weights, 0.0, value)
+            if holds
+            else None
+        )
 
 
 _EARLIER: dict[_Task, list[Any]] = {}

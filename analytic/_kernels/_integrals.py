@@ -7,6 +7,9 @@ import numpy as np
 from ._backend import _sampled
 from ._mesh import _edges, _mesh, _spread
 
+# The rule doubles its digits with its nodes, so the finer is then good to 1e-10.
+_RULES_AGREE = 1e-5
+
 
 def _quadrature(g: Any, guides: Any, a: Any, b: Any) -> Any:
     """The tanh-sinh rule on each piece. NaN unless the rule of half as many nodes agrees."""
@@ -18,7 +21,9 @@ def _quadrature(g: Any, guides: Any, a: Any, b: Any) -> Any:
     at_end = (np.abs(t) >= 3).reshape((-1,) + (1,) * (edges.ndim - 1))
     terms = np.where((at_end | (slope == 0)) & ~np.isfinite(y), 0.0, y) * slope / 64
     fine, coarse = terms.sum(axis=(0, 1)), 2 * terms[:, ::2].sum(axis=(0, 1))
-    return np.where(np.abs(fine - coarse) <= 1e-5 * np.abs(terms).sum(axis=(0, 1)), fine, np.nan)
+    return np.where(
+        np.abs(fine - coarse) <= _RULES_AGREE * np.abs(terms).sum(axis=(0, 1)), fine, np.nan
+    )
 
 
 def _transit(f: Any, guides: Any, a: Any, b: Any) -> Any:

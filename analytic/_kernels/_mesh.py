@@ -6,6 +6,8 @@ import numpy as np
 
 from ._backend import _implicit, _repeat, _room
 
+_LAST_BIT = 2e-16  # Two floats this near are neighbours.
+
 
 def _spread(functions: Any, *numbers: Any) -> Any:
     """The numbers, broadcast against the parameters that the functions hold."""
@@ -36,7 +38,7 @@ def _bisect(inside: Any, low: Any, high: Any) -> Any:
         return np.where(stays, middle, ends[0]), np.where(stays, ends[1], middle)
 
     def done(ends: Any) -> Any:
-        return ~(np.abs(ends[1] - ends[0]) > 2e-16 * np.abs(ends[1]))
+        return ~(np.abs(ends[1] - ends[0]) > _LAST_BIT * np.abs(ends[1]))
 
     return _repeat(halve, (low, high), 64, done)[1]
 

@@ -1,5 +1,7 @@
 """The mean and variance of a first-passage time.
 
+This is the version for generated code, on a fixed mesh; laws themselves use `_diffusion`.
+
 Both solve D u'' + f u' = -source. With the coefficients held constant on each of many panels, that
 equation has an exact solution made of positive terms, however weak the noise. These are added as
 logarithms, so no barrier is too high, and two meshes are extrapolated to panels of no width.
@@ -13,6 +15,10 @@ from ._backend import _log_cumsum, _sampled
 from ._mesh import _edges, _merged, _mesh, _spread
 
 _LOG_ZERO = -1e290
+_MESHES_AGREE = 1e-3  # Extrapolation leaves about the square of the gap between two meshes.
+_CAP = 1e150  # Larger numbers are cut off, so that their products stay finite.
+_FADED = 14  # The mass must have fallen by so many factors e where the mesh ends.
+_SERIES = 1e-3  # Below this, or its square for one term, a series is exact where a formula cancels.
 
 
 def _log_moment(
@@ -25,13 +31,15 @@ def _log_moment(
         _log_moment_on(panels, f, D, edges, start, absorbing, variance) for panels in (1024, 2048)
     )
     gap = np.where(np.isinf(fine), 0.0, fine - coarse)
-    return np.where(np.abs(gap) < 1e-3 + 1e-6 * np.abs(fine), fine + gap / 3, np.nan)
+    return np.where(
+        np.abs(gap) < _MESHES_AGREE + _MESHES_AGREE**2 * np.abs(fine), fine + gap / 3, np.nan
+    )
 
 
 def _log_moment_on(
     panels: int, f: Any, D: Any, edges: Any, start: Any, absorbing: Any, variance: Any
 ) -> Any:
-    """The same on one mesh, which runs from the far end to the target."""
+    """The logarithm of the moment on one mesh, which runs from the far end to the target."""
     target = edges[-1]
     x, slope = _mesh(edges, 6 * (np.arange(panels) + 0.5) / panels - 3, np.abs(start - target))
     ahead = (np.abs(edges[:-1, None] - target) <= np.abs(start - target)) & (x == x)
@@ -43,7 +51,7 @@ def _log_moment_on(
     live = defined & (slope != 0) & (np.cumsum(lost[::-1], axis=0)[::-1] == 0)
     diffusion, width = np.where(live, diffusion, 1.0), np.where(live, slope * 6 / panels, 1.0)
     rise = np.where(
-        live, np.clip(np.clip(drift, -1e150, 1e150) * width / diffusion, -1e200, 1e200), 0.0
+        live, np.clip(np.clip(drift, -_CAP, _CAP) * width / diffusion, -1e200, 1e200), 0.0
     )
     log_width, source = np.log(np.abs(width)), -np.log(diffusion)
 
@@ -56,7 +64,7 @@ def _log_moment_on(
         own = log_width + source + _log_exprel(rise)
         diverges = diverges | (live[0] & (rise[k:m].sum(axis=0) + own[m] - own[k] < 0))
         outermost = np.where(live & (np.cumsum(live, axis=0) == k + 1), mass, _LOG_ZERO).max(axis=0)
-        cut_short = outermost > np.where(ahead, _LOG_ZERO, mass).max(axis=0) - 14
+        cut_short = outermost > np.where(ahead, _LOG_ZERO, mass).max(axis=0) - _FADED
         unknown = unknown | (cut_short & (live[0] | (moment == 0)))
         source = np.log(2.0) + 2 * (steps - log_width)
     if absorbing:
@@ -102,20 +110,20 @@ def _solve(rise: Any, log_width: Any, source: Any, live: Any, ahead: Any, absorb
     )
     up = np.logaddexp(resistance + after(to_right), right + to_left)
     down = np.logaddexp(resistance + before(to_left), left + to_right)
-    steps = np.maximum(up, down) + np.log(1e-150 - np.expm1(-np.abs(up - down)))
+    steps = np.maximum(up, down) + np.log(1 / _CAP - np.expm1(-np.abs(up - down)))
     return result - whole, steps - whole, mass
 
 
 def _log_exprel(a: Any) -> Any:
     """log((exp(a) - 1)/a)."""
-    small = np.abs(a) < 1e-6
+    small = np.abs(a) < _SERIES**2
     size = np.where(small, 1.0, np.abs(a))
     return np.where(small, a / 2, np.maximum(a, 0.0) + np.log(-np.expm1(-size)) - np.log(size))
 
 
 def _log_exprel2(a: Any) -> Any:
     """log((exp(a) - 1 - a)/a**2)."""
-    small = np.abs(a) < 1e-3
+    small = np.abs(a) < _SERIES
     size = np.where(small, 1.0, np.abs(a))
     rest = np.where(a > 0, -np.expm1(-size) - size * np.exp(-size), np.expm1(-size) + size)
     near = np.where(small, a, 0.0)

@@ -7,6 +7,9 @@ import numpy as np
 from ._backend import _implicit, _repeat
 from ._mesh import _brackets, _edges, _mesh, _spread
 
+_CLOSED = 1e-11  # The search ends at a residual that is near the rounding of a logarithm,
+_FOUND = 1e-7  # and has failed if it ends above the precision of the integrals.
+
 
 def _next_zero(f: Any, guides: Any, start: Any, stop: Any) -> Any:
     """The first zero of f on the way from start to stop, or NaN."""
@@ -43,9 +46,9 @@ def _falling_zero(h: Any, guess: Any) -> Any:
         return np.where(crossed, b, a), np.where(crossed, at_b, at_a / 2), c, at_c
 
     def closed(state: Any) -> Any:
-        return ~((state[1] * state[3] < 0) & (np.abs(state[3]) > 1e-11))
+        return ~((state[1] * state[3] < 0) & (np.abs(state[3]) > _CLOSED))
 
     first = value(origin)
     state = _repeat(widen, (origin, first, origin, first), 30, lambda s: ~(s[1] * s[3] > 0))
     _, _, u, residual = _repeat(narrow, state, 60, closed)
-    return np.where(np.abs(residual) < 1e-7, _implicit(h, np.exp(u)), np.nan)
+    return np.where(np.abs(residual) < _FOUND, _implicit(h, np.exp(u)), np.nan)

@@ -20,10 +20,14 @@ from .._symbolic._timelimit import attempt
 from ._branch import closed_form
 from ._flow import Line, positive, slope_at
 from ._lifetime import log_moment, scalable
-from ._route import Route, Start, route_of
+from ._route import PAST, Route, Start, route_of
 
 # Kramers' law is compared with the exact mean where the barrier is this many times the noise.
 _DEEP = 400
+_AGREE = 0.2  # There the logarithms must agree to this, which a missing factor of 2 would not.
+_CHECKED = 1e-9  # A closed form must give the quadrature's value to this.
+_PRECISION = 1e-10  # That of the quadrature.
+_AT_THE_TOP = 1e-8  # A level this near to the top, as a share of the way there, lies on it.
 
 
 @dataclass(frozen=True)
@@ -55,7 +59,7 @@ class Well:
         self.exits = [self._exit(way, level) for way, level in self.route.levels.items()]
 
     def written_out(self, expr: sp.Basic) -> sp.Expr:
-        """An expression with the places put in."""
+        """An expression with the formulas for the bottom and the exits put in."""
         return self.formula(sp.S.Zero).written_out(expr)
 
     def number(self, expr: sp.Basic) -> float:
@@ -63,11 +67,11 @@ class Well:
         return self.line.number(self.written_out(expr))
 
     def formula(self, body: sp.Expr) -> Formula:
-        """A formula in the places of the well and its exits."""
+        """A formula in the symbols for the well's bottom and its exits."""
         return Formula(body, (*self.route.where, *self.where), sp.And(*self.domain))
 
     def on_piece(self, expr: sp.Expr, place: sp.Symbol) -> sp.Expr:
-        """An expression at one of the places, on the smooth piece in force there."""
+        """An expression at the bottom or an exit, on the smooth piece in force there."""
         line = self.line
         self.domain.append(line.same_piece(expr, self.number(place), place))
         return line.piece(expr, self.number(place)).xreplace({line.x: place})
@@ -105,13 +109,16 @@ class Well:
         if primitive is None or primitive.has(sp.Integral, sp.Piecewise, sp.I, sp.RootSum):
             return integral
         closed = self.simplified(primitive)
-        if not abs((attempt(self.number, closed) or math.nan) / self.number(integral) - 1) < 1e-9:
+        if (
+            not abs((attempt(self.number, closed) or math.nan) / self.number(integral) - 1)
+            < _CHECKED
+        ):
             return integral
         self.domain.append(within)
         return closed
 
     def simplified(self, expr: sp.Expr) -> sp.Expr:
-        """With the places put in, if that is the shorter way to write it."""
+        """With the bottom and the exits written out, if that is the shorter way to write it."""
         full = self.written_out(expr)
         short = (
             None if full.has(Operator) else attempt(self.line.signed, sp.factor, full, seconds=0.5)
@@ -131,16 +138,20 @@ class Well:
         line, bottom = self.line, self.bottom
         suffix = "u" + ("" if len(self.route.levels) == 1 else str((3 + way) // 2))
         search = line.zero(
-            line.f, bottom + way * abs(bottom - level) / 10**7, level + (level - bottom) / 10**9
+            line.f,
+            bottom + way * abs(bottom - level) / PAST,
+            level + (level - bottom) / (100 * PAST),
         )
         if level.is_infinite:
-            search = line.zero(line.f, bottom + way * (abs(bottom) + 1) / 10**7, level)
+            search = line.zero(line.f, bottom + way * (abs(bottom) + 1) / PAST, level)
         top, end = self.number(search), self.number(level)
-        if math.isnan(top) or abs(top - end) <= 1e-8 * abs(top - self.number(bottom)):
+        if math.isnan(top) or abs(top - end) <= _AT_THE_TOP * abs(top - self.number(bottom)):
             place = line.auxiliary(f"{line.state.name}_{suffix}")
             self.where.append((place, level))
             force = way * line.f.xreplace({line.x: place})
-            flat = sp.Float(1e-7) * abs(slope_at(line, line.f, bottom) * (place - bottom))
+            flat = sp.Float(10 * _AT_THE_TOP) * abs(
+                slope_at(line, line.f, bottom) * (place - bottom)
+            )
             self.domain.append(positive(-force) if math.isnan(top) else positive(flat - abs(force)))
             self.domain.append(positive(way * (place - bottom)))
             return Exit(place, "slope" if math.isnan(top) else "at", way)
@@ -150,7 +161,7 @@ class Well:
         return Exit(place, "top", way)
 
     def steps(self) -> list[Step]:
-        """The flow and the places."""
+        """The derivation's first steps: the flow, the well's bottom, and the top of each exit."""
         places = (equation(name, value) for name, value in self.where)
         text = "The well's bottom is a stable zero of f. The way out leads over an unstable one"
         on_slope = any(exit.kind == "slope" for exit in self.exits)
@@ -179,7 +190,7 @@ def barrier_law(line: Line, until: str | float, start: Start) -> Law:
         quantity="barrier",
         symbol=r"\Delta U",
         method="quadrature" if formula.written_out(body).has(Operator) else "closed form",
-        precision=1e-10,
+        precision=_PRECISION,
         derivation=[*well.steps(), Step("The potential U is minus the integral of f.")],
     )
 
@@ -222,7 +233,7 @@ def kramers_law(line: Line, until: str | float, start: Start, statistic: str) ->
         extra=knob.extra,
         remainder=knob.power * (1 if halved else 2),
         method="quadrature" if formula.written_out(body).has(Operator) else "closed form",
-        precision=1e-10,
+        precision=_PRECISION,
         assumptions=[
             "the barrier is much higher than D",
             "one well holds the paths until they leave",
@@ -251,7 +262,7 @@ def _prefactor(well: Well, exit: Exit, D: sp.Symbol, shape: sp.Expr) -> sp.Expr:
 
 def _require_agreement(law: Law, line: Line, route: Route, noise: sp.Symbol) -> None:
     expected = log_moment(line, route, False)[1].log
-    if not abs(law.log10(**{noise.name: line.reference[noise]}) * math.log(10) - expected) < 0.2:
+    if not abs(law.log10(**{noise.name: line.reference[noise]}) * math.log(10) - expected) < _AGREE:
         raise DerivationError(
             "Kramers' law does not approach the exact mean here. Another well or barrier "
             "dominates, the bottom or the top is flat or has a kink, or the mean is infinite. "

@@ -45,7 +45,7 @@ def noisy(line: Line) -> Line:
 
 
 def scalable(line: Line) -> tuple[Line, NoiseStrength]:
-    """The same with one parameter that scales all the noise; a new factor if the model has none."""
+    """The noisy flow, and one parameter that scales all its noise: a new one if it has none."""
     line, strength = noisy(line), noise_strength(line.model)
     if strength.extra:
         line = line.at({symbol(strength.name): 1.0})

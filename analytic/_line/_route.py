@@ -18,6 +18,9 @@ from .._formulas._formula import Formula
 from ._flow import Line
 
 Start = Mapping[str, float | str] | str | None
+PAST = 10**7  # The search for a next zero starts one part in so many of the way past the last.
+_FAR = 1e12  # Stands for an infinite place, where a finite one is needed.
+_DECADES = 9  # A start that has arrived is moved by up to so many powers of ten, up or down.
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,7 @@ def route_of(line: Line, until: str | float, start: Start) -> Route:
 
 def require_no_reset(line: Line, a: float, b: float, walls: Container[int] = ()) -> None:
     """Refuse a stretch within which the state would jump. ``walls`` numbers resets to pass over."""
-    a, b = np.clip([a, b], -1e12, 1e12)
+    a, b = np.clip([a, b], -_FAR, _FAR)
     places = np.sinh(np.linspace(np.arcsinh(a), np.arcsinh(b), 1001)[1:-1])
     for number, reset in enumerate(line.model.equations.resets):
         if number not in walls and np.ptp(line.number(line.along(reset.condition), places)):
@@ -119,8 +122,8 @@ def _condition(line: Line, until: Any) -> Boolean:
 
 def _outside(line: Line, inside: sp.Expr, origin: float) -> float:
     """The place nearest to the origin at which the condition does not hold."""
-    origin = math.copysign(1e12, origin) if math.isinf(origin) else origin
-    steps = np.outer(np.geomspace(1e-9, 1e9, 400), [1, -1]).ravel() * (abs(origin) or 1.0)
+    origin = math.copysign(_FAR, origin) if math.isinf(origin) else origin
+    steps = np.outer(np.logspace(-_DECADES, _DECADES, 400), [1, -1]).ravel() * (abs(origin) or 1.0)
     places = origin + np.concatenate([[0.0], steps])
     outside = places[line.number(inside, places) < 0]
     if not outside.size:

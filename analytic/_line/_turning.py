@@ -13,7 +13,7 @@ from .._symbolic._differentiate import differentiate
 from .._symbolic._latex import equation, latex
 from ._flow import Line, positive
 from ._lifetime import scalable
-from ._route import Start, route_of
+from ._route import PAST, Start, route_of
 
 
 def turning_crossover(line: Line, until: str | float, start: Start) -> Law:
@@ -27,7 +27,7 @@ def turning_crossover(line: Line, until: str | float, start: Start) -> Law:
     search = line.zero(slope, route.start, level)
     place = line.number(route.written_out(search))
     if not way * line.number(differentiate(slope, x), place) > 0 and not math.isnan(place):
-        search = line.zero(slope, search + (level - search) / 10**7, level)
+        search = line.zero(slope, search + (level - search) / PAST, level)
         place = line.number(route.written_out(search))
     if not way * line.number(differentiate(slope, x), place) > 0:
         raise DerivationError("The drift has no smooth bottleneck between the start and the level.")

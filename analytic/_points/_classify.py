@@ -11,10 +11,14 @@ from .._search._borders import Border
 from .._search._events import Event
 from .._search._field import Piece
 from .._search._problem import Problem
-from .._search._region import Region
+from .._search._region import STEP, Region
 from .._search._spectrum import critical_modes, growth, plain
 from ._normal_form import normal_form
 from ._records import CriticalPoint
+
+_ON_BORDER = 1e-12  # The precision to which a point is put on a border.
+_PROBE = 1e-5  # A step along the critical direction, which crosses a border
+_CROSSED = 2e-8  # if it leaves a margin larger than a point on that border can have.
 
 
 class Classifier:
@@ -36,11 +40,11 @@ class Classifier:
             return self._record(piece, z, kind="border", note=note, **fields)
         fields |= self._reduced(event, z, on_line)
         if fields["kind"] == "degenerate" and not event.junction and "formula" not in fields:
-            fields["precision"] = max(fields["precision"], 1e-6)
+            fields["precision"] = max(fields["precision"], STEP)
         return self._record(piece, z, **fields)
 
     def border(self, border: Border) -> CriticalPoint:
-        z, fields = self._described(border.piece, border.z, "border", 1e-12)
+        z, fields = self._described(border.piece, border.z, "border", _ON_BORDER)
         fields |= {"kind": "border", "note": border.note, "attracting": border.stable}
         return self._record(border.piece, z, **fields)
 
@@ -89,8 +93,10 @@ class Classifier:
         jacobian = np.linalg.solve(piece.mixing, piece.evaluate(z)[1][:, :-1])
         values, vectors = np.linalg.eig(jacobian * weights[:-1] / weights[:-1, None])
         vector = np.append(vectors[:, np.argmin(np.abs(values + piece.is_map - critical))], 0)
-        moved = [piece.margins(z + 1e-5 * v * weights, weights) for v in (vector.real, vector.imag)]
-        return bool((np.abs(np.array(moved)[:, touching]) > 2e-8).any())
+        moved = [
+            piece.margins(z + _PROBE * v * weights, weights) for v in (vector.real, vector.imag)
+        ]
+        return bool((np.abs(np.array(moved)[:, touching]) > _CROSSED).any())
 
     def _record(self, piece: Piece, z: np.ndarray, note: str, **fields: Any) -> CriticalPoint:
         problem = self._problem

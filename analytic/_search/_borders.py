@@ -10,8 +10,14 @@ import numpy as np
 from ._branches import Atlas
 from ._field import Piece
 from ._newton import equilibrated
+from ._region import SAME, STEP
 from ._spectrum import growth
 from ._tracing import Sample
+
+_LEVEL = 1e-14  # An arc on which the parameter moves by less than this lies at one value of it.
+_BORDER_WEIGHT = 1e3  # In the least squares, lying on the border counts more than the equations.
+_MOST_CORRECTION = 1e-6  # The arc ended on the border already, so a longer step is a wrong one.
+_ZERO = 1e-12  # A smaller singular value or coordinate is rounding error.
 
 
 @dataclass(frozen=True)
@@ -40,7 +46,7 @@ def borders(atlas: Atlas) -> Iterator[Border]:
     while arrivals:
         z = arrivals[0].sample.z
         weights = region.weights(z)
-        together = [region.distance(z, other.sample.z) < 1e-7 for other in arrivals]
+        together = [region.distance(z, other.sample.z) < SAME for other in arrivals]
         group = [a for a, here in zip(arrivals, together, strict=True) if here]
         arrivals = [a for a, here in zip(arrivals, together, strict=True) if not here]
         if not _smooth(group, weights):
@@ -56,7 +62,7 @@ def _arrivals(atlas: Atlas) -> Iterator[_Arrival]:
                 last, inner = samples[:2]
                 offset = (inner.z - last.z)[-1] / atlas.region.weights(last.z)[-1]
                 rates = growth(piece.spectrum(inner.slopes), piece.is_map)
-                side = float(np.sign(offset) * (abs(offset) > 1e-14))
+                side = float(np.sign(offset) * (abs(offset) > _LEVEL))
                 yield _Arrival(piece, last, side, int(np.count_nonzero(rates >= 0)))
 
 
@@ -66,19 +72,19 @@ def _on_the_border(piece: Piece, z: np.ndarray, weights: np.ndarray) -> np.ndarr
     values, slopes = piece.evaluate(z)
     matrix, rows = equilibrated(slopes * weights)
     margins = piece.margins(z, weights)[touching]
-    moved = np.array([piece.margins(z + 1e-6 * w, weights)[touching] for w in np.diag(weights)])
-    matrix = np.vstack([matrix, 1e3 * (moved - margins).T / 1e-6])
-    side = np.append(values / rows, 1e3 * margins)
+    moved = np.array([piece.margins(z + STEP * w, weights)[touching] for w in np.diag(weights)])
+    matrix = np.vstack([matrix, _BORDER_WEIGHT * (moved - margins).T / STEP])
+    side = np.append(values / rows, _BORDER_WEIGHT * margins)
     if np.isfinite(matrix).all() and np.isfinite(side).all():
-        step = np.linalg.lstsq(matrix, side, rcond=1e-12)[0]
-        z = z - step * weights * (np.abs(step).max() < 1e-6)
-    return np.where(np.abs(z) < 1e-12 * weights, 0.0, z)
+        step = np.linalg.lstsq(matrix, side, rcond=_ZERO)[0]
+        z = z - step * weights * (np.abs(step).max() < _MOST_CORRECTION)
+    return np.where(np.abs(z) < _ZERO * weights, 0.0, z)
 
 
 def _smooth(group: list[_Arrival], weights: np.ndarray) -> bool:
     """Whether a branch passes through unchanged, with no jump in the derivatives."""
     slopes = np.array([arrival.sample.slopes * weights for arrival in group])
-    jump = np.ptp(slopes, axis=0).max(axis=1) > 1e-7 * np.abs(slopes).max(axis=(0, 2))
+    jump = np.ptp(slopes, axis=0).max(axis=1) > SAME * np.abs(slopes).max(axis=(0, 2))
     passes = {arrival.side for arrival in group} == {-1.0, 1.0}
     return passes and len({arrival.unstable for arrival in group}) == 1 and not jump.any()
 

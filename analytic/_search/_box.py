@@ -10,9 +10,18 @@ import sympy as sp
 from ._field import Field
 from ._newton import nudge, on_continuum, singular, solve_all
 from ._problem import Problem
-from ._region import Region, distinct, floors
+from ._region import BESIDE, ROUNDING, SAME, Region, distinct, floors
 
 _MOST_IN_A_CHOSEN_BOX = 40
+_EXTREME = 1e30  # Numbers beyond this or its inverse stand for infinity or zero, and set no scale.
+_MARGIN = 1e2  # States are first sought this far beyond the sizes that the model's numbers suggest,
+_OPEN = 1e4  # and Newton's method may wander this much further still.
+# Of its box: below this, a state counts as near zero until roots say otherwise.
+_STATE_FLOOR = 1e-2
+_PARAMETER_FLOOR = 1e-4  # The same share for a parameter, whose range often spans decades.
+_SEAM = 1e-9  # Of a period: its box is half open, so that a point at the seam is found once.
+_SMALL = 1e-3  # A state that stays below this, in a model of small numbers, gets a box of its size.
+_RECOVERED = 0.01  # A state is resolved if a nudge to it is read back from the equations this well.
 
 
 def plausible_sizes(problem: Problem) -> tuple[float, float]:
@@ -20,8 +29,8 @@ def plausible_sizes(problem: Problem) -> tuple[float, float]:
     numbers = [1.0, *problem.model.initial.values(), *map(float, problem.field.exact.values())]
     numbers += [limit for limits in problem.ranges.values() for limit in limits]
     numbers += [float(n) for rate in problem.equations.drift for n in rate.atoms(sp.Rational)]
-    sizes = np.clip([abs(number) for number in numbers if number], 1e-30, 1e30)
-    return 1e-2 * min(sizes.min(), 1 / sizes.max()), 1e2 * max(sizes.max(), 1 / sizes.min())
+    sizes = np.clip([abs(number) for number in numbers if number], 1 / _EXTREME, _EXTREME)
+    return min(sizes.min(), 1 / sizes.max()) / _MARGIN, _MARGIN * max(sizes.max(), 1 / sizes.min())
 
 
 def on_every_scale(
@@ -49,14 +58,15 @@ def survey_region(
     boxes, notes = problem.box | problem.ranges, []
     for i, name in enumerate(problem.states):
         if name not in boxes and (period := _period(problem.field, i)):
-            # Half open, so that a point at the seam is found once.
-            boxes[name] = (-period / 2 + 1e-9 * period, period / 2)
+            boxes[name] = (-period / 2 + _SEAM * period, period / 2)
             notes.append(f"The equations repeat in {name} every {period:.6g}.")
     names = [*problem.states, *problem.ranges]
     open_ended = np.array([name not in boxes for name in names])
-    low, high = np.array([boxes.get(name, (-1e4 * scales[1], 1e4 * scales[1])) for name in names]).T
+    low, high = np.array(
+        [boxes.get(name, (-_OPEN * scales[1], _OPEN * scales[1])) for name in names]
+    ).T
     low[open_ended & np.isin(names, problem.counts)] = 0.0
-    fraction = np.where(np.arange(len(names)) < problem.field.size, 1e-2, 1e-4)
+    fraction = np.where(np.arange(len(names)) < problem.field.size, _STATE_FLOOR, _PARAMETER_FLOOR)
     typical = np.where(open_ended, scales[0], fraction * (high - low))
     return Region(low, high, floors(low, high, typical)), open_ended, notes
 
@@ -74,7 +84,7 @@ def _period(field: Field, i: int) -> float | None:
     for turns in range(1, 13):
         period = 2 * math.pi * turns / slowest
         after = field.as_written(z + period * (np.arange(z.shape[1]) == i))
-        if (np.abs(after - before) <= 1e-11 * np.abs(before).max(axis=0)).all():
+        if (np.abs(after - before) <= ROUNDING * np.abs(before).max(axis=0)).all():
             return period
     return None
 
@@ -83,11 +93,11 @@ def fitted_region(
     problem: Problem, field: Field, survey: Region, open_ended: np.ndarray, roots: np.ndarray
 ) -> Region:
     """Close the open boxes well outside the roots, and set the floors by the roots' sizes."""
-    roots = distinct(roots[survey.contains(roots, slack=1e-3)], survey)
+    roots = distinct(roots[survey.contains(roots, slack=BESIDE)], survey)
     spread = singular(field.evaluate, survey, roots, field.size)
     spread[spread] = on_continuum(field.evaluate, survey, roots[spread], field.size)
     if problem.varied:  # Where a branch runs off to infinity at zero, its far end sets no scale.
-        spread |= np.abs(roots[:, -1]) < 1e-7 * survey.floor[-1]
+        spread |= np.abs(roots[:, -1]) < SAME * survey.floor[-1]
     resolved = _resolved(field, roots)
     # A parameter that passes through zero takes states down with it, on no scale of their own.
     share = 50 if any(low * high <= 0 for low, high in problem.ranges.values()) else 10
@@ -97,13 +107,13 @@ def fitted_region(
         if open_ended[i]:
             extent = max(_extent(roots[~spread], i, field.size), abs(problem.model.initial[name]))
             extent = max(extent, sizes.min() if len(sizes) else 0.0)
-            tiny = survey.floor[i] < 1e-4 and 1e-3 * survey.floor[i] < extent < 1e-3
+            tiny = survey.floor[i] < _PARAMETER_FLOOR and _SMALL * survey.floor[i] < extent < _SMALL
             high[i] = _rounded_up(5 * (extent if tiny else max(extent, 1.0)))
             low[i] = 0.0 if name in problem.counts else -high[i]
         width = high[i] - low[i]
-        sizes = sizes[resolved[:, i] & (sizes > 1e-11 * survey.floor[i])]
+        sizes = sizes[resolved[:, i] & (sizes > ROUNDING * survey.floor[i])]
         usual = np.percentile(sizes, share, method="higher") if len(sizes) else width
-        typical[i] = np.clip(usual, min(1e-7 * width, survey.floor[i]), 1e-2 * width)
+        typical[i] = np.clip(usual, min(SAME * width, survey.floor[i]), _STATE_FLOOR * width)
     return Region(low, high, floors(low, high, typical))
 
 
@@ -115,7 +125,7 @@ def _resolved(field: Field, roots: np.ndarray) -> np.ndarray:
     values, slopes = field.evaluate(roots)
     seen = solve_all(slopes[:, :, : field.size], field.evaluate(roots + shift)[0] - values)
     shift = shift[:, : field.size]
-    return np.abs(seen - shift) < 0.01 * np.abs(shift)
+    return np.abs(seen - shift) < _RECOVERED * np.abs(shift)
 
 
 def _extent(roots: np.ndarray, i: int, size: int) -> float:

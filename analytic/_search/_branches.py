@@ -9,11 +9,18 @@ import numpy as np
 from ._field import Field, Piece
 from ._newton import equilibrated, newton, singular, solve_all
 from ._polish import Precise
-from ._region import Region, distinct
+from ._region import BESIDE, SAME, Region, distinct
 from ._tracing import Arc, trace
 
+# Beyond these, branches are taken to go on without end, and the search says that it stopped.
 _MOST_ARCS = 300
 _MOST_SAMPLES = 40_000
+_NULL = 1e-4  # At a junction, a smaller singular value belongs to a branch's direction.
+_SOLVES = 1e-6  # A point on a border solves the next piece if Newton's step there is this short.
+# An arc stays this close to its samples, and its squared sag is this share of a chord's.
+_SAG = 0.01
+_AROUND = 0.02  # About a step along a branch: the distance over which an equation's scale is read.
+_COINCIDES = 1e-15  # A squared distance at which a seed lies on a chord itself.
 
 
 class Atlas:
@@ -61,11 +68,11 @@ class Atlas:
         _, sizes, directions = np.linalg.svd(
             slopes / row_scales(self.field, self.region, z)[:, None]
         )
-        kernel = directions[min(np.count_nonzero(sizes > 1e-4), len(z) - 2) :]
+        kernel = directions[min(np.count_nonzero(sizes > _NULL), len(z) - 2) :]
         offsets = random.normal(size=(24 * (len(kernel) - 1), len(kernel))) @ kernel
         offsets *= 10 ** random.uniform(-3.5, -0.5, (len(offsets), 1))
         points = newton(self.field.evaluate, self.region, z + offsets * weights, len(z))
-        points = points[self.region.contains(points, slack=1e-3)]
+        points = points[self.region.contains(points, slack=BESIDE)]
         return distinct(points[np.argsort(-self.region.distance(z, points))], self.region)
 
     def _follow_across_borders(self, pending: list[tuple[Piece, np.ndarray]]) -> bool:
@@ -97,7 +104,7 @@ class Atlas:
         """Whether ``z`` is a fixed point of this piece too: it is not beyond a jump."""
         values, slopes = piece.evaluate(z)
         return bool(
-            (np.abs(values) <= 1e-6 * equilibrated(slopes * self.region.weights(z))[1]).all()
+            (np.abs(values) <= _SOLVES * equilibrated(slopes * self.region.weights(z))[1]).all()
         )
 
     def _repeats(self, piece: Piece, arc: Arc) -> bool:
@@ -113,7 +120,7 @@ class Atlas:
     def _covers(self, piece: Piece, arc: Arc, seeds: np.ndarray) -> np.ndarray:
         """Which seeds lie on an arc: Newton's method leads to them from the nearest chord."""
         points, covered = arc.points, np.zeros(len(seeds), dtype=bool)
-        margin = 0.01 * self.region.weights(points).max(axis=0)
+        margin = _SAG * self.region.weights(points).max(axis=0)
         inside = (seeds >= points.min(axis=0) - margin) & (seeds <= points.max(axis=0) + margin)
         [near] = np.nonzero(inside.all(axis=1))
         for block in np.array_split(near, 1 + len(near) * points.size // 2_000_000):
@@ -125,7 +132,7 @@ class Atlas:
 def row_scales(field: Field | Precise, region: Region, z: np.ndarray) -> np.ndarray:
     """How much each equation changes over a unit of distance, around ``z`` and not just at it."""
     weights = region.weights(z)
-    shift = 0.02 * weights * np.cos(2.4 * np.arange(len(z)))
+    shift = _AROUND * weights * np.cos(2.4 * np.arange(len(z)))
     slopes = np.array([field.evaluate(z + k * shift)[1] for k in (-1, 0, 1)]) * weights
     scales = np.abs(np.where(np.isfinite(slopes), slopes, 0)).max(axis=(0, 2))
     return np.where(scales > 0, scales, 1.0)
@@ -138,7 +145,7 @@ def _lie_on(piece: Piece, region: Region, points: np.ndarray, seeds: np.ndarray)
     offsets = (seeds[:, None, :] - points[:-1]) / weights
     fractions = np.clip(np.einsum("smk,mk->sm", offsets, chords) / lengths, 0, 1)
     gaps = ((offsets - fractions[..., None] * chords) ** 2).sum(axis=2)
-    nearest = np.argmin(gaps / (lengths + 1e-13), axis=1)
+    nearest = np.argmin(gaps / (lengths + 100 * _COINCIDES), axis=1)
     each = np.arange(len(seeds))
     gap, weights, chords = gaps[each, nearest], weights[nearest], chords[nearest]
     z = points[nearest] + fractions[each, nearest, None] * chords * weights
@@ -147,5 +154,5 @@ def _lie_on(piece: Piece, region: Region, points: np.ndarray, seeds: np.ndarray)
         matrix, rows = equilibrated(slopes * weights[:, None, :])
         sides = np.column_stack([values / rows, np.zeros(len(z))])
         z = z - weights * solve_all(np.concatenate([matrix, chords[:, None, :]], axis=1), sides)
-    arrives = (gap < 0.01 * lengths[nearest]) & (region.distance(seeds, z) < 2e-7)
-    return arrives | (gaps.min(axis=1) < 1e-15)
+    arrives = (gap < _SAG * lengths[nearest]) & (region.distance(seeds, z) < 2 * SAME)
+    return arrives | (gaps.min(axis=1) < _COINCIDES)

@@ -8,12 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ._field import Piece, Smooth
-from ._region import Region
+from ._region import BESIDE, Region
 from ._spectrum import tests
 from ._tracing import Arc, Sample, between, locate
 
-_FINEST = 3e-7
+_FINEST = 3e-7  # Two crossings within a shorter step could not be told apart anyway.
 _MOST_SAMPLES = 6000
+IDENTICAL = 1e-9  # Two results this close were located on the same simple zero.
+SAME_MODE = 1e-6  # Two eigenvalues that agree to this share belong to one mode.
+_FLAT = 1e-10  # A change of the parameter that cannot be told from rounding.
+_TOUCH = 1e-6  # A test touches zero if it dips to this share of its size close by.
 
 
 @dataclass(frozen=True)
@@ -44,8 +48,8 @@ def crossings(piece: Piece, region: Region, arc: Arc) -> Iterator[Crossing]:
             else:
                 value = complex((1 if column == piece.size else -1) * piece.is_map)
             if not any(
-                region.distance(other.z, sample.z) < 1e-9
-                and abs(other.eigenvalue - value) <= 1e-6 * abs(value)
+                region.distance(other.z, sample.z) < IDENTICAL
+                and abs(other.eigenvalue - value) <= SAME_MODE * abs(value)
                 for other in seen
             ):
                 seen.append(Crossing(sample.z, value, touches))
@@ -82,7 +86,7 @@ def upright(region: Region, points: np.ndarray) -> np.ndarray:
     A branch that runs off to infinity at a finite parameter value ends in one, and its eigenvalues
     there are rounding error.
     """
-    flat = np.abs(np.diff(points[:, -1])) < 1e-10 * region.weights(points[:-1])[:, -1]
+    flat = np.abs(np.diff(points[:, -1])) < _FLAT * region.weights(points[:-1])[:, -1]
     runs = np.cumsum(np.diff(flat, prepend=False))
     long = flat & (np.bincount(runs, weights=_lengths(region, points))[runs] > 0.15)
     return np.append(long, long[-1]) & np.insert(long, 0, long[0])
@@ -101,7 +105,7 @@ def zeros(
             around = np.abs(series[max(i - 3, 0) : j + 4])
             if abs(test(sample)) <= min(np.nanmin(around), 0.5 * np.nanmax(around)):
                 yield sample
-        elif np.isnan(series[i + 1]) or _lengths(region, arc.points[i + 1 : j]).sum() < 1e-3:
+        elif np.isnan(series[i + 1]) or _lengths(region, arc.points[i + 1 : j]).sum() < BESIDE:
             yield arc.samples[(i + j) // 2]
 
 
@@ -134,10 +138,12 @@ def _touches(series: np.ndarray, lengths: np.ndarray) -> Iterator[int]:
     """The samples at which a test comes down to zero, as far as can be told, and turns back."""
     size, along = np.abs(series), np.concatenate([[0], np.cumsum(lengths)])
     lowest = (size[1:-1] <= size[:-2]) & (size[1:-1] < size[2:])
-    fine = np.minimum(lengths[:-1], lengths[1:]) < 1e-3
+    fine = np.minimum(lengths[:-1], lengths[1:]) < BESIDE
     for i in 1 + np.flatnonzero(lowest & fine):
-        first, last = np.clip(np.searchsorted(along, along[i] + [-3e-3, 3e-3]), 1, len(size) - 1)
+        first, last = np.clip(
+            np.searchsorted(along, along[i] + [-3 * BESIDE, 3 * BESIDE]), 1, len(size) - 1
+        )
         window = series[first - 1 : last + 1]
         same_sign = (window >= 0).all() or (window <= 0).all()
-        if same_sign and size[i] < 1e-6 * min(size[first - 1], size[last]):
+        if same_sign and size[i] < _TOUCH * min(size[first - 1], size[last]):
             yield int(i)

@@ -8,13 +8,20 @@ from typing import Literal
 import numpy as np
 
 from ._branches import Atlas, row_scales
-from ._crossings import Crossing, crossings
+from ._crossings import IDENTICAL, SAME_MODE, Crossing, crossings
 from ._field import Piece
 from ._polish import Polished, polish_junction, polish_mode
+from ._region import BESIDE, ROUNDING
 from ._seeds import Seeds, more_seeds
 from ._tracing import Arc
 
 _MOST_ROUNDS = 5
+# Two events this close, or a rotation this slow, make one point of higher order.
+_COINCIDENT = 1e-6
+_JUNCTION = 1e-5  # Within this of a junction, every zero eigenvalue is the junction's own.
+_OUTSIDE = 1e-4  # A point this far outside the box may still be refined into it.
+_TURNS = 1e-7  # A multiplier with less of an imaginary part may be a real double one, rounded.
+_ROTATES = 1e3  # At a flow's Hopf point the imaginary part is at least this many times the real.
 
 
 @dataclass(frozen=True)
@@ -56,11 +63,11 @@ class Survey:
     def is_vertical(self, arc: Arc) -> bool:
         """Whether the whole arc lies at one value of the parameter."""
         points = arc.points
-        return bool(np.ptp(points[:, -1]) < 1e-11 * self.region.weights(points[0])[-1])
+        return bool(np.ptp(points[:, -1]) < ROUNDING * self.region.weights(points[0])[-1])
 
     def on_vertical_arc(self, z: np.ndarray) -> bool:
         """Whether a line of fixed points that exists at one parameter value alone holds ``z``."""
-        tolerance = 1e-9 * self.region.weights(z)[-1]
+        tolerance = IDENTICAL * self.region.weights(z)[-1]
         return any(
             self.is_vertical(arc)
             and abs(arc.samples[0].z[-1] - z[-1]) < tolerance
@@ -72,14 +79,15 @@ class Survey:
         """Whether a pair's rotation ends at another event, as at a Bogdanov-Takens point."""
         z, angle = event.point.z, event.point.angle
         if event.crossing not in ("hopf", "torus") or not any(
-            other.crossing in ("zero", "flip") and self.region.distance(z, other.point.z) < 1e-6
+            other.crossing in ("zero", "flip")
+            and self.region.distance(z, other.point.z) < _COINCIDENT
             for other in self.events
         ):
             return False
         if event.piece.is_map:
-            return bool(np.sin(angle) < 1e-6)
+            return bool(np.sin(angle) < _COINCIDENT)
         rates = row_scales(event.piece, self.region, z) / self.region.weights(z)[:-1]
-        return bool(angle < 1e-6 * np.median(rates))
+        return bool(angle < _COINCIDENT * np.median(rates))
 
     def _explore(self, seeds: np.ndarray) -> None:
         self.atlas.follow(seeds)
@@ -95,22 +103,23 @@ class Survey:
 
     def _inspect(self, piece: Piece, arc: Arc) -> None:
         for z in arc.junctions:
-            if self._wanted(z) and not self._junction(piece, z, reach=1e-3):
+            if self._wanted(z) and not self._junction(piece, z, reach=BESIDE):
                 self.unresolved.append(z)
         for end, sample in zip(arc.ends, (arc.samples[0], arc.samples[-1]), strict=True):
             lost = end in ("stalled", "endless") and self._wanted(sample.z)
-            if lost and not self._junction(piece, sample.z, reach=1e-2):
+            if lost and not self._junction(piece, sample.z, reach=10 * BESIDE):
                 self.stalls.append((piece, sample.z))
         for crossing in crossings(piece, self.region, arc):
             if self._wanted(crossing.z):
                 self._critical(piece, crossing)
 
     def _wanted(self, z: np.ndarray) -> bool:
-        return bool(self.region.contains(z, slack=1e-4))
+        return bool(self.region.contains(z, slack=_OUTSIDE))
 
     def _near_junction(self, z: np.ndarray) -> bool:
         return any(
-            event.junction and self.region.distance(z, event.point.z) < _blur(event.point, 1e-5)
+            event.junction
+            and self.region.distance(z, event.point.z) < _blur(event.point, _JUNCTION)
             for event in self.events
         )
 
@@ -130,17 +139,17 @@ class Survey:
     def _critical(self, piece: Piece, crossing: Crossing) -> None:
         z, value = crossing.z, crossing.eigenvalue
         name: Literal["zero", "hopf", "flip", "torus"]
-        if value.imag > (1e-7 if piece.is_map else 1e3 * abs(value.real)):
+        if value.imag > (_TURNS if piece.is_map else _ROTATES * abs(value.real)):
             name = "torus" if piece.is_map else "hopf"
         else:
             name = "flip" if piece.is_map and value.real < 0 else "zero"
             value = complex(-1 if name == "flip" else piece.is_map)
-        if name == "zero" and self._junction(piece, z, reach=1e-6):
+        if name == "zero" and self._junction(piece, z, reach=_COINCIDENT):
             return
         rows = row_scales(piece, self.region, z)
-        point = polish_mode(piece, self.region, z, value, rows, reach=2e-3)
+        point = polish_mode(piece, self.region, z, value, rows, reach=2 * BESIDE)
         doubtful = point is None or not point.regular
-        if name == "zero" and doubtful and self._junction(piece, z, reach=2e-3):
+        if name == "zero" and doubtful and self._junction(piece, z, reach=2 * BESIDE):
             return
         if point is not None and not (name == "zero" and self._near_junction(point.z)):
             self._add(Event(piece, point, name, touches=crossing.touches))
@@ -149,9 +158,9 @@ class Survey:
 
     def _add(self, new: Event) -> None:
         for event in self.events:
-            within = max(_blur(event.point, 1e-9), _blur(new.point, 1e-9))
+            within = max(_blur(event.point, IDENTICAL), _blur(new.point, IDENTICAL))
             same_mode = event.crossing == new.crossing
-            same_mode &= abs(event.point.angle - new.point.angle) <= 1e-6 * new.point.angle
+            same_mode &= abs(event.point.angle - new.point.angle) <= SAME_MODE * new.point.angle
             if same_mode and self.region.distance(event.point.z, new.point.z) < within:
                 return
         self.events.append(new)
@@ -159,4 +168,4 @@ class Survey:
 
 def _blur(point: Polished, sharp: float) -> float:
     """The distance within which another point is taken to be this one."""
-    return sharp if point.regular else 1e-3
+    return sharp if point.regular else BESIDE

@@ -21,12 +21,14 @@ from ...model._internals import Equations
 from .._symbolic._differentiate import differentiate
 from .._symbolic._evaluate import mpmath_function, numpy_function
 from ._modes import Freezer, Switch
+from ._region import SAME
 from ._spectrum import eigenvalues
 
 Mode = tuple[float, ...]
 _MOST_SWITCHES_AT_ONCE = 6
 # A slope that is 0/0 at zero, like that of x*sqrt(x**2 + y**2), is taken this far from it.
 _TINY = 1e-100
+ON_BORDER = 1e-8  # A point whose margin is smaller lies on the border, as far as it is known.
 
 
 class Smooth(Protocol):
@@ -128,7 +130,7 @@ class Field:
     def _estimated(self, z: np.ndarray, mode: Mode | None) -> np.ndarray:
         """Slopes as differences, where their formulas give 0/0 or, in a steep sigmoid, inf/inf."""
         modes = self.modes_at(z) if mode is None else np.tile(mode, (len(z), 1))
-        steps = 1e-7 * np.abs(z) + _TINY
+        steps = SAME * np.abs(z) + _TINY
         shifts = steps[:, None, :] * np.eye(z.shape[1])
         ahead, behind = (
             self._plain(*(z[:, None, :] + s).T, *self._values, *modes.T) for s in (shifts, -shifts)
@@ -167,7 +169,7 @@ class Piece:
 
     def touching(self, z: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The indices, among the margins, of the borders on which ``z`` lies."""
-        return np.flatnonzero(np.abs(self.margins(z, weights)) < 1e-8)
+        return np.flatnonzero(np.abs(self.margins(z, weights)) < ON_BORDER)
 
     def neighbours(self, z: np.ndarray, weights: np.ndarray) -> Iterator[Piece]:
         """The other pieces that meet this one at ``z``."""

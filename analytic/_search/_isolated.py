@@ -12,7 +12,7 @@ from ._field import Field, Piece
 from ._newton import nudge, on_continuum, singular
 from ._nullclines import Nullclines
 from ._polish import Polished, polish_root
-from ._region import Region, distinct
+from ._region import BESIDE, SAME, Region, distinct
 from ._seeds import Seeds, more_seeds
 from ._spectrum import growth
 
@@ -20,6 +20,11 @@ _MOST_ROUNDS = 6
 _MOST_POINTS = 500
 # The relative error of an entry of the Jacobian, generously.
 _ROUNDING = 1e-14
+_SIMPLE_APART = 1e-8  # Refined roots that are nearer than this are one,
+_MULTIPLE_APART = 1e-5  # and so are multiple ones, which are known only to a root of the rounding.
+_SIDE = 1e-4  # How far from a point its two sides are tried, where slopes do not decide.
+_CREEP = 1e-9  # A map's step that is a smaller share of the offset is judged by its sign alone.
+_DIGITS = 60  # Enough for the sign of a tenth-order zero at that distance.
 
 
 @dataclass(frozen=True)
@@ -44,12 +49,12 @@ def all_roots(seeds: Seeds) -> Roots:
             break
     spread = on_continuum(field.evaluate, region, points[multiple], field.size)
     found = [root for z in points[~multiple][:_MOST_POINTS] if (root := refined(field, region, z))]
-    for z in distinct(points[multiple][~spread], region, within=1e-3)[:_MOST_POINTS]:
+    for z in distinct(points[multiple][~spread], region, within=BESIDE)[:_MOST_POINTS]:
         if root := refined(field, region, z):
             found.append(root)
     isolated: list[Polished] = []
     for root in found:
-        near = 1e-8 if root.regular else 1e-5
+        near = _SIMPLE_APART if root.regular else _MULTIPLE_APART
         new = all(region.distance(root.z, other.z) > near for other in isolated)
         if new and region.contains(root.z):
             isolated.append(root)
@@ -71,7 +76,7 @@ def refined(field: Field, region: Region, z: np.ndarray) -> Polished | None:
     marginal = singular(field.evaluate, region, z[None], field.size)[0] and _solves(
         field, region, z
     )
-    return Polished(z, 1e-7, regular=False) if exact or marginal else None
+    return Polished(z, SAME, regular=False) if exact or marginal else None
 
 
 def stability(field: Field, region: Region, z: np.ndarray) -> tuple[np.ndarray, bool, str]:
@@ -88,7 +93,7 @@ def stability(field: Field, region: Region, z: np.ndarray) -> tuple[np.ndarray, 
     if not np.isfinite(values).all():
         cause = "The equations have no derivative there"
     if field.size == 1:
-        sides = [_attracts(field, z[0], offset * weights[0]) for offset in (-1e-4, 1e-4)]
+        sides = [_attracts(field, z[0], offset * weights[0]) for offset in (-_SIDE, _SIDE)]
         half = " It attracts from one side only." if {True, False} <= set(sides) else ""
         stable = True in sides and False not in sides
         return values, stable, f"{cause}, so stability is read from either side.{half}"
@@ -112,7 +117,7 @@ def neutral_modes(piece: Piece, region: Region, z: np.ndarray) -> np.ndarray:
 
 
 def _solves(field: Field, region: Region, z: np.ndarray) -> bool:
-    """Whether the equations as written are as small at ``z`` as a zero within 1e-6 makes them."""
+    """Whether the equations as written are as small at ``z`` as ten nudges from a zero."""
     around = z + 10 * np.outer([-1, 1], nudge(len(z), len(z))) * region.weights(z)
     change = np.abs(field.piece_at(z).evaluate(around)[0] - field.piece_at(z).evaluate(z)[0])
     return bool((np.abs(field.as_written(z)) <= np.nan_to_num(change).max(axis=0) + 1e-300).all())
@@ -123,7 +128,7 @@ def _attracts(field: Field, x: float, offset: float) -> bool | None:
 
     A map takes two steps, since it may alternate between the sides.
     """
-    with working_digits(60):
+    with working_digits(_DIGITS):
         position, moved = mpmath.mpf(x) + offset, mpmath.mpf(0)
         for _ in range(1 + field.is_map):
             here = position + moved
@@ -131,7 +136,7 @@ def _attracts(field: Field, x: float, offset: float) -> bool | None:
     if mpmath.isnan(moved):
         return None
     return (
-        bool(abs(offset + moved) < abs(offset) or -1e-9 < moved / offset < 0)
+        bool(abs(offset + moved) < abs(offset) or -_CREEP < moved / offset < 0)
         if field.is_map
         else bool(moved * offset < 0)
     )

@@ -10,11 +10,13 @@ from ._branches import row_scales
 from ._crossings import zeros
 from ._field import Piece
 from ._polish import bend
-from ._region import Region
+from ._region import SAME, STEP, Region
 from ._spectrum import tests
 from ._tracing import Arc, Sample, locate, trace
 
 _MOST_PIECES = 20
+_COMPLEX = 1e-5  # Rounding can split a double real eigenvalue into a pair, by less than this share.
+_ALL_NEUTRAL = 1e-9  # If no eigenvalue is larger than this, there is no scale to compare with.
 
 
 class Locus:
@@ -29,7 +31,7 @@ class Locus:
 
     def evaluate(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The test's own slope is a difference quotient, which does not limit the accuracy."""
-        steps = 1e-6 * self.region.weights(z)
+        steps = STEP * self.region.weights(z)
         values, slopes = self.piece.evaluate(np.vstack([z, z + np.diag(steps), z - np.diag(steps)]))
         if not np.isfinite(slopes).all():
             return np.full(len(z) - 1, np.nan), np.full((len(z) - 1, len(z)), np.nan)
@@ -105,7 +107,7 @@ def follow(locus: Locus, start: np.ndarray) -> list[tuple[Locus, Arc]]:
     arcs = [(locus, arc)]
     for _ in range(2):
         while len(arcs) < _MOST_PIECES and (beyond := _beyond(*arcs[-1])):
-            if locus.region.distance(beyond[1].samples[-1].z, arcs[0][1].samples[-1].z) < 1e-7:
+            if locus.region.distance(beyond[1].samples[-1].z, arcs[0][1].samples[-1].z) < SAME:
                 return arcs
             arcs.append(beyond)
         arcs = [(owner, _reversed(part)) for owner, part in reversed(arcs)]
@@ -140,12 +142,16 @@ def second_modes(locus: Locus, arc: Arc) -> Iterator[tuple[Sample, bool]]:
 
         series = np.array([rate(sample) for sample in arc.samples])
         for sample in zeros(locus, locus.region, arc, series, rate):
-            if all(locus.region.distance(sample.z, z) > 1e-7 for z in seen):
+            if all(locus.region.distance(sample.z, z) > SAME for z in seen):
                 seen.append(sample.z)
                 values = ordered(sample)
                 yield (
                     sample,
-                    bool(abs(values[k].imag) > 1e-5 * np.abs(values - is_map).max() > 1e-9),
+                    bool(
+                        abs(values[k].imag)
+                        > _COMPLEX * np.abs(values - is_map).max()
+                        > _ALL_NEUTRAL
+                    ),
                 )
 
 
@@ -161,7 +167,7 @@ def _beyond(locus: Locus, arc: Arc) -> tuple[Locus, Arc] | None:
         other = Locus(piece, region, locus.crossing, z)
         onward = trace(other, region, z)
         for part in (onward, _reversed(onward)) if onward and len(onward.samples) > 1 else ():
-            if region.distance(z, part.samples[0].z) < 1e-7:
+            if region.distance(z, part.samples[0].z) < SAME:
                 return other, part
     return None
 

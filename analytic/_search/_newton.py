@@ -7,12 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ._region import Region
+from ._region import BESIDE, ROUNDING, SAME, Region
 
 Evaluate = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 _ITERATIONS = 80
-_LONGEST_STEP = 0.4
+_LONGEST_STEP = 0.4  # In units of distance. Longer steps would leap from root to root.
+_LEAST_RADIUS = 1e-6  # A start whose steps must be cut this short is stuck in a false minimum.
+_RANK = 1e-13  # A singular value of scaled rows that rounding alone can give.
+_DAMPING = 1e-14  # Added to the normal equations in a cautious step: the square of `SAME`.
+UNDERFLOW = 1e-280  # Slopes below this are about to lose their digits.
+_ALONG = 0.01  # How far along a neutral direction a second zero is sought.
 
 
 def newton(
@@ -51,8 +56,8 @@ def newton(
 
         # A multiple root, or one in noisy arithmetic, stops improving before the steps are tiny.
         stopped = ~better | (iteration == _ITERATIONS - 1)
-        close = (size < 1e-11) | (stopped & (size < 1e-7))
-        done = usable & close & (misfit < 1e-7) & np.isfinite(new_misfit)
+        close = (size < ROUNDING) | (stopped & (size < SAME))
+        done = usable & close & (misfit < SAME) & np.isfinite(new_misfit)
         z[better], values[better] = trial[better], new_values[better]
         slopes[better] = new_slopes[better]
         done |= (values == 0).all(axis=1)
@@ -61,7 +66,7 @@ def newton(
         radius = np.where(
             better, np.minimum(2 * radius, _LONGEST_STEP), np.minimum(radius, size) / 4
         )
-        going = usable & ~done & (radius > np.minimum(1e-6, 1e-3 * size)) & (size > 0)
+        going = usable & ~done & (radius > np.minimum(_LEAST_RADIUS, BESIDE * size)) & (size > 0)
         going &= region.contains(z, slack=1.0)
         if not going.any():
             break
@@ -97,7 +102,7 @@ def relaxed(
 
 
 def singular(evaluate: Evaluate, region: Region, z: np.ndarray, moving: int) -> np.ndarray:
-    """Whether the derivatives at each point lose rank there, or within a distance of 1e-7.
+    """Whether the derivatives at each point lose rank there, or within the distance `SAME`.
 
     Comparing them with their own change over that distance needs no scale for them.
     """
@@ -112,7 +117,7 @@ def singular(evaluate: Evaluate, region: Region, z: np.ndarray, moving: int) -> 
     rows[rows == 0] = 1
     left, sizes, _ = np.linalg.svd(matrix / rows, full_matrices=False)
     drift = np.linalg.norm(np.einsum("si,sij->sj", left[:, :, -1], change / rows), axis=1)
-    return (sizes[:, -1] < 1e-13 + drift) | (rows < 1e-280).any(axis=(1, 2))
+    return (sizes[:, -1] < _RANK + drift) | (rows < UNDERFLOW).any(axis=(1, 2))
 
 
 def on_continuum(evaluate: Evaluate, region: Region, points: np.ndarray, size: int) -> np.ndarray:
@@ -123,7 +128,7 @@ def on_continuum(evaluate: Evaluate, region: Region, points: np.ndarray, size: i
     weights, direction = region.weights(points), np.zeros_like(points)
     slopes = np.nan_to_num(evaluate(points)[1] * weights[:, None, :])[:, :, :size]
     direction[:, :size] = np.linalg.svd(equilibrated(slopes)[0])[2][:, -1]
-    for step in (-0.01, 0.01):
+    for step in (-_ALONG, _ALONG):
         aside = points + step * direction * weights
         other = newton(evaluate, region, aside, size, cautious=True)
         stays = region.distance(aside, other) < 0.3 * region.distance(aside, points)
@@ -134,12 +139,12 @@ def on_continuum(evaluate: Evaluate, region: Region, points: np.ndarray, size: i
 
 def nudge(count: int, moving: int) -> np.ndarray:
     """A short displacement of the first ``moving`` unknowns, in no special direction."""
-    return 1e-7 * (1 + 0.4 * np.sin(2.4 * np.arange(count))) * (np.arange(count) < moving)
+    return SAME * (1 + 0.4 * np.sin(2.4 * np.arange(count))) * (np.arange(count) < moving)
 
 
 def equilibrated(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The matrix with each row divided by its largest entry, and those divisors."""
-    rows = np.maximum(np.abs(matrix).max(axis=-1), 1e-290)
+    rows = np.maximum(np.abs(matrix).max(axis=-1), UNDERFLOW * 1e-10)
     return matrix / rows[..., None], rows
 
 
@@ -173,6 +178,6 @@ def _steps(matrix: np.ndarray, residuals: np.ndarray, cautious: np.ndarray) -> n
         steps[~cautious] = solve_all(matrix[~cautious], residuals[~cautious])
     rest = ~np.isfinite(steps).all(axis=1)
     transposed = matrix[rest].transpose(0, 2, 1)
-    multipliers = solve_all(matrix[rest] @ transposed + 1e-14 * np.eye(size), residuals[rest])
+    multipliers = solve_all(matrix[rest] @ transposed + _DAMPING * np.eye(size), residuals[rest])
     steps[rest] = (transposed @ multipliers[..., None])[..., 0]
     return steps

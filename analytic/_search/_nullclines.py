@@ -10,7 +10,7 @@ import numpy as np
 
 from ._field import Field
 from ._newton import newton
-from ._region import Region
+from ._region import BESIDE, SAME, Region
 from ._seeds import confirmed
 from ._tracing import locate, trace
 
@@ -31,7 +31,10 @@ class Nullclines:
         found = [np.empty((0, self._field.size))]
         for z in known:
             for k in self._dropped:
-                if self._left > 0 and not (self._region.distance(z, self._passed[k]) < 1e-6).any():
+                if (
+                    self._left > 0
+                    and not (self._region.distance(z, self._passed[k]) < 10 * SAME).any()
+                ):
                     found.append(self._along(k, z))
                     self._passed[k] = np.vstack([self._passed[k], z, found[-1]])
         return np.concatenate(found)
@@ -51,7 +54,7 @@ class Nullclines:
         roots = newton(
             field.evaluate, self._region, np.array(starts).reshape(-1, field.size), field.size
         )
-        return confirmed(field, self._region, roots[self._region.contains(roots, slack=1e-3)])
+        return confirmed(field, self._region, roots[self._region.contains(roots, slack=BESIDE)])
 
 
 class _AllBut:

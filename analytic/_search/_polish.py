@@ -14,13 +14,23 @@ import mpmath
 import numpy as np
 
 from ...model._internals import working_digits
-from ._newton import nudge
-from ._region import Region
+from ._newton import UNDERFLOW, nudge
+from ._region import BESIDE, ROUNDING, SAME, STEP, Region
 
 _DIGITS = 40
 _EPS = float(np.finfo(float).eps)
 
 Linearisation = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+_ALL_DIGITS = 400  # More than the exponents of floats span, so that nothing cancels or underflows.
+_MISS = 1e-13  # Branches that miss each other by less than this cross, as far as floats can say.
+_LEAST_ROW = 1e-6  # A smaller row is vanishing at the point, and must not be scaled up to 1.
+_NOISE = 1e-15  # Rounding error in a scaled residual or singular value.
+_SHARE = 0.01  # A null vector moves the point itself if it has this much in the point's unknowns.
+_CONVERGED = 1e-19  # A step this short changes no float.
+_UNSOLVED = 1e-9  # A larger residual at the end means that there is no solution here.
+_ZERO_IF_SIMPLE = 1e-9  # A smaller coordinate is tried as exactly 0,
+_ZERO_IF_MULTIPLE = 1e-5  # and at a multiple solution, which converges slowly, one below this.
+_ZERO = 1e-25  # What the working digits leave of a coordinate that is 0.
 
 
 class Precise(Protocol):
@@ -45,23 +55,25 @@ class Polished:
 
 
 def is_zero(piece: Precise, region: Region, z: np.ndarray) -> bool:
-    """Whether Newton's step from ``z`` is short in 400 digits too."""
-    underflows = (np.abs(piece.evaluate(z)[1]).max(axis=1) < 1e-280).any()
-    with working_digits(400):
+    """Whether Newton's step from ``z`` is short in many digits too."""
+    underflows = (np.abs(piece.evaluate(z)[1]).max(axis=1) < UNDERFLOW).any()
+    with working_digits(_ALL_DIGITS):
         values, slopes = piece.precisely(z)
         if not all(map(mpmath.isfinite, slopes.flat)) or not values.any():
             return not values.any()
         matrix = slopes * region.weights(z)
         rows = np.array([max(map(abs, row)) or mpmath.mpf(1) for row in matrix])
         matrix = matrix / rows[:, None]
-        normal = mpmath.matrix((matrix @ matrix.T).tolist()) + mpmath.eye(len(rows)) / 10**350
+        normal = mpmath.matrix((matrix @ matrix.T).tolist()) + mpmath.eye(len(rows)) / 10 ** (
+            _ALL_DIGITS - 50
+        )
         multipliers = np.array(list(mpmath.lu_solve(normal, list(values / rows))))
         step = max(map(abs, [*(matrix.T @ multipliers), *(values / rows)]))
-    return bool(step < (1e-7 if underflows else 1e-3))
+    return bool(step < (SAME if underflows else BESIDE))
 
 
 def polish_root(
-    piece: Precise, region: Region, z: np.ndarray, reach: float = 1e-2
+    piece: Precise, region: Region, z: np.ndarray, reach: float = 10 * BESIDE
 ) -> Polished | None:
     """A fixed point; None if there is none at ``z`` after all."""
     weights = region.weights(z)
@@ -126,7 +138,7 @@ def polish_mode(
         # Mixed derivatives commute, so the derivative of J v by z is that of G's slopes along v.
         bends = [bend(piece, here, np.append(part, 0), weights) for part in v.reshape(copies, n)]
         flat = np.zeros((n, n))
-        turning = (shifted(flat, t + 1e-6) - shifted(flat, t - 1e-6)) @ v / 2e-6
+        turning = (shifted(flat, t + STEP) - shifted(flat, t - STEP)) @ v / (2 * STEP)
         jacobian = np.zeros((len(residual), len(u)))
         jacobian[:n, : n + 1] = slopes / rows[:, None]
         jacobian[n:-copies] = np.column_stack([np.vstack(bends), turning, matrix]) / scales[:, None]
@@ -165,13 +177,13 @@ def polish_junction(
 
     scale = np.concatenate([weights, np.ones(n + 1)])
     found, u = _refined(piece, linearise, np.concatenate([z, [0], start]), scale, n + 1, reach)
-    return found if found and abs(u[n + 1]) < 1e-13 else None
+    return found if found and abs(u[n + 1]) < _MISS else None
 
 
 def bend(piece: Precise, z: np.ndarray, direction: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The derivative of G's slopes along a direction, by a central difference."""
     size = np.abs(direction / weights).max()
-    step = 1e-6 / size if size else 1.0
+    step = STEP / size if size else 1.0
     return (piece.evaluate(z + step * direction)[1] - piece.evaluate(z - step * direction)[1]) / (
         2 * step
     )
@@ -179,12 +191,12 @@ def bend(piece: Precise, z: np.ndarray, direction: np.ndarray, weights: np.ndarr
 
 def _loses_rank(jacobian: np.ndarray, nudged: np.ndarray, count: int) -> bool:
     """Whether the solution is a multiple one, which leaves the point itself ill determined."""
-    rows = np.maximum(np.abs(jacobian).max(axis=1, keepdims=True), 1e-6)
+    rows = np.maximum(np.abs(jacobian).max(axis=1, keepdims=True), _LEAST_ROW)
     lefts, sizes, rights = np.linalg.svd(jacobian / rows, full_matrices=False)
     change = np.nan_to_num(nudged.astype(float) - jacobian) / rows
     drift = np.abs(np.einsum("ik,ij,kj->k", lefts, change, rights))
     return bool(
-        ((sizes <= 3 * drift + 1e-15) & (np.abs(rights[:, :count]).max(axis=1) > 0.01)).any()
+        ((sizes <= 3 * drift + _NOISE) & (np.abs(rights[:, :count]).max(axis=1) > _SHARE)).any()
     )
 
 
@@ -207,21 +219,21 @@ def _refined(
             residual, jacobian = (part.astype(float) for part in linearise(u))
             if not np.isfinite(jacobian).all() or not np.isfinite(residual).all():
                 return None, guess
-            rows = np.maximum(np.abs(jacobian).max(axis=1), 1e-6)
-            step = np.linalg.lstsq(jacobian / rows[:, None], residual / rows, rcond=1e-15)[0]
+            rows = np.maximum(np.abs(jacobian).max(axis=1), _LEAST_ROW)
+            step = np.linalg.lstsq(jacobian / rows[:, None], residual / rows, rcond=_NOISE)[0]
             u = u - step * scale
             sizes.append(np.abs(step[:count]).max())
             misfit = np.abs(residual).max()
             if np.abs((u.astype(float) - guess) / scale)[:count].max() > reach:
                 return None, guess
             # In plain floats, as for a network, the steps end in rounding noise.
-            noise = not piece.multiprecision and max(sizes[-2:]) < 1e-11
-            if (sizes[-1] < 1e-19 and misfit < 1e-15) or noise:
+            noise = not piece.multiprecision and max(sizes[-2:]) < ROUNDING
+            if (sizes[-1] < _CONVERGED and misfit < _NOISE) or noise:
                 break
         moved = u + nudge(len(u), count) * scale
         multiple = piece.multiprecision and _loses_rank(jacobian, linearise(moved)[1], count)
         small = (
-            (np.abs(u / scale) < (1e-5 if multiple else 1e-9))
+            (np.abs(u / scale) < (_ZERO_IF_MULTIPLE if multiple else _ZERO_IF_SIMPLE))
             & (u != 0)
             & (np.arange(len(u)) < count)
         )
@@ -230,11 +242,11 @@ def _refined(
             if np.abs(linearise(zeroed)[0].astype(float)).max() <= misfit:
                 u = zeroed
     found = u.astype(float)
-    if misfit > 1e-9:
+    if misfit > _UNSOLVED:
         return None, found
     regular = len(sizes) < min(iterations, 13) and not multiple
     error = sizes[-1] if regular else 10 * max(sizes[-2:])
     z = found[:count]
-    z[np.abs(z / scale[:count]) <= max(1e-25, error)] = 0.0
+    z[np.abs(z / scale[:count]) <= max(_ZERO, error)] = 0.0
     relative = error * scale[:count] / np.where(z == 0, scale[:count], np.abs(z))
     return Polished(z, float(max(relative.max(), _EPS)), regular), found

@@ -18,6 +18,9 @@ from .._symbolic._evaluate import numpy_function
 from .._symbolic._timelimit import attempt
 from ._counts import counted, is_negative
 from ._field import Field
+from ._region import ROUNDING
+
+_DEPENDENT = 1e-10  # Rates whose smallest singular value is below this may have a conserved sum.
 
 
 class Problem:
@@ -87,7 +90,7 @@ class Problem:
             return True
         state = self.state_at(z)
         return not is_negative(self.lifted(z), self.count_columns) and all(
-            low - 1e-11 * (high - low) <= state[name] <= high + 1e-11 * (high - low)
+            low - ROUNDING * (high - low) <= state[name] <= high + ROUNDING * (high - low)
             for name, (low, high) in self.box.items()
         )
 
@@ -205,7 +208,7 @@ def _may_conserve(field: Field) -> bool:
     if field.size == 1 or len(rates) < field.size:
         return field.size > 1
     rates = rates / np.maximum(np.abs(rates).max(axis=0), 1e-300)
-    return bool(np.linalg.svd(rates, compute_uv=False)[-1] < 1e-10)
+    return bool(np.linalg.svd(rates, compute_uv=False)[-1] < _DEPENDENT)
 
 
 @functools.lru_cache(maxsize=64)

@@ -11,10 +11,14 @@ from ._field import Field
 from ._newton import newton, relaxed, singular
 from ._polish import is_zero
 from ._problem import Problem
-from ._region import Region, distinct
+from ._region import BESIDE, Region, distinct
 from ._separation import separated
 
 _SLICES = 17
+_EFFORT = 1e6  # The arithmetic that one step from all the starts of a round may take.
+_DOUBTFUL_APART = 1e-4  # Singular points nearer than this are checked once.
+_OFF_ROUND = 0.0113  # Moves the slices off round numbers,
+_INSIDE = 1e-8  # and this moves them off the ends of the range, where models are often degenerate.
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,7 @@ class Seeds:
 def find_seeds(problem: Problem) -> Seeds:
     """Search once on every scale, to learn the sizes of the states, and again on those."""
     field, random = problem.field, np.random.default_rng(0)
-    count = int(np.clip(1.5e6 / field.cost, 250, 1500)) // (1 if problem.varied else 2)
+    count = int(np.clip(1.5 * _EFFORT / field.cost, 250, 1500)) // (1 if problem.varied else 2)
     scales = plausible_sizes(problem)
     survey, open_ended, notes = survey_region(problem, scales)
     starts = _scatter(survey, field.size, count, random)
@@ -50,7 +54,7 @@ def find_seeds(problem: Problem) -> Seeds:
     region = fitted_region(problem, field, survey, open_ended, first)
     second = _roots(field, region, _scatter(region, field.size, count, random), random)
     points = np.concatenate([first, second, _bracketed(field, region)])
-    points = points[region.contains(points, slack=1e-3)]
+    points = points[region.contains(points, slack=BESIDE)]
     far = (np.abs(points) > 0.6 * region.high).any(axis=0) & open_ended
     if names := [name for name, reached in zip(problem.states, far, strict=False) if reached]:
         notes.append(f"Fixed points reach the edge of the box chosen for {', '.join(names)}.")
@@ -60,7 +64,7 @@ def find_seeds(problem: Problem) -> Seeds:
 def more_seeds(field: Field, region: Region, known: np.ndarray, round_: int) -> np.ndarray:
     """Fixed points from fresh starts, half of them between known ones, where saddles lie."""
     random = np.random.default_rng(round_)
-    count = int(np.clip(1e6 / field.cost, 150, 800))
+    count = int(np.clip(_EFFORT / field.cost, 150, 800))
     starts = _scatter(region, field.size, count, random)
     if len(known):
         a, b = (known[random.integers(len(known), size=count // 2)] for _ in range(2))
@@ -70,7 +74,7 @@ def more_seeds(field: Field, region: Region, known: np.ndarray, round_: int) -> 
         jitter = 10 ** random.uniform(-5, -0.5, (len(a), 1)) * random.normal(size=a.shape)
         starts[-len(a) :, : field.size] = (near + jitter * region.weights(near))[:, : field.size]
     points = _roots(field, region, starts, random)
-    return distinct(points[region.contains(points, slack=1e-3)], region)
+    return distinct(points[region.contains(points, slack=BESIDE)], region)
 
 
 def _roots(
@@ -106,7 +110,7 @@ def confirmed(field: Field, region: Region, points: np.ndarray) -> np.ndarray:
     sample = doubtful[:: 1 + len(doubtful) // few]
     if all(is_zero(field.piece_at(z), region, z) for z in points[sample]):
         return points
-    checked = distinct(points[doubtful], region, within=1e-4)[: 20 * few]
+    checked = distinct(points[doubtful], region, within=_DOUBTFUL_APART)[: 20 * few]
     genuine = np.array([is_zero(field.piece_at(z), region, z) for z in checked], dtype=bool)
     return np.concatenate([np.delete(points, doubtful, axis=0), checked[genuine]])
 
@@ -114,8 +118,8 @@ def confirmed(field: Field, region: Region, points: np.ndarray) -> np.ndarray:
 def _slices(region: Region, size: int) -> np.ndarray:
     """Parameter values that reach the ends, and avoid round numbers, where points are special."""
     fractions = np.linspace(0, 1, _SLICES)[:, None]
-    fractions[1:-1] += 0.0113
-    fractions = np.clip(fractions, 1e-8, 1 - 1e-8)
+    fractions[1:-1] += _OFF_ROUND
+    fractions = np.clip(fractions, _INSIDE, 1 - _INSIDE)
     parameters = region.part(slice(size, None))
     return np.concatenate([parameters.across(fractions, by) for by in (False, True)])
 
@@ -136,7 +140,11 @@ def _bracketed(field: Field, region: Region) -> np.ndarray:
     if field.size > 1:
         return np.empty((0, len(region.low)))
     varies = len(region.low) > 1
-    count = int(np.clip(1e6 / field.cost, 32, 256) if varies else 1e8 // max(field.cost, 5e4))
+    count = int(
+        np.clip(_EFFORT / field.cost, 32, 256)
+        if varies
+        else 100 * _EFFORT // max(field.cost, _EFFORT / 20)
+    )
     fractions = np.linspace(0, 1, max(count, 32))[:, None]
     grid = np.unique([region.part(slice(1)).across(fractions, by) for by in (False, True)])
     slices = _slices(region, 1) if varies else np.empty((1, 0))

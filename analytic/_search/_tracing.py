@@ -10,18 +10,20 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import brentq
 
-from ._field import Smooth
+from ._field import ON_BORDER, Smooth
 from ._newton import equilibrated
-from ._region import Region
+from ._region import BESIDE, ROUNDING, SAME, Region
 
 End = Literal["outside", "border", "closed", "stalled", "endless"]
 
-_LONGEST_STEP = 0.025
-_SHORTEST_STEP = 1e-10
-_SHARPEST_TURN = 0.15
+_LONGEST_STEP = 0.025  # At least forty samples across the box.
+_SHORTEST_STEP = 1e-10  # Shorter steps are mostly rounding.
+_SHARPEST_TURN = 0.15  # Radians in a step. A sharper turn may be a jump to another branch.
 _MOST_STEPS = 4000
 # Another branch is crossed only by a step this short. A near miss that is wider gets followed.
 _JUNCTION_STEP = 2e-6
+_CONVERGED = 1e-13  # A correction this short is at the level of rounding.
+_NOISY = 2e-8  # Corrections that stop shrinking below this have met the rounding of a double root.
 
 
 class Sample(NamedTuple):
@@ -79,10 +81,10 @@ def correct(
         size = np.abs(step).max()
         if failed or not size < 1:
             return None
-        if size < 1e-13:
+        if size < _CONVERGED:
             return Sample(z, slopes)
         if size > 0.5 * previous:  # Either the rounding error is reached, or the guess was poor.
-            return Sample(z, slopes) if size < 2e-8 else None
+            return Sample(z, slopes) if size < _NOISY else None
         z, previous = z - step * weights, size
     return None
 
@@ -114,7 +116,7 @@ def locate(
 
     try:
         if along(0) * along(1) < 0:
-            brentq(along, 0, 1, xtol=1e-14, maxiter=60, disp=False)
+            brentq(along, 0, 1, xtol=_CONVERGED / 10, maxiter=60, disp=False)
     except _Lost:  # At a junction the curve cannot be told from the other: take the best so far.
         pass
     return min(tried, key=lambda pair: pair[0])[1] if tried else a
@@ -135,7 +137,7 @@ def _walk(
         if step is None or (step[2] != orientation and length > _JUNCTION_STEP):
             length /= 2.3
             if length < _SHORTEST_STEP:
-                at_border = (piece.margins(here.z, weights) < 1e-8).any()
+                at_border = (piece.margins(here.z, weights) < ON_BORDER).any()
                 return samples, "border" if at_border else "stalled"
             continue
         there, tangent, new_orientation, turn = step
@@ -146,7 +148,7 @@ def _walk(
         if len(samples) > 4 and _passes(piece, region, here, there, start, first_heading):
             return [*samples, start], "closed"
         samples.append(there)
-        if not region.contains(there.z, slack=1e-3):
+        if not region.contains(there.z, slack=BESIDE):
             return samples, "outside"
         heading, orientation = tangent * weights, new_orientation
         length = min(length * min(2.0, 0.7 * _SHARPEST_TURN / (turn + 1e-9)), _LONGEST_STEP)
@@ -181,17 +183,17 @@ def _tangent(
 def _border(piece: Smooth, region: Region, here: Sample, there: Sample) -> Sample | None:
     """Where a step leaves the piece, if it does."""
     weights = region.weights(here.z)
-    crossed = piece.margins(there.z, weights) < -1e-10
+    crossed = piece.margins(there.z, weights) < -10 * ROUNDING
     if not crossed.any():
         return None
-    if piece.margins(here.z, weights)[crossed].min() < 1e-11:
+    if piece.margins(here.z, weights)[crossed].min() < ROUNDING:
         return here
 
     def depth(sample: Sample) -> float:
         return float(piece.margins(sample.z, weights)[crossed].min())
 
     near = locate(piece, region, here, there, depth)
-    if abs(depth(near)) < 1e-12:
+    if abs(depth(near)) < ROUNDING / 10:
         return near
     # Newton's method fails on a border that is also a junction, and there the step is short.
     far = there if depth(near) > 0 else here
@@ -213,7 +215,7 @@ def _passes(
     ):
         return False
     found = between(piece, region, here, there, fraction)
-    return found is not None and bool(region.distance(found.z, start.z) < 1e-7)
+    return found is not None and bool(region.distance(found.z, start.z) < SAME)
 
 
 def _unit(vector: np.ndarray) -> np.ndarray:

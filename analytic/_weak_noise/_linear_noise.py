@@ -21,6 +21,9 @@ from .._symbolic._latex import equation, latex
 from .._symbolic._timelimit import attempt
 
 Quantity = Literal["variance", "autocorrelation time"]
+_LINEAR = 0.3  # Three standard deviations out, the linearised variance may differ by this share.
+_AGREE = 1e-8  # A closed form must give the numbers to this.
+_PRECISION = 1e-12  # That of a balanced Lyapunov equation.
 
 
 def covariance_of(jacobian: np.ndarray, diffusion: np.ndarray, is_map: bool) -> np.ndarray:
@@ -81,7 +84,7 @@ class Linearised:
             if not (np.isfinite(jacobian).all() and np.isfinite(diffusion).all()):
                 return False
             found = fluctuations(jacobian, diffusion, self._weights, is_map)
-            return abs(found["variance"] / self.numbers["variance"] - 1) < 0.3
+            return abs(found["variance"] / self.numbers["variance"] - 1) < _LINEAR
 
         for factor in strongest**self.strength.power / 2.0 ** np.arange(60):
             if all(is_linear(sign * 3 * factor * shift) for shift in mixed for sign in (1, -1)):
@@ -120,7 +123,7 @@ def weak_noise_law(
         exponent=exponent,
         prefactor=value,
         method="closed form" if formula else "numeric",
-        precision=max(point.precision, 1e-12),
+        precision=max(point.precision, _PRECISION),
         frozen=[name for name in others if not formula or f"{name} = 0" in point.assumptions],
         extra=strength.extra,
         derivation=_steps(linear, quantity),
@@ -132,7 +135,7 @@ def weak_noise_law(
 
 
 def _closed_form(linear: Linearised, quantity: Quantity) -> Formula | None:
-    """For one or two states, where the fixed point has a closed form."""
+    """The quantity's formula, if there are at most two states and the point has a closed form."""
     size, is_map = len(linear.jacobian), linear.model.kind == "map"
     if linear.point.formula is None or size > 2:
         return None
@@ -164,7 +167,7 @@ def _closed_form(linear: Linearised, quantity: Quantity) -> Formula | None:
         body = area / variance - sp.Rational(int(is_map), 2)
     formula = Formula(sp.factor(body), tuple(where), _stable(j, is_map))
     check = numpy_function(formula.written_out(formula.guarded), list(linear.values))
-    agrees = np.isclose(check(*linear.values.values()), linear.numbers[quantity], 1e-8, 0)
+    agrees = np.isclose(check(*linear.values.values()), linear.numbers[quantity], _AGREE, 0)
     return formula if agrees else None
 
 
