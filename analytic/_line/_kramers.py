@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+import numpy as np
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
@@ -155,6 +156,12 @@ class Well:
             self.domain.append(positive(-force) if math.isnan(top) else positive(flat - abs(force)))
             self.domain.append(positive(way * (place - bottom)))
             return Exit(place, "slope" if math.isnan(top) else "at", way)
+        sides = line.number(line.f, top + (self.number(bottom) - top) * np.array([1, 1000]) / PAST)
+        if abs(sides[0]) > 2 * abs(sides[1]):
+            raise DerivationError(
+                f"The drift has a pole at {line.state} = {top:.6g}, on the way out of the well. "
+                'Use escape_time(method="exact").'
+            )
         place = self._named(suffix, search)
         self.domain += [positive(way * (place - a)) for a in (bottom, self.route.start)]
         self.domain += [] if level.is_infinite else [positive(way * (level - place))]
@@ -183,6 +190,11 @@ def barrier_law(line: Line, until: str | float, start: Start) -> Law:
     well = Well(line, until, start)
     body = sp.Min(*(well.climb(line.f, exit) for exit in well.exits), evaluate=False)
     formula = well.formula(body)
+    if math.isnan(well.number(formula.guarded)):
+        raise DerivationError(
+            "The potential does not rise smoothly from a bottom to the level: the drift has a pole "
+            'or is undefined on the way, or the bottom is flat. Use escape_time(method="exact").'
+        )
     return derived_law(
         formula,
         model=line.model,

@@ -124,6 +124,11 @@ def test_generated_code_is_refused_where_a_fixed_mesh_would_go_wrong(text, until
         escape(text, until).code("c")
 
 
+def test_a_barrier_across_a_pole_is_refused():
+    with pytest.raises(nc.DerivationError, match="pole"):
+        nc.barrier(nc.Model("x' = 1/x - x; x(0) = 1"), until="x < -0.5")
+
+
 def test_generated_code_respects_a_wall():
     namespace = {}
     law = escape("x' = xi; a = 0; x(0) = 0.5; when x < a: x = a", "x > 1")
