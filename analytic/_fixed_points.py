@@ -42,6 +42,11 @@ def fixed_points(model: Model) -> FixedPoints:
     return bounded(lambda: _search(model, True))
 
 
+def numeric_fixed_points(model: Model) -> FixedPoints:
+    """The fixed points of a model that is no network, with no time spent on closed forms."""
+    return bounded(lambda: _search(model, False))
+
+
 def fixed_point(
     problem: Problem, field: Field, region: Region, root: Polished, finder: FormulaFinder | None
 ) -> FixedPoint:

@@ -34,13 +34,14 @@ def draw_phase_portrait(
     box: Mapping[str, Limits],
     ax: Axes | None,
     states: Sequence[str] | None,
+    whole: bool = False,
 ) -> Axes:
-    """For a network, the curves are those of its mean field."""
+    """The ``whole`` box, or the part that matters. A network's curves are its mean field's."""
     problem = Problem(model.mean_field() if isinstance(model, Network) else model)
     if states is not None and (isinstance(states, str) or len(set(states)) != 2):
         raise InputError(f"states= names two different states, not {states!r}.")
     names = [checked_state(model.states, name) for name in states or problem.states[:2]]
-    limits = [_view(model, points, name, box.get(name)) for name in names]
+    limits = [box[name] if whole else _view(model, points, name, box.get(name)) for name in names]
     with drawing(ax) as ax:
         if len(names) == 1:
             _line(ax, problem.field, names[0], limits[0])

@@ -101,12 +101,14 @@ def ramped(model: Model, parameter: str, sign: int) -> Model:
 
 
 @functools.lru_cache(maxsize=16)
-def autonomous_core(model: Model, parameter: str, range: tuple[float, float]) -> Model:
+def autonomous_core(
+    model: Model, parameter: str = "", range: tuple[float, float] = (0.0, 0.0)
+) -> Model:
     """The model as the search sees it: without conserved sums, or a forcing that is switched off.
 
     An eliminated state becomes a definition. Noise is kept if it conserves the same sums.
     """
-    problem, equations = Problem(model, {parameter: range}), model.equations
+    problem, equations = Problem(model, {parameter: range} if parameter else {}), model.equations
     core = problem.general
     if core.drift == equations.drift:
         return model

@@ -14,7 +14,7 @@ from .._line._lifetime import exact_escape, noise_for
 from .._line._route import Start
 from .._line._turning import turning_crossover
 from .._points._records import CriticalPoint
-from .._weak_noise._eyring_kramers import eyring_kramers
+from .._weak_noise._escape_law import escape_law
 from ._crossover import crossover
 
 __all__ = ["barrier", "escape_time", "noise_for_lifetime"]
@@ -40,8 +40,10 @@ def escape_time(
             means large size.
         until: The condition. On a line it may have a level on either side of the start, or both.
         start: As for `passage_time`.
-        method: ``"exact"`` for a flow in one variable; ``"kramers"`` for weak noise, on a line or
-            in a gradient system; ``"fold"`` for the crossover from ghost to escape near a fold.
+        method: ``"exact"`` for a flow in one variable; ``"kramers"`` for weak noise in any
+            dimension; ``"fold"`` for the crossover from ghost to escape near a fold. In several
+            dimensions, Kramers' law has ``paths``: the likeliest ways out, each with its
+            ``action``, ``prefactor``, ``states`` and ``plot()``.
         statistic: ``"mean"`` or ``"std"``, the standard deviation.
         near: The fold, for ``method="fold"``. On a line, the drift's turning point will do.
 
@@ -67,10 +69,10 @@ def escape_time(
         return exact_escape(Line(model, "exact escape time"), until, start, statistic)
     if method == "kramers" and on_line:
         return kramers_law(Line(model, "escape time"), until, start, statistic)
+    if method == "kramers":
+        return escape_law(model, until, start, statistic)
     if statistic != "mean":
         raise InputError(f"Here method={method!r} gives only the mean.")
-    if method == "kramers":
-        return eyring_kramers(model, until, start)
     if near is not None:
         return crossover(model, near)
     if not on_line:

@@ -10,7 +10,7 @@ import sympy as sp
 
 from ...model import DerivationError, Model
 from ...model._internals import Equations, symbol, to_text
-from .._search._box import _period
+from .._search._box import period_in
 from .._search._field import Field
 from .._search._problem import Problem
 from .._symbolic._differentiate import differentiate
@@ -50,7 +50,7 @@ class System:
         exact = {symbol(name): value for name, value in model.exact.items()}
         varied = (parameter, *[equations.time] * self.forced)
         self.field = _unwrapped(equations, varied, exact)
-        self.angles = np.array([_period(self.field, i) or 0.0 for i in range(self.size)])
+        self.angles = np.array([period_in(self.field, i) or 0.0 for i in range(self.size)])
         self._turn = np.where(self.angles > 0, self.angles, np.inf)
         boxes = [model.box.get(name, (0, np.inf)) for name in self.names]
         self.widths = np.array([high - low for low, high in boxes])
@@ -210,6 +210,6 @@ def _unwrapped(
     if turns:
         drift = tuple(r.args[0] if i in turns else r for i, r in enumerate(equations.drift))
         field = Field(replace(equations, drift=drift), varied, exact)
-        if all(math.isclose(_period(field, i) or 0, turn) for i, turn in turns.items()):
+        if all(math.isclose(period_in(field, i) or 0, turn) for i, turn in turns.items()):
             return field
     return Field(equations, varied, exact)

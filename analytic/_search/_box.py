@@ -57,7 +57,7 @@ def survey_region(
     """The declared boxes, one period of each angle, and next to no limit on the other states."""
     boxes, notes = problem.box | problem.ranges, []
     for i, name in enumerate(problem.states):
-        if name not in boxes and (period := _period(problem.field, i)):
+        if name not in boxes and (period := period_in(problem.field, i)):
             boxes[name] = (-period / 2 + _SEAM * period, period / 2)
             notes.append(f"The equations repeat in {name} every {period:.6g}.")
     names = [*problem.states, *problem.ranges]
@@ -71,7 +71,7 @@ def survey_region(
     return Region(low, high, floors(low, high, typical)), open_ended, notes
 
 
-def _period(field: Field, i: int) -> float | None:
+def period_in(field: Field, i: int) -> float | None:
     """The period of the equations in state ``i``, if they have one."""
     state = field.unknowns[i]
     waves = {w for rate in field.residuals for w in rate.atoms(sp.sin, sp.cos, sp.tan)}

@@ -29,11 +29,11 @@ _RUNAWAY = 1e100  # A state this large has run away, and twice its exponent is f
 _ATOL = 1e-13  # Of the smallest initial value.
 
 
-def settled_point(model: Model) -> FixedPoint:
+def settled_point(model: Model, formulas: bool = True) -> FixedPoint:
     """Follow the noise-free model from its initial state until it comes to rest.
 
     The box plays no part. For a network it is the mean field that is followed, and the network's
-    own fixed point is continued from where that ends.
+    own fixed point is continued from where that ends. A closed form is sought if ``formulas``.
 
     Raises:
         DerivationError: If the state runs away, keeps moving, or starts on an unstable point.
@@ -43,10 +43,10 @@ def settled_point(model: Model) -> FixedPoint:
         if point is None or not point.stable:
             raise DerivationError(f"The mean field's resting state is not one of {model.name}.")
         return point
-    return exclusively(lambda: _settle(Problem(model)), _SECONDS)
+    return exclusively(lambda: _settle(Problem(model), formulas), _SECONDS)
 
 
-def _settle(problem: Problem) -> FixedPoint:
+def _settle(problem: Problem, formulas: bool) -> FixedPoint:
     field = Field(problem.equations, (), problem.exact)
     z = start = np.array([problem.model.initial[name] for name in problem.states])
     extent, due = np.abs(start), 0
@@ -66,7 +66,9 @@ def _settle(problem: Problem) -> FixedPoint:
             continue
         root = refined(clear, region, near)
         if root and stability(clear, region, root.z)[1]:
-            return fixed_point(problem, clear, region, root, FormulaFinder(problem))
+            return fixed_point(
+                problem, clear, region, root, FormulaFinder(problem) if formulas else None
+            )
         if last and root and region.distance(near, z) < _AT_REST:
             raise _failure(problem, f"stays at {place(problem.state_at(z))}, which is not stable")
     runs_away = not np.abs(z).max() < _RUNAWAY

@@ -80,21 +80,22 @@ def test_noise_that_vanishes_at_the_point_gives_no_early_warning():
 def test_eyring_kramers_has_the_barrier_and_curvatures_of_the_potential():
     law = nc.escape_time(nc.Model(WELL), until="x > 0.8", method="kramers")
     # The Hessian's determinant is 2k in the well and -k on the saddle, whose rate is 1.
-    assert law(D=0.02) == pytest.approx(2 * math.pi / math.sqrt(2) * math.exp(12.5), rel=1e-8)
+    assert law(D=0.02) == pytest.approx(
+        2 * math.pi / math.sqrt(2) * math.exp(12.5), rel=law.precision
+    )
 
 
 def test_two_equal_saddles_halve_the_escape_time():
     model = nc.Model("x' = x^3 - x + s*xi_1; y' = -3*y + 2*s*xi_2; s = 0.2; x in [-2, 2]")
     law = nc.escape_time(model, until="abs(x) > 2", method="kramers")
-    assert law() == pytest.approx(math.pi / math.sqrt(2) * math.exp(12.5), rel=1e-8)
+    assert law() == pytest.approx(math.pi / math.sqrt(2) * math.exp(12.5), rel=law.precision)
 
 
 @pytest.mark.parametrize(
     ("old", "new", "until", "cause"),
     [
-        ("k*x*(y", "k*x*1.1*(y", "x > 0.8", "not the gradient"),
-        ("sqrt(2*D)*xi_2", "0", "x > 0.8", "noise on every state"),
-        ("xi_2", "xi_2*x", "x > 0.8", "no state modulates"),
+        ("k*x*(y", "abs(x + 0.5)*y/9 + k*x*(y", "x > 0.8", "crosses a kink"),
+        ("xi_1", "xi_1*x^2", "x > 0.8", "noise"),
         ("", "", "x > -0.3", "without crossing a saddle"),
         ("", "", "x > 0.8 or y > 0.7", "without crossing a saddle"),
         ("", "", "x > 1.5", "does not lead to"),

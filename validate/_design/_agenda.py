@@ -25,6 +25,7 @@ from ...model import Error, Model
 from .._claims._claim import Claim, Sweep
 from .._claims._study import Figure
 from . import _network, _well
+from ._escapes import escapes_figure
 from ._plan import Plan, cell, design
 
 for _module in pkgutil.iter_modules([str(Path(__file__).parent)]):
@@ -80,9 +81,9 @@ class Agenda:
             self._excuse("Kramers' law", "no stable state with a saddle on its rim was found")
             return
         law, until = _well.kramers_law(well.model, well)
-        law = law.renamed(
-            f"well at {parameter} = {well.model.parameters[parameter]:.6g}: {law.name}"
-        )
+        place = f"well at {parameter} = {well.model.parameters[parameter]:.6g}"
+        law = law.renamed(f"{place}: {law.name}")
+        self.figures += escapes_figure(law, until, place)
         with self._excusing(law):
             self._claim(law, _well.kramers(well, law, until), {})
 

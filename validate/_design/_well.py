@@ -3,18 +3,30 @@
 from __future__ import annotations
 
 import math
+import warnings
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ...analytic import FixedPoint, Law, escape_time
-from ...analytic._internals import Linearised, Route, routes_from
-from ...model import DerivationError, Model
+from ...analytic._internals import Linearised, Route, noise_strength, routes_from
+from ...model import DerivationError, Model, NearcritWarning
 from ...numeric import FirstPassage
 from ._noisy import CELLS, MEASURES, require_affordable
-from ._plan import Plan
+from ._plan import OutOfReach, Plan
 
 # The barrier over the noise, in the first and the last cell of a sweep for Kramers' law.
-_BARRIERS = (4.0, 16.0)
+_BARRIERS = (6.0, 36.0)
+# An oscillator must lose more than the noise's energy in a turn, or the law is far from its limit.
+# So beyond this many radians in a decay time, the barriers are raised, by up to the second number.
+_WELL_DAMPED, _MOST_RAISED = 10.0, 4.0
+# An escape ends this share of the way down the other side,
+_DESCENT = 0.8
+# or in a ball whose radius is this share of its distance from the saddle, which is at most so many
+# times the extent of the way down into the well.
+_BALL, _FAR_SIDE = 0.4, 3.0
+_WEAK = 1e-6  # A share of the model's noise at which the prefactor is lost beside the exponent.
 
 
 def _time_scales(model: Model, well: FixedPoint) -> float:
@@ -43,30 +55,68 @@ def kramers_law(model: Model, well: FixedPoint) -> tuple[Law, str]:
     routes = routes_from(model, well)
     if not routes:
         raise DerivationError("The box holds no saddle on the rim of this well.")
-    until = " or ".join(_past(model, well, route) for route in routes)
-    return escape_time(model, until=until, start=well.state, method="kramers"), until
+
+    def ending_at(place: Callable[[Model, Route], str]) -> tuple[Law, str]:
+        until = " or ".join(place(model, route) for route in routes)
+        # A caustic is reported beside the law, in place of a verdict.
+        with warnings.catch_warnings(action="ignore", category=NearcritWarning):
+            return escape_time(model, until=until, start=well.state, method="kramers"), until
+
+    try:
+        return ending_at(_past_a_level)
+    except DerivationError:
+        if len(model.states) == 1:
+            raise
+        return ending_at(_near_the_far_side)
 
 
-def _past(model: Model, well: FixedPoint, route: Route) -> str:
+def _past_a_level(model: Model, route: Route) -> str:
     """A level so far down the saddle's other side that hardly a path comes back from it."""
-    top, bottom = (np.array([p.state[x] for x in model.states]) for p in (route.saddle, well))
+    bottom, top = route.ends
     leaving = route.outward[min(3, len(route.outward) - 1)] - top
     axis = int(np.argmax(leaving * (top - bottom)))
     climb = float(top[axis] - bottom[axis])
     descent = ((route.outward[:, axis] - top[axis]) / climb).max()
-    level = float(top[axis] + climb * min(0.8 * descent, 1.0))
+    level = float(top[axis] + climb * min(_DESCENT * descent, 1.0))
     return f"{model.states[axis]} {'>' if climb > 0 else '<'} {level!r}"
 
 
-def kramers(well: FixedPoint, law: Law, until: str) -> Plan:
-    assert law.limit is not None and law.remainder is not None
-    require_affordable(10 * _time_scales(law.model, well))
-    name, power = law.limit.parameter, law.remainder
+def _near_the_far_side(model: Model, route: Route) -> str:
+    """A ball on the saddle's other side, for when a level cuts through the well's own basin."""
+    sizes = np.ptp(route.inward, axis=0)
+    sizes = np.where(sizes > 0, sizes, sizes.max())
+    distances = np.linalg.norm((route.outward - route.ends[1]) / sizes, axis=1)
+    # The next resting state, unless the orbit runs much further than the well is wide.
+    last = int(np.argmax(np.append(distances[1:], np.inf) > _FAR_SIDE))
+    places = zip(model.states, route.outward[last].tolist(), sizes.tolist(), strict=True)
+    squares = " + ".join(f"(({name} - ({at!r}))/{size!r})^2" for name, at, size in places)
+    return f"{squares} < {float(_BALL * distances[last]) ** 2!r}"
+
+
+def noise_for_barriers(law: Law, heights: Any) -> np.ndarray:
+    """The strengths at which the exponent of Kramers' law has these values."""
+    assert law.limit is not None
+    name, power = law.limit.parameter, 2 * noise_strength(law.model).power
     # The law is about exp(barrier/noise**power): two very weak noises give the barrier.
-    weak = law.model.parameters[name] * np.array([1e-6, 2e-6]) ** (1 / power)
+    weak = (
+        (law.model.parameters[name] or 1.0) * np.array([1, 2]) ** (1 / power) * _WEAK ** (1 / power)
+    )
     logs = law.log10(**{name: weak}) * math.log(10)
-    barrier = float(np.diff(logs)[0] / np.diff(weak**-power)[0])
-    values = (barrier / np.geomspace(*_BARRIERS, CELLS)) ** (1 / power)
-    cells = [{name: value, **well.state} for value in values.tolist()]
+    return (np.diff(logs)[0] / np.diff(weak**-power)[0] / np.asarray(heights)) ** (1 / power)
+
+
+def kramers(well: FixedPoint, law: Law, until: str) -> Plan:
+    """Barriers so high beside the noise that the law's corrections can be extrapolated away."""
+    assert law.limit is not None
+    if law.remainder is None:
+        raise OutOfReach(
+            "the likeliest way out runs into a caustic, so the law has only its exponent, "
+            "and no prefactor to compare with"
+        )
+    require_affordable(10 * _time_scales(law.model, well))
+    turns = (np.abs(well.eigenvalues.imag) / -well.eigenvalues.real).max() / _WELL_DAMPED
+    heights = np.geomspace(*_BARRIERS, CELLS) * np.clip(turns, 1, _MOST_RAISED)
+    values = noise_for_barriers(law, heights)
+    cells = [{law.limit.parameter: value, **well.state} for value in values.tolist()]
     note = "The times are too long to wait for, so they are sampled by splitting."
-    return Plan(FirstPassage(until, method="splitting"), cells, note, coarsest=0.25)
+    return Plan(FirstPassage(until, method="splitting"), cells, note)
