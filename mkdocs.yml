@@ -7,7 +7,7 @@ theme:
 markdown_extensions:
   - pymdownx.superfences
   - pymdownx.highlight
-hooks: [docs/_hooks.py]
+hooks: [docs/_hooks.py, docs/_gallery.py]
 exclude_docs: "_*"
 plugins:
   - search

@@ -57,6 +57,8 @@ def drawing(ax: Axes | None = None, size: tuple[float, float] = (5.2, 3.6)) -> I
     """The caller's axes, or those of a new figure, with the style in force."""
     from matplotlib.axes import Axes
 
+    from ._ticks import space_ticks
+
     if ax is not None and not isinstance(ax, Axes):
         raise InputError(f"ax= is one matplotlib Axes, not {type(ax).__name__}.")
     with styled():
@@ -65,6 +67,7 @@ def drawing(ax: Axes | None = None, size: tuple[float, float] = (5.2, 3.6)) -> I
 
             ax = pyplot.figure(figsize=size, layout="constrained").add_subplot()
         yield ax
+        space_ticks(ax)
 
 
 def plain(text: str) -> str:

@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 
 from ...model import InputError
-from ...model._internals import suggestion
+from ...model._internals import label, suggestion
 from ...numeric._internals import Status as Ending
-from .._statistics._intervals import Measured, skewness
-from ._finding import Finding, counted
+from .._statistics._intervals import FALSE_ALARM, Measured, skewness
+from ._finding import Estimate, Finding, counted, number
 
 # The difference of two noise-free runs estimates an error; it does not bound it.
 _SAFETY = 3.0
@@ -104,6 +104,28 @@ class Evidence:
     def at(self, cell: int) -> str:
         return f" at {place}" if (place := self.place(cell)) else ""
 
+    @property
+    def subject(self) -> str:
+        """What was measured, as the start of a sentence. A symbol takes no article."""
+        word = self.quantity.partition(" ")[0]
+        if word.lower() == "the":
+            return f"The{self.quantity[3:]}"
+        is_symbol = not word.replace("-", "").isalpha() or label(word) != word
+        return self.quantity if is_symbol else f"The {self.quantity}"
+
+    def text(self, cell: int) -> str:
+        """A cell's value with its interval and its place."""
+        measured = self.measured.take(np.array([cell]))
+        [value], [low], [high] = measured.value, *measured.interval(FALSE_ALARM)
+        if self.exact[cell]:
+            low = high = value
+        return f"{Estimate(value, low, high)}{self.at(cell)}"
+
+    @property
+    def exact(self) -> np.ndarray:
+        """The cells without any error, such as counts."""
+        return (self.measured.sampling == 0) & (self.numerical == 0) & ~self.measured.binary
+
     def lines(self, along: str) -> list[np.ndarray]:
         """The cells in runs along one column, in which the independent other columns are fixed.
 
@@ -131,7 +153,7 @@ class Evidence:
         """Why these data can settle nothing, if that is so."""
         failed = Counter(self.status[self.status != "ok"].tolist())
         if failed:
-            kinds = ", ".join(f"{number} {kind}" for kind, number in failed.most_common())
+            kinds = ", ".join(f"{count} {kind}" for kind, count in failed.most_common())
             first = int(np.argmax(self.status != "ok"))
             remedy = " ".join(filter(None, (_REMEDIES.get(kind) for kind in failed)))
             return Finding(
@@ -152,8 +174,8 @@ class Evidence:
         return None
 
 
-def _text(label: object) -> str:
-    return f"{label:.9g}" if isinstance(label, float) else str(label)
+def _text(mark: object) -> str:
+    return number(mark, 9) if isinstance(mark, float) else str(mark)
 
 
 def _samples(data: xr.Dataset) -> np.ndarray | None:

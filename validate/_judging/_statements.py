@@ -15,7 +15,7 @@ from ...model import InputError
 from .._statistics._intervals import FALSE_ALARM
 from ._comparisons import Line, minimum, ordering, proportion, trend
 from ._evidence import Evidence
-from ._finding import Estimate, Finding, counted, decisive, percent
+from ._finding import Finding, counted, decisive, percent
 
 __all__ = ["Maximum", "Minimum", "NoArrival", "Ordering", "Proportional", "Trend", "Within"]
 
@@ -51,34 +51,36 @@ class Within(Statement):
             raise InputError("Within needs a lower bound, an upper bound, or both in that order.")
 
     def _words(self, quantity: str) -> str:
+        return f"{quantity} {'is' if math.isinf(self.high - self.low) else 'lies'} {self._range}"
+
+    @property
+    def _range(self) -> str:
         if math.isinf(self.high):
-            return f"{quantity} is at least {self.low:g}"
+            return f"at least {self.low:g}"
         if math.isinf(self.low):
-            return f"{quantity} is at most {self.high:g}"
-        return f"{quantity} lies between {self.low:g} and {self.high:g}"
+            return f"at most {self.high:g}"
+        return f"between {self.low:g} and {self.high:g}"
 
     def _judge(self, evidence: Evidence, resolution: float) -> Finding:
-        measured = evidence.measured
-        low, high = measured.interval(FALSE_ALARM)
-
-        def text(cell: Any) -> str:
-            return f"{Estimate(measured.value[cell], low[cell], high[cell])}{evidence.at(cell)}"
-
+        measured, subject, text = evidence.measured, evidence.subject, evidence.text
+        required = f"it is claimed to be {self._range}"
         least, most = measured.interval(FALSE_ALARM / len(evidence))
         outside = np.maximum(self.low - most, least - self.high)
         if outside.max() > 0:
-            return Finding("refuted", f"It is {text(outside.argmax())}.")
+            return Finding(
+                "refuted", f"{subject} is {text(int(outside.argmax()))}, but {required}."
+            )
         # A value that is exactly on a bound, such as a count of 0, is within it.
-        exact = (measured.sampling == 0) & (evidence.numerical == 0) & ~measured.binary
-        low, high = (np.where(exact, measured.value, end) for end in (low, high))
+        ends = measured.interval(FALSE_ALARM)
+        low, high = (np.where(evidence.exact, measured.value, end) for end in ends)
         overhang = np.maximum(self.low - low, high - self.high)
         if overhang.max() > 0:
-            summary = f"It is {text(overhang.argmax())}, which straddles a bound."
+            found = text(int(overhang.argmax()))
+            summary = f"{subject} is {found}, which straddles a bound: {required}."
             return Finding("inconclusive", summary, "Use more paths, or a smaller step.")
-        if len(evidence) == 1:
-            return Finding("holds", f"It is {text(0)}.")
-        ends = text(measured.value.argmin()), text(measured.value.argmax())
-        return Finding("holds", "It runs from {} to {}.".format(*ends))
+        lowest, highest = text(int(measured.value.argmin())), text(int(measured.value.argmax()))
+        course = f"is {lowest}" if len(evidence) == 1 else f"runs from {lowest} to {highest}"
+        return Finding("holds", f"{subject} {course}, which is {self._range}, as claimed.")
 
 
 @dataclass(frozen=True)
@@ -243,7 +245,7 @@ class NoArrival(Statement):
         if evidence.arrived.any():
             cell = int(evidence.arrived.argmax())
             arrivals = f"{evidence.arrived[cell]} of {counted(evidence.paths or 1, 'path')}"
-            return Finding("refuted", f"{arrivals} arrived{evidence.at(cell)}.")
+            return Finding("refuted", f"{arrivals} arrived{evidence.at(cell)}, where none should.")
         if not evidence.paths:
             return Finding("holds", f"No arrival in {counted(len(evidence), 'noise-free run')}.")
         chance = -math.expm1(math.log(FALSE_ALARM) / evidence.paths)

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ...model._internals import styled
+from ...model._internals import drawing, styled
 
 _UNDATED: dict[str, dict[str, Any]] = {
     "svg": {"Date": None, "Creator": None},
@@ -29,6 +29,9 @@ def rendered(
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = Figure(figsize=size, layout=layout)  # type: ignore[arg-type]
         draw(figure, *arguments)
+        for ax in figure.axes:
+            with drawing(ax):  # What was drawn without our style gets its ticks, too.
+                pass
         for suffix in suffixes:
             figure.savefig(
                 buffer := io.BytesIO(), format=suffix, dpi=160, metadata=_UNDATED[suffix]

@@ -10,6 +10,7 @@ from typing import Any
 import jinja2
 
 from .._judging._finding import percent
+from ._symbols import symbols
 from ._typeset import Typesetter
 
 
@@ -25,7 +26,7 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"image": _image, "percent": percent}
+    environment.filters |= {"image": _image, "percent": percent, "symbols": symbols}
     return environment
 
 

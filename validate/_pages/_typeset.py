@@ -9,6 +9,8 @@ from xml.etree import ElementTree
 
 from markupsafe import Markup, escape
 
+from ._symbols import symbols
+
 # As in Pandoc: a dollar sign opens only before a non-space, and closes only after one.
 _MATHEMATICS = re.compile(r"(?<![\\\w])\$(?=\S)([^$]+?)(?<=\S)\$(?!\d)")
 _LONGEST = 4000  # characters; a longer formula is of no use to a reader
@@ -50,9 +52,11 @@ class Typesetter:
         return Markup('<div class="formula">{}</div>').format(Markup(" ").join(parts))
 
     def prose(self, text: str) -> Markup:
-        """Text, with what stands between dollar signs set as mathematics."""
+        """Text with its symbols set, and what stands between dollar signs as mathematics."""
         parts = _MATHEMATICS.split(text)
-        return Markup().join(self.formula(p, True) if k % 2 else p for k, p in enumerate(parts))
+        return Markup().join(
+            self.formula(p, True) if k % 2 else symbols(p) for k, p in enumerate(parts)
+        )
 
 
 def _rows(latex: str) -> list[str]:

@@ -17,6 +17,7 @@ import xarray as xr
 from ...model import InputError
 
 REPORT_FORMAT = 1
+_OPENING = "bifurcation diagram"  # a first figure of this name opens the page
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,10 @@ class Picture:
     name: str
     caption: str
     files: dict[str, bytes]  # by suffix
+
+    @property
+    def title(self) -> str:
+        return self.name[:1].upper() + self.name[1:]
 
 
 @dataclass(frozen=True)
@@ -76,6 +81,11 @@ class Contents:
     unjudged: list[Unjudged] = field(default_factory=list)
     sweeps: list[tuple[str, xr.Dataset]] = field(default_factory=list)
     provenance: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def opening(self) -> Picture | None:
+        """A model's diagram. Its report has the verdicts in groups, one for each point."""
+        return next((picture for picture in self.pictures[:1] if picture.name == _OPENING), None)
 
 
 def provenance(command: str | None, seed: int | None, seconds: float | None) -> dict[str, Any]:

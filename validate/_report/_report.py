@@ -90,6 +90,21 @@ class Report:
             else "No verdicts."
         )
 
+    @property
+    def _groups(self) -> dict[str, list[tuple[int, str, Verdict | None]]]:
+        """The rows of the page's first table under their points: a number, a name and a verdict."""
+        rows: list[tuple[int, str, Verdict | None]] = [
+            (number, verdict.name, verdict) for number, verdict in enumerate(self.verdicts, 1)
+        ]
+        if self._contents.opening is None:
+            return {"": rows}
+        rows += [(n, entry.name, None) for n, entry in enumerate(self._contents.unjudged, 1)]
+        groups: dict[str, list[tuple[int, str, Verdict | None]]] = {}
+        for number, name, verdict in rows:
+            place, law = name.split(": ", 1) if ": " in name else ("elsewhere", name)
+            groups.setdefault(place[:1].upper() + place[1:], []).append((number, law, verdict))
+        return groups
+
     def __getitem__(self, name: str) -> Verdict:
         for verdict in self.verdicts:
             if verdict.name == name:
