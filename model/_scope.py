@@ -22,6 +22,7 @@ WEIGHT = sp.Symbol("w_ij", real=True)
 _CONSTANTS = {"pi": sp.pi, "π": sp.pi, "e": sp.E}
 _LOGICAL = ("compare", "and", "or", "not")
 _FORMS = {"where": 3, "sum": 4, "sum_j": 1}  # Calls whose arguments are not plain values.
+_INFINITY = "∞"  # Only a law has this symbol, and only a law may hold an integral.
 
 
 class Noise(sp.Symbol):
@@ -180,6 +181,9 @@ class Scope:
         if name in _FORMS:
             self._check_arguments(node, _FORMS[name], _FORMS[name])
             return self._form(node, local)
+        if name == "integral" and _INFINITY in self.symbols:
+            self._check_arguments(node, 4, 4)
+            return self._integral(node, local)
         inside = [(child.kind, child.text) for child in node.children]
         if name in self.states and inside == [("name", self.index or "t")]:
             return self.symbols[name]
@@ -221,6 +225,16 @@ class Scope:
             message = "sum_j is for networks: use nc.Network(text, weights=matrix)."
             raise self.source.error(node.span, message)
         return NeighbourSum(self.value(first, local))
+
+    def _integral(self, node: Node, local: Local) -> sp.Expr:
+        integrand, variable, *ends = node.children
+        if variable.kind != "name":
+            raise self.source.error(node.span, "write integral(integrand, u, from, to).")
+        unbounded = {} if "inf" in self.symbols else {"inf": self.symbols[_INFINITY]}
+        x = sp.Dummy(variable.text, real=True)
+        function = sp.Lambda(x, self.value(integrand, {**local, variable.text: x}))
+        limits = (self.value(end, {**unbounded, **local}) for end in ends)
+        return sp.Function("integral", real=True)(function, *limits)
 
     def _range_sum(self, node: Node, local: Local) -> sp.Expr:
         term, counter, *ends = node.children

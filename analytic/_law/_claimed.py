@@ -18,9 +18,11 @@ from .._formulas._values import Operator, evaluate
 from .._points._records import CriticalPoint, FixedPoint
 from .._symbolic._timelimit import attempt
 from ._asymptotics import Leading, Way, leading_behaviour, written_terms
+from ._integrals import INFINITY, with_quadratures
 from ._limit import Limit, Side
 
 _MOST_FREE = 6  # constants; their signs are all tried in the search for a start
+_QUADRATURE = 1e-10  # the relative error of an integral
 _GENERIC = sp.Rational(7, 10)  # a value for a free constant that makes no power a whole one
 
 
@@ -64,7 +66,7 @@ def claimed(
         "extra": dict.fromkeys(free, 1.0),
         "remainder": remainder,
         **dict(zip(("baseline", "exponent", "prefactor"), leading, strict=True)),
-        "precision": near.precision if numeric else 1e-14,
+        "precision": max(near.precision if numeric else 1e-14, _QUADRATURE * body.has(Operator)),
         "frozen": moving_names(near) if numeric else held_at_zero(near) if formula.where else (),
         "derivation": [Step("This law was stated, not derived.")],
     }
@@ -97,12 +99,16 @@ def _remainder(given: Any) -> float | str | None:
 def _read(text: Any, model: Model, extra: list[str]) -> sp.Expr:
     """Text, or a SymPy expression whose symbols are matched with the model's by name."""
     if not isinstance(text, sp.Expr):
-        return model.expression(text, extra=extra)
+        body = with_quadratures(model.expression(text, extra=[*extra, INFINITY]))
+        if symbol(INFINITY) in body.free_symbols:
+            raise InputError("inf can only be a whole limit of an integral.")
+        return body
     known = {name: symbol(name) for name in (*model.parameters, *model.states, *extra)}
     known |= model.definitions
     for name in sorted({s.name for s in text.free_symbols} - known.keys()):
         raise InputError(f"The model has no name {name!r}.{suggestion(name, known)}")
-    body = text.xreplace({s: known[s.name] for s in text.free_symbols})
+    body = with_quadratures(text)
+    body = body.xreplace({s: known[s.name] for s in body.free_symbols})
     evaluate(body, dict.fromkeys(body.free_symbols, 1.0))  # Refuses what has no numerical value.
     return body
 

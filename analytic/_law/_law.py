@@ -31,7 +31,8 @@ class Law(LawRecord):
     Args:
         text: An expression in the model's names, as text or in SymPy. A state stands for its
             initial value. With ``near``, ``P_c`` is the critical value of the varied parameter
-            or of a state ``P``.
+            or of a state ``P``. ``integral(f, u, a, b)`` is that of ``f`` over ``u`` from ``a`` to
+            ``b``, either of which may be ``inf`` or ``-inf``.
         near: The critical point at which the law becomes exact.
         model: The model, for a law that is exact or has a ``limit``.
         limit: Another limit in which the law becomes exact, such as ``{"sigma": 0}``.

@@ -29,8 +29,8 @@ def _set(token: re.Match[str]) -> str:
     if power := token["power"]:
         return Markup("<sup>{}</sup>").format(symbols(power.strip("()").replace("-", "−")))
     head, below = _letter(token["head"]), (token["below"] or "").strip("_")
-    is_assigned = token.string.startswith(" = ", token.end())
-    if len(head) > 1 or not (below or is_assigned or head != token["head"]):
+    in_formula = token.string.startswith((" = ", "^"), token.end())
+    if len(head) > 1 or not (below or in_formula or head != token["head"]):
         return token[0]
     subscript = ",".join(map(_letter, below.split("_")))
     return Markup("<i>{}</i>").format(head) + Markup("<sub>{}</sub>" * bool(below)).format(
