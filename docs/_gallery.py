@@ -28,6 +28,7 @@ _FORMULA = re.compile(r"(`[^`]*`)|\$\$(.+?)\$\$|\$([^$]+)\$", re.DOTALL)
 _STYLE = """<style>
 .glyphs { position: absolute; width: 0; height: 0 } .formula { overflow-x: auto }
 .md-typeset svg.math { overflow: visible; max-width: none } .formula .row { display: block }
+.formula .row { margin: .4em 0 } .nearcrit th, .nearcrit td { padding-right: 1em }
 </style>"""
 _INDEX = """# Gallery
 
@@ -45,7 +46,7 @@ _pages: dict[str, _Page] = {}
 
 
 def executed(path: Path) -> Any:
-    """A notebook with its output. It must draw, and a study's verdicts must be as expected."""
+    """A notebook with its output. Its plots must show, and a study's verdicts must be as expected."""
     environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
     with tempfile.TemporaryDirectory() as folder:
         client = nbclient.NotebookClient(
@@ -57,8 +58,10 @@ def executed(path: Path) -> Any:
     outputs = [output for cell in notebook.cells for output in cell["outputs"]]
     shown = [output.get("data", {"text/plain": output.get("text", "")}) for output in outputs]
     text = " ".join(str(v) for data in shown for kind, v in data.items() if "image" not in kind)
-    if not any("image/png" in data for data in shown):
-        raise ValueError(f"{path.name} draws nothing.")
+    for cell in notebook.cells:
+        drawn = any("image/png" in output.get("data", {}) for output in cell["outputs"])
+        if cell.cell_type == "code" and ".plot(" in cell.source and not drawn:
+            raise ValueError(f"A cell of {path.name} shows no figure:\n{cell.source}")
     if "study" in path.stem and ' unexpected"' in text:
         raise ValueError(f"{path.name} has an unexpected verdict.")
     for place in (folder, ROOT, sys.prefix, Path.home()):

@@ -61,10 +61,14 @@ def drawing(ax: Axes | None = None, size: tuple[float, float] = (5.2, 3.6)) -> I
 
     if ax is not None and not isinstance(ax, Axes):
         raise InputError(f"ax= is one matplotlib Axes, not {type(ax).__name__}.")
+    if ax is None:
+        from matplotlib import pyplot
+
+        # This loads the backend. Within the scope, a notebook's would lose the setting that makes
+        # it show later figures.
+        pyplot.draw_if_interactive()
     with styled():
         if ax is None:
-            from matplotlib import pyplot
-
             ax = pyplot.figure(figsize=size, layout="constrained").add_subplot()
         yield ax
         space_ticks(ax)

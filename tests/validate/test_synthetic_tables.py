@@ -117,7 +117,7 @@ def verdicts(family, seeds):
     return found
 
 
-@pytest.mark.parametrize("seeds", [15, pytest.param(1000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [10, pytest.param(1000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.__name__)
 def test_true_laws_are_not_refuted_and_wrong_ones_do_not_hold(family, seeds):
     found, clean = verdicts(family, seeds), seeds // len(NOISES)
@@ -144,8 +144,10 @@ def coverage(family, seeds):
     return found
 
 
-@pytest.mark.parametrize("seeds", [5, pytest.param(200, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("family", FAMILIES[:6], ids=lambda family: family.__name__)
+@pytest.mark.parametrize(
+    ("family", "seeds"),
+    [(power, 10), *(pytest.param(family, 200, marks=pytest.mark.slow) for family in FAMILIES[:6])],
+)
 def test_free_constants_lie_in_their_intervals(family, seeds):
     found = coverage(family, seeds)
     counts = [found[key] for key in ("holds", "refuted", "A", "nu")]

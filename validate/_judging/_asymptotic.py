@@ -13,7 +13,7 @@ from .._statistics._residuals import validity
 from .._statistics._series import LEAST_DISTANCES
 from ._evidence import Evidence
 from ._exact import remedy
-from ._finding import Estimate, Finding, decisive, listed, number, percent
+from ._finding import Estimate, Finding, decimal, decisive, listed, number, percent
 from ._free import estimates, pooled
 from ._prediction import Prediction
 from ._residual import SURE, approaches, logarithm, prepared, residual
@@ -121,10 +121,10 @@ def _shape(
     if law.exponent is None:
         drift = "Measured over predicted goes as the distance to the power"
     if found.outcome is Outcome.HOLDS:
-        fine = number(found.slope.reach, 2)
+        fine = decimal(found.slope.reach)
         summary = f"{drift} {exponent}, which confirms the leading term's power to within {fine}."
         if not given:
-            summary = f"The data settle into the leading term's form, and fix its power to {fine}."
+            summary = f"The data settle into the leading term's form, to {percent(resolution)} in its power."
         return replace(draft, summary=summary)
     if found.outcome is Outcome.WRONG_EXPONENT:
         return replace(draft, status="refuted", summary=f"{drift} {exponent}, not {own:g}.")
@@ -135,7 +135,7 @@ def _shape(
         return _undecided(draft, found)
     error = (found.slope.high - found.slope.low) / 2
     summary = (
-        f"The data fix the leading term's power only to {number(error, 2)}, which does not rule "
+        f"The data fix the leading term's power only to {decimal(error)}, which does not rule "
         f"out one {percent(resolution)} wrong."
     )
     advice = _more_precise(law, found.noise / unit, error / unit, resolution, evidence)

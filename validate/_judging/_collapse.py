@@ -19,7 +19,7 @@ from .._statistics._collapse import (
 )
 from .._statistics._exact import deviations
 from ._evidence import Evidence
-from ._finding import Estimate, Finding, listed, number, percent
+from ._finding import Estimate, Finding, decimal, listed, number, percent
 from ._statements import Statement, checked_number
 
 __all__ = ["Collapse"]
@@ -147,6 +147,6 @@ class Collapse(Statement):
         for name, value in given.items():
             reach = max(measured[name].high - value, value - measured[name].low)
             summary += (
-                f" The exponent {name} = {value:.4g} is confirmed to within {number(reach, 2)}."
+                f" The exponent {name} = {value:.4g} is confirmed to within {decimal(reach)}."
             )
         return finding("holds", summary)

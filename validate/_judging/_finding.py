@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
+
 __all__ = ["Estimate"]
 
 Status = Literal["holds", "refuted", "inconclusive"]
@@ -83,7 +85,13 @@ def percent(share: float) -> str:
     """A relative error, as one would say it."""
     if not math.isfinite(share):
         return "any amount"
-    return number(100 * share, 2 if abs(share) < 0.995 else 3) + "%"
+    return (decimal(100 * share) if abs(share) < 0.995 else number(100 * share, 3)) + "%"
+
+
+def decimal(error: float) -> str:
+    """An error to two digits, written out as it is beside a value of about 1."""
+    size = math.copysign(max(abs(error), 10.0**-_MOST_DIGITS), error) if error else 0.0
+    return np.format_float_positional(size, 2, fractional=False, trim="-")
 
 
 def number(value: float, digits: int) -> str:
