@@ -46,7 +46,7 @@ _pages: dict[str, _Page] = {}
 
 
 def executed(path: Path) -> Any:
-    """A notebook with its output. Its plots must show, and a study's verdicts must be as expected."""
+    """A notebook with its output. Plots must show, and a study's verdicts be as expected."""
     environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
     with tempfile.TemporaryDirectory() as folder:
         client = nbclient.NotebookClient(

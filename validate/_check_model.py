@@ -20,6 +20,7 @@ from ..model import Model
 from ._check_cycles import add_cycle_points, add_phase, diagram_of
 from ._claims._study import Figure, Study, Table
 from ._design._agenda import Agenda
+from ._report._narrative import narrative
 from ._report._report import Report
 
 if TYPE_CHECKING:
@@ -99,10 +100,11 @@ def study_of(
         diagrams = [diagram_of(periodic, quiet)]
     else:
         diagrams = [] if fixed is None else [_diagram(fixed)]
+    story = narrative(fixed, periodic or ())
     return Study(
         f"{model.name}: the laws near its critical points",
         agenda.claims,
-        summary=f"{summary} found for {parameter} from {low:g} to {high:g}.",
+        summary=f"{summary} found for {parameter} from {low:g} to {high:g}. {story}".strip(),
         models=[model],
         figures=[*diagrams, *agenda.figures],
         tables=tables,

@@ -110,3 +110,12 @@ def test_a_verdict_s_tick_labels_stay_apart(span):
 def test_a_few_sentences_say_what_happens_as_the_parameter_rises(text, story):
     points = nc.critical_points(nc.Model(f"{text}; r = 0.5"), "r", (-1, 1))
     assert re.search(story, narrative(points)), narrative(points)
+
+
+@pytest.mark.slow
+def test_a_model_s_report_opens_with_its_diagram_and_groups_the_verdicts(tmp_path):
+    model = nc.Model("x' = r + x^2; r = -1; x in [-3, 3]")
+    page = nc.check_model(model, "r", (-1, 1)).save(tmp_path).read_text("utf-8")
+    marks = ["Bifurcation diagram", "meet and vanish", "Fold at <i>r</i> = 0", ">passage time<"]
+    places = [page.index(mark) for mark in marks]
+    assert places == sorted(places)

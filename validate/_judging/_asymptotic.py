@@ -124,7 +124,7 @@ def _shape(
         fine = decimal(found.slope.reach)
         summary = f"{drift} {exponent}, which confirms the leading term's power to within {fine}."
         if not given:
-            summary = f"The data settle into the leading term's form, to {percent(resolution)} in its power."
+            summary = f"The leading term fits, and its power is fixed to {percent(resolution)}."
         return replace(draft, summary=summary)
     if found.outcome is Outcome.WRONG_EXPONENT:
         return replace(draft, status="refuted", summary=f"{drift} {exponent}, not {own:g}.")

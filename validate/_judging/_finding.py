@@ -53,7 +53,8 @@ class Estimate:
             return number(self.value, 6) + f" ± {error:g}" * bool(error)
         size, lead = (math.floor(math.log10(x)) for x in (max(abs(self.value), error), error))
         last = max(lead - (error < _ONE_DIGIT * 10.0**lead), size - _MOST_DIGITS + 1)
-        power = 0 if size in _PLAIN else size
+        about_zero = abs(self.value) < error and -_MOST_DIGITS <= size < 0
+        power = 0 if size in _PLAIN or about_zero else size
         value, error = (
             f"{round(x / 10.0**power, power - last) + 0.0:.{max(power - last, 0)}f}"
             for x in (self.value, max(error, 10.0**last))
