@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from . import _limits
-from ._functions._entry import Entry
+from ._functions._entry import ANY, Entry
 from ._functions._entry import Refusal as Refusal
 from ._functions._table import ENTRIES
 from ._singularities import without_removable_singularities
@@ -123,10 +123,10 @@ def _called(name: str) -> tuple[Callable[..., sp.Expr], int, int]:
     forms = {arity: entry for (known, arity), entry in NAMED.items() if known == name}
 
     def call(*arguments: sp.Expr) -> sp.Expr:
-        entry = forms[len(arguments)]
+        entry = forms.get(ANY) or forms[len(arguments)]
         return (entry.read or entry.kind)(*arguments)
 
-    return call, min(forms), max(forms)
+    return (call, 2, _limits.TERMS + 1) if ANY in forms else (call, min(forms), max(forms))
 
 
 # The table's entries, by name in model text and number of arguments.

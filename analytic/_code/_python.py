@@ -63,9 +63,8 @@ class NumPyPrinter(LawPrinter):
 
     def template(self, entry: Entry) -> str:
         name = getattr(entry, self.target)
-        return (
-            f"{name}({', '.join(['{}'] * entry.arity)})" if name and isinstance(name, str) else ""
-        )
+        written = name and isinstance(name, str) and entry.arity > 0
+        return f"{name}({', '.join(['{}'] * entry.arity)})" if written else ""
 
     def _print_Not(self, expr: sp.Not) -> str:
         return f"np.logical_not({self._print(expr.args[0])})"

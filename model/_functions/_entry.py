@@ -10,6 +10,7 @@ import mpmath
 import sympy as sp
 
 _GUARD_BITS = 20  # against cancellation within a function's formula in mpmath
+ANY = -1  # as an entry's number of arguments
 
 
 class Refusal(Exception):
@@ -18,7 +19,7 @@ class Refusal(Exception):
 
 @dataclass(frozen=True)
 class Entry:
-    """A real function of a fixed number of arguments. Every callable here takes those arguments.
+    """A real function of `arity` arguments. Every callable here takes those arguments.
 
     Attributes:
         kind: Its SymPy class, which gives its LaTeX and its name in stored files. None for what
@@ -80,7 +81,7 @@ class OwnFunction(sp.Function):
         return cls.entry.implementation("numpy")(*values)
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
-        return self.entry.slopes[argindex - 1](*self.args)
+        return self.entry.slopes[min(argindex, len(self.entry.slopes)) - 1](*self.args)
 
     def _eval_is_real(self) -> bool | None:
         return all(argument.is_real for argument in self.args) or None
@@ -99,5 +100,6 @@ class OwnFunction(sp.Function):
         return self.entry.elementary(*args) if self.entry.elementary else None
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
-        call = self.entry.latex % tuple(map(printer._print, self.args))
+        shown = self.args[: self.entry.latex.count("%s")]
+        call = self.entry.latex % tuple(map(printer._print, shown))
         return call if exp is None else f"{call}^{{{exp}}}"

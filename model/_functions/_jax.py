@@ -5,6 +5,7 @@ from typing import Any
 
 import jax
 import jax.numpy as np
+import numpy
 from jax.scipy import special
 
 _SERIES_TERMS = 20  # enough for full precision where |x| < 1
@@ -115,3 +116,8 @@ def _polygamma(k: Any, x: Any) -> Any:
         return np.where(x > 0, right, (-1) ** int(k) * right - _horner(poles, cotangent))
 
     return _with_slope(value, lambda x, _: _polygamma(k + 1, x), x)
+
+
+def _pick(k: Any, *entries: Any) -> Any:
+    index = np.clip(np.nan_to_num(k), 0, len(entries) - 1).astype(int)
+    return np.where(np.isnan(k), np.nan, np.asarray(numpy.array(entries))[index])

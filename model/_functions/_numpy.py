@@ -115,3 +115,8 @@ def _elliptic_pi(n: Any, phi: Any, m: Any) -> Any:
 
 def _complete_pi(n: Any, m: Any) -> Any:
     return _carlson(n, n, np.pi, m) / 2
+
+
+def _pick(k: Any, *entries: Any) -> Any:
+    index = np.clip(np.nan_to_num(k), 0, len(entries) - 1).astype(int)
+    return np.where(np.isnan(k), np.nan, np.array(entries)[index])

@@ -10,7 +10,7 @@ import sympy as sp
 
 from .. import _limits
 from . import _expansions as expansions
-from ._entry import Entry, OwnFunction, Refusal
+from ._entry import ANY, Entry, OwnFunction, Refusal
 from ._partials import partial, precise_partial
 
 _LONGEST_PRODUCT = 20  # factors
@@ -21,7 +21,7 @@ _BY_CLASS: dict[tuple[type, int], Entry] = {}
 
 def entry_of(call: sp.Basic) -> Entry | None:
     """The entry that covers an expression's outermost function, if any does."""
-    entry = _BY_CLASS.get((type(call), len(call.args)))
+    entry = _BY_CLASS.get((type(call), len(call.args))) or _BY_CLASS.get((type(call), ANY))
     return entry if entry and (entry.applies is None or entry.applies(*call.args)) else None
 
 
@@ -34,7 +34,7 @@ def slope(call: sp.Expr, place: int) -> sp.Expr:
 def _add(kind: Any, names: str = "", arity: int = 1, **fields: Any) -> Any:
     """Enter a function, and return its class. Given a name for `kind`, the class is made here."""
     if own := isinstance(kind, str):
-        kind = type(kind, (OwnFunction,), {"nargs": arity, "__module__": __name__})
+        kind = type(kind, (OwnFunction,), {"__module__": __name__})
         globals()[kind.__name__] = kind  # Where pickle looks for it.
     entry = Entry(kind, names, arity, **fields)
     if None in entry.slopes:
@@ -109,6 +109,16 @@ def _binomial(n: sp.Expr, k: sp.Expr) -> sp.Expr:
     if k.is_Integer and 0 <= k <= _LONGEST_PRODUCT:
         return sp.Mul(*(n - j for j in range(k))) / sp.factorial(k)
     return _limited(sp.binomial)(n, k)
+
+
+def _listed(k: sp.Expr, *entries: sp.Expr) -> sp.Expr:
+    if not entries or not all(entry.is_number for entry in entries):
+        raise Refusal("write pick(k, first, second, ...), with numbers to pick from.")
+    return Pick(k, *entries)
+
+
+def _picked(k: Any, *entries: Any) -> Any:
+    return entries[int(min(max(k, 0), len(entries) - 1))]
 
 
 def _lambert_w(z: Any, branch: Any = 0) -> Any:
@@ -321,4 +331,9 @@ Sinc = _add("Sinc", arity=2, latex=r"\operatorname{sinc}_{%s}\left(%s\right)",
     elementary=functools.partial(expansions.quotient, sp.sin),
     expansion=lambda k, x: expansions.removable(Sinc, k, x))
 _add(sp.sinc, expansion=lambda x: Sinc(0, x), elementary=lambda x: sp.sin(x) / x)
+
+# The entry at a whole index from 0, or the nearest one.
+Pick = _add("Pick", "pick", ANY, read=_listed, latex=r"\operatorname{pick}\left(%s, \dots\right)",
+    exact=lambda k, *entries: _picked(k, *entries) if k.is_Number and k.is_finite else None,
+    slopes=(_flat,), mpmath=_picked, numpy="_pick", jax="_pick")
 # fmt: on

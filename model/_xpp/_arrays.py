@@ -28,7 +28,10 @@ class Arrays:
                 yield line, False
             elif line.text[0] == "%" and (opener := _RANGE.match(line.text[1:].lstrip())):
                 yield from self._block(line, opener, remaining)
-            elif line.text[0] != "%" and (found := _RANGE.search(line.text.partition("#")[0])):
+            elif line.text[0] != "%" and (
+                ranges := [*_RANGE.finditer(line.text.partition("#")[0])]
+            ):
+                found = ranges[0 if "](0)" in line.text else -1]
                 text = f"{line.text[: found.start()]}[j]{line.text[found.end() :]}"
                 body = replace(line, text=text)
                 yield from ((self._filled(body, j), True) for j in self._range(line, found, [body]))
@@ -70,8 +73,12 @@ class Arrays:
 
     def _subscript(self, line: Line, written: str, j: int | None) -> int:
         text = "".join(written.split())
+        if spare := _RANGE.fullmatch(f"[{text}]"):
+            message = f"XPP runs through one range only. It reads [{text[:40]}] as {spare[1][:20]}"
+            self._remarks.add(line, f"{message}, and so do we. Give each range a line of its own.")
+            return _integer(line, spare[1])
         if ".." in text:
-            raise line.error("a line can hold one range, between whole numbers, such as [1..10].")
+            raise line.error("a range lies between whole numbers, such as [1..10].")
         if text.startswith("j") and j is None:
             raise line.error("[j] can stand only in an array, such as x[1..10]' = -x[j].", "j")
         # XPP does no arithmetic here: it strikes out '+' and '*', and takes the leading integer.

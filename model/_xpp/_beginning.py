@@ -12,13 +12,15 @@ from ._formula import literal
 from ._lines import Line
 from ._meaning import ZERO, Meaning, Place
 
+_NOUGHT = 5e-16  # XPP takes a smaller condition for zero.
+
 
 class Beginning:
     """`values` holds the tree of each state's and parameter's first value, by lowered name."""
 
     def __init__(self, contents: Contents, meaning: Meaning) -> None:
         self._contents, self._meaning, self._names = contents, meaning, contents.names
-        crossing = filter(can_cross, contents.events)
+        crossing = [*filter(can_cross, contents.events), *contents.followers]
         # A parameter that an event changes becomes a state, with no motion between events.
         self.moved = dict.fromkeys(
             key for found in crossing for key, _ in found.assignments if key in contents.values
@@ -75,17 +77,21 @@ class Beginning:
         """Make the assignments of an event that cannot cross zero, if it is due at the start."""
         remarks, line = self._contents.remarks, found.line
         place = Place(line, {}, self._frozen(line), True)
+        follows = found in self._contents.followers
+        due = (
+            found.sign == 0
+            and abs(self._meaning.start(self._meaning(found.condition, place))) < _NOUGHT
+        )
+        moments = ["at the start"] * due + [
+            "when another event's jump takes it across zero"
+        ] * follows
+        fires = f"fires only {' and '.join(moments)}" if moments else "never fires"
         if found.sign != 0:
-            message = "this never fires in XPP, nor here: that takes a change of sign, in the "
-            remarks.add(line, message + "direction 1 or -1.")
-            return
-        due = abs(self._meaning.start(self._meaning(found.condition, place))) < 5e-16
-        if not (due and found.condition.text == "t"):
-            remarks.add(
-                line,
-                "'global 0' does not fire on a crossing in XPP, only on an exact zero. Here it "
-                f"{'fires at the start only' if due else 'never fires'}. Use the sign 1 or -1.",
-            )
+            reason = "a crossing takes a change of sign, in the direction 1 or -1"
+            remarks.add(line, f"this {fires}, as in XPP: {reason}.")
+        elif not (due and found.condition.text == "t"):
+            message = f"'global 0' does not fire on a crossing in XPP. Here it {fires}."
+            remarks.add(line, f"{message} For a crossing, use the sign 1 or -1.")
         if not due:
             return
         targets = {key for key, _ in found.assignments}

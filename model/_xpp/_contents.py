@@ -9,16 +9,20 @@ from .._order import loop_text, ordered
 from .._syntax import Node
 from . import _unsupported as unsupported
 from ._declarations import Declarations, Formula
-from ._events import event
+from ._events import Event, can_cross, event
 from ._formula import parse
 from ._lines import Line, Remarks
 from ._lists import Item, number
 from ._names import Names
 from ._options import options
+from ._tables import ENTRY
 
 
 class Contents:
-    """All tables are by lowered name. `order` lists quantities and functions, the used first."""
+    """All dicts are by lowered name. `order` lists quantities and functions, the used first.
+
+    `followers` are the events that cannot fire on a crossing, but can on another event's jump.
+    """
 
     def __init__(self, found: Declarations, chosen: str | None, remarks: Remarks) -> None:
         self.found, self.remarks = found, remarks
@@ -42,6 +46,8 @@ class Contents:
         self.uses = {key: self._uses(formula) for key, formula in self.formulas.items()}
         self.order = self._order()
         self.reads = cache(self._reads)
+        self._require_constant_tables()
+        self.followers = [] if self.options.discrete else self._followers()
 
     def _refuse_unsupported(self) -> None:
         features = dict(self.found.unsupported)
@@ -150,6 +156,33 @@ class Contents:
 
         defined = dict.fromkeys(key for key, f in self.formulas.items() if f.kind != "state")
         return ordered({k: [u for u in self.uses[k] if u in defined] for k in defined}, refusal)
+
+    def _require_constant_tables(self) -> None:
+        for key, formula in self.formulas.items():
+            for name in sorted(self.reads(key)) if key.endswith(ENTRY) else ():
+                kind = self.names.kind(name)
+                if kind is None and name in ("ran", "normal", "poisson"):
+                    raise unsupported.refusal({"tables of random numbers": formula.line})
+                if name == "t" or kind not in (None, "parameter", "function"):
+                    message = f"XPP fills a table before the run, so it cannot follow {name[:40]}."
+                    raise formula.line.error(f"{message} Use its own t, and parameters.", name)
+
+    def _followers(self) -> list[Event]:
+        found: list[Event] = []
+        fresh = list(filter(can_cross, self.events))
+        others = [e for e in self.events if not can_cross(e) and abs(e.sign) <= 1]
+        while fresh:
+            assigned = {key for e in fresh for key, _ in e.assignments}
+            fresh = [e for e in others if e not in found and assigned & self._watched(e)]
+            found += fresh
+        return found
+
+    def _watched(self, found: Event) -> set[str]:
+        """The names that a condition reads. XPP does not renew fixed quantities after a jump."""
+        named = (part.text for part in found.condition.walk() if part.kind in ("name", "call"))
+        return {
+            key for name in named if self.names.kind(name) != "fixed" for key in self.reads(name)
+        }
 
     def _reads(self, key: str) -> set[str]:
         """The name, and all that its formula uses, however indirectly."""

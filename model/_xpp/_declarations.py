@@ -11,6 +11,7 @@ from . import _unsupported as unsupported
 from ._arrays import Arrays
 from ._lines import Line, Lines, Remarks
 from ._lists import Item, items
+from ._tables import TABLE, table_functions
 
 Kind = Literal["state", "fixed", "derived", "function", "aux", "start"]
 
@@ -56,8 +57,8 @@ class Declarations:
 
 def declarations(source: Source, folder: Path | None, remarks: Remarks) -> Declarations:
     """Read a file up to its `done`."""
-    sorter = _Sorter(remarks)
-    lines = Lines(folder, remarks).of(source)
+    files = Lines(folder, remarks)
+    sorter, lines = _Sorter(files, remarks), files.of(source)
     for order, (line, in_array) in enumerate(Arrays(remarks).expanded(lines)):
         if not sorter.take(replace(line, order=order), in_array):
             if not re.match(r"(?:d|done?)\b", line.text, re.IGNORECASE):
@@ -67,8 +68,8 @@ def declarations(source: Source, folder: Path | None, remarks: Remarks) -> Decla
 
 
 class _Sorter:
-    def __init__(self, remarks: Remarks) -> None:
-        self.found, self.remarks = Declarations(), remarks
+    def __init__(self, files: Lines, remarks: Remarks) -> None:
+        self.found, self.files, self.remarks = Declarations(), files, remarks
 
     def take(self, line: Line, in_array: bool) -> bool:
         """File the line, and say whether to read on."""
@@ -78,9 +79,17 @@ class _Sorter:
             self._options(line)
         elif name := unsupported.feature(line):
             self.found.unsupported.setdefault(name, line)
+        elif TABLE.fullmatch(line.text):
+            self._table(line)
         elif not self._equation(line, in_array):
             return self._command(line)
         return True
+
+    def _table(self, line: Line) -> None:
+        self.found.comments.append(line)
+        for name, text, arguments in table_functions(line, self.files, self.remarks):
+            formula = Formula("function", name, text, replace(line, text=""), arguments)
+            self.found.formulas.append(formula)
 
     def _options(self, line: Line) -> None:
         self.found.comments.append(line)

@@ -63,6 +63,21 @@ class Lines:
             else:
                 yield line
 
+    def beside(self, name: str) -> str:
+        """The text of a file in the model's folder or below it. No other file is ever read."""
+        try:
+            folder = (self._folder or Path()).resolve()
+            path = (folder / name).resolve()
+            inside = path.is_relative_to(folder)
+            found = inside and path.is_file()
+        except (OSError, RuntimeError, ValueError):  # Such as a name that is too long.
+            inside, found = True, False
+        if not inside:
+            raise InputError("it lies outside the model's folder. Copy it beside the model.")
+        if not found:
+            raise InputError("there is no such file beside the model.")
+        return decode(read_bytes(path, 4 * _limits.CHARACTERS), name).text
+
     def _included(self, line: Line, name: str) -> Iterator[Line]:
         self._files += 1
         if self._files > _limits.INCLUDES or self._characters > _limits.CHARACTERS:
@@ -70,12 +85,9 @@ class Lines:
                 f"the included files are past the limit of {_limits.INCLUDES} files and "
                 f"{_limits.CHARACTERS:,} characters. Does a file include itself?"
             )
-        path = (self._folder or Path()) / name
         try:
-            if not path.is_file():
-                raise InputError("there is no such file")
-            text = decode(read_bytes(path, 4 * _limits.CHARACTERS), name).text
-        except (InputError, OSError) as error:
+            text = self.beside(name)
+        except InputError as error:
             if "." in name:
                 raise line.error(f"cannot include {name[:80]!r}: {error}", name) from None
             yield line  # A comment, such as "#include calcium".

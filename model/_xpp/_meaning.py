@@ -11,6 +11,7 @@ from ._lines import Line, Remarks
 from ._names import Names
 from ._randomness import Randomness
 from ._start_values import StartValues, TooLarge
+from ._tables import PICK
 
 _UNARY = (
     "sin cos tan asin acos atan sinh cosh tanh exp log log10 sqrt abs sign erf erfc lgamma ceil"
@@ -92,6 +93,8 @@ class Meaning:
 
     def _call(self, tree: Node, place: Place) -> Node:
         key, own = tree.text, tree.text in self.functions
+        if key == PICK:
+            return node("call", *(self(child, place) for child in tree.children), text="pick")
         if not own and key not in _BUILT_IN:
             if self.names.kind(key):
                 raise place.line.error(f"{key[:40]!r} is not a function. Is a '*' missing?", key)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from .. import _limits
+from .._functions._entry import ANY
 from .._operations import NAMED
 from .._syntax import Node
 
@@ -73,6 +74,8 @@ class StartValues:
             names, body = self.functions[node.text]
             return self._value(body, dict(zip(names, parts, strict=True)))
         function = _FUNCTIONS.get(node.text or node.kind) if node.text != "sum" else None
-        if function is None and (entry := NAMED.get((node.text, len(parts)))):
+        if function is None and (
+            entry := NAMED.get((node.text, len(parts))) or NAMED.get((node.text, ANY))
+        ):
             function = entry.implementation("numpy")
         return math.nan if function is None else float(function(*parts))

@@ -9,6 +9,7 @@ from .. import _limits
 from .._syntax import Node
 from . import _events as events
 from ._beginning import Beginning
+from ._cascade import Assignments, Cascade, Member
 from ._contents import Contents
 from ._declarations import Formula
 from ._formula import COUNTER, node
@@ -18,6 +19,8 @@ from ._names import Names, writable
 from ._randomness import Randomness
 from ._start_values import TINY, TooLarge
 from ._text import Text
+
+_LARGEST_CASCADE = 2_000  # assignments, in all its rounds; more would take minutes to compile
 
 
 class Entry(NamedTuple):
@@ -61,7 +64,9 @@ class Translation:
             if formula.kind in ("state", "aux"):
                 with _limited(formula.line):
                     (self._state if formula.kind == "state" else self._aux)(formula)
-        for found in filter(events.can_cross, contents.events):
+        if contents.followers:
+            self._cascade()
+        for found in () if contents.followers else filter(events.can_cross, contents.events):
             with _limited(found.line):
                 self._reset(found)
 
@@ -208,16 +213,40 @@ class Translation:
         self._add(formula.line, f"output {name}", *(() if same else (" = ", body)))
 
     def _reset(self, found: events.Event) -> None:
-        test = events.condition(found, self._meaning)
-        made, added = events.assignments(found, self._meaning, self._contents.reads)
-        for name in added:
-            self._held(name, found.line)
         if self._contents.options.discrete:
             message = "XPP interpolates an event between the steps of a map. We fire it after one."
             self._remarks.add(found.line, message)
+        self._when(found.line, events.condition(found, self._meaning), self._assignments(found))
+
+    def _cascade(self) -> None:
+        contents, line = self._contents, self._contents.followers[0].line
+        taking_part = [e for e in contents.events if events.can_cross(e) or e in contents.followers]
+        size = len(taking_part) * sum(len(e.assignments) + 1 for e in taking_part)
+        if size > _LARGEST_CASCADE:
+            message = f"{len(taking_part)} events that set each other off are past the limit."
+            raise line.error(f"{message} Write this one with the sign 1 or -1.")
+        members = []
+        for found in taking_part:
+            with _limited(found.line):
+                value = self._meaning(found.condition, Place(found.line))
+                made = self._assignments(found)
+            members.append(Member(found.sign, value, events.can_cross(found), made))
+        cascade = Cascade(members, self._names, contents.options.t0)
+        for name in cascade.states:
+            self._held(name, line)
+        for test, made in cascade.resets():
+            self._when(line, test, made)
+
+    def _assignments(self, found: events.Event) -> Assignments:
+        made, added = events.assignments(found, self._meaning, self._contents.reads)
+        for name in added:
+            self._held(name, found.line)
+        return made
+
+    def _when(self, line: Line, test: Node, made: Assignments) -> None:
         parts = [part for name, value in made for part in (", ", f"{name} = ", value)]
         if parts:
-            self._add(found.line, "when ", test, ": ", *parts[1:])
+            self._add(line, "when ", test, ": ", *parts[1:])
 
     def rows(self, guarded: set[Node]) -> list[tuple[str, Line | None]]:
         """The text's lines, each with the line of the file that it comes from."""

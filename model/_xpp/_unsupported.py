@@ -12,7 +12,6 @@ _FEATURES = {
         rf"^v{_REST}\s+[^\s=(']+\s*=|\bint\s*(?:\[[^\]]{{0,40}}\]\s*)?\{{"
     ),
     "Markov chains": rf"^m{_REST}\s+[^\s=]+\s+[0-9]+$",
-    "tables": rf"^ta{_REST}\s+[^\s=(']",
     "algebraic constraints (DAE)": rf"^0\s*=|^solv{_REST}\s+[^\s=(']",
     "convolutions and other 'special' sums": rf"^(?:sp{_REST}|vector)\s+[^\s=(']+\s*=",
     "compiled libraries ('export')": rf"^ex{_REST}\s+\{{",

@@ -1,5 +1,6 @@
 """Every example of Debian's xppaut package, against the program itself with a far finer step."""
 
+import contextlib
 import re
 import shutil
 import subprocess
@@ -14,6 +15,15 @@ import nearcrit as nc
 FOLDER = Path("/usr/share/doc/xppaut")
 FILES = sorted(FOLDER.rglob("*.ode")) if shutil.which("xppaut") else []
 STEPS = 40  # of the file's own step
+# What an example may be refused for, and the words by which its text shows that it uses that.
+UNSUPPORTED = {
+    "Volterra integral equations": r"int\s*[\[{]|^volt",
+    "compiled libraries ('export')": r"^export",
+    "algebraic constraints (DAE)": r"^0\s*=|^solv",
+    "delays": r"delay\(|del_shft\(",
+    "Markov chains": r"^markov",
+    "convolutions and other 'special' sums": r"^special|^vector",
+}
 PRESENTATION = re.compile(r"^(set|only)\s.*|\b(poi\w+|range\w*|output)\s*=\s*[^\s,]+", re.I | re.M)
 
 
@@ -47,6 +57,17 @@ def by_xppaut(path, kind, folder, finer):
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(not FILES, reason="xppaut or its examples are not installed")
+def test_most_examples_load():
+    loaded = 0
+    for path in FILES:
+        with warnings.catch_warnings(), contextlib.suppress(nc.ModelError):
+            warnings.simplefilter("ignore")
+            loaded += bool(nc.load(path).states)
+    assert loaded >= 0.65 * len(FILES)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_an_example_gives_xpps_result_or_is_refused_by_name(path, tmp_path, record_property):
     with warnings.catch_warnings(record=True) as caught:
@@ -57,6 +78,8 @@ def test_an_example_gives_xpps_result_or_is_refused_by_name(path, tmp_path, reco
             if not (named := re.search(r"line \d+: (.*?) are not supported", str(error))):
                 with pytest.raises(FileNotFoundError):  # XPP gives no output either.
                     by_xppaut(path, "flow", tmp_path, 1)
+            else:
+                assert re.search(UNSUPPORTED[named[1]], path.read_text("latin-1"), re.I | re.M)
             record_property("outcome", f"refused: {named[1] if named else 'malformed'}")
             return
     if model.noisy or any("random" in str(warning.message) for warning in caught):

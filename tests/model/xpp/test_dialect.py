@@ -1,22 +1,16 @@
 """XPP's language. The expected values are what XPPAUT 6.11b computes."""
 
+import contextlib
 import math
 import warnings
 
 import numpy as np
 import pytest
 import sympy as sp
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 import nearcrit as nc
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(text, **keywords):
-        (tmp_path / "m.ode").write_text(text)
-        return nc.load(tmp_path / "m.ode", **keywords)
-
-    return read
 
 
 def rate(model):
@@ -107,7 +101,7 @@ def test_a_named_set_applies_only_on_request(read):
         ("y'=delay(x,1)", "delays"),
         ("u(t)=1+int{exp(-t)#u}", "Volterra"),
         ("markov z 2", "Markov"),
-        ("table w w.tab", "tables"),
+        ("table w % 3 0 1 ran(1)", "tables of random numbers"),
         ("0=y+x", "algebraic"),
     ],
 )
@@ -147,6 +141,76 @@ def test_a_tab_next_to_an_equals_sign_needs_no_warning(read, equals):
 def test_a_range_may_have_more_than_two_dots(read):
     model = read("x[1...3]'=0\ninit x[2....3]=5\n%[1...2]\ny[j]'=0\n%")
     assert model.initial == {"x1": 0, "x2": 5, "x3": 5, "y1": 0, "y2": 0}
+
+
+def test_only_the_last_range_of_a_line_runs(read):
+    with pytest.warns(nc.NearcritWarning, match=r"line 3: .*reads \[2..3\] as 2"):
+        model = read("u[1..3]'=-u[j]\nv[1..3]'=-v[j]\ninit u[2..3]=1.5,v[2..3]=2.5")
+    assert list(model.initial.values()) == [0, 1.5, 0, 0, 2.5, 2.5]
+
+
+def test_global_0_fires_when_another_event_takes_it_across_zero(read):
+    with pytest.warns(nc.NearcritWarning, match="fires only when another event's jump"):
+        model = read(
+            "a'=1\nb'=1\nglobal 1 a-1 {a=0; b=b+0.3}\nglobal 1 b-1 {b=0; a=a+0.3}\n"
+            "global 0 a-1 {a=0}\nglobal 0 b-1 {b=0}\ninit a=0.9,b=0.7"
+        )
+    end = nc.simulate(model, 0.5, times=2).isel(t=-1)
+    assert [end["a"], end["b"]] == pytest.approx([0.4, 0.4])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_table_is_interpolated_and_follows_its_parameters(read, tmp_path):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data" / "my w.tab").write_bytes("3\r\n0\r\n2\r\n1\r\n5\r\n2\r\n".encode("utf-16"))
+    model = read('par k=2\ntable w "data/my w.tab"\ntable g % 3 0 1 k*t^2\nx\'=w(1.5)+g(0.25)')
+    assert (rate(model), rate(model.with_values(k=4))) == (3.75, 4)
+    assert rate(nc.Model(model.text)) == 3.75
+
+
+@pytest.mark.parametrize("line", ["table w {}", "#include {}"])
+@pytest.mark.parametrize("way", ["up", "absolute", "link"])
+def test_a_model_makes_us_read_only_files_beside_it(tmp_path, line, way):
+    (outside := tmp_path / "w.tab").write_text("2\n0\n1\n0\n1\n")
+    (folder := tmp_path / "model").mkdir()
+    (folder / "link.tab").symlink_to(outside)
+    name = {"up": "../w.tab", "absolute": outside, "link": "link.tab"}[way]
+    (folder / "m.ode").write_text(f"x'=1\n{line.format(name)}")
+    with pytest.raises(nc.ModelError, match=r"line 2: .*outside the model's folder"):
+        nc.load(folder / "m.ode")
+
+
+@pytest.mark.parametrize(
+    ("line", "content", "message"),
+    [
+        ("table w absent.tab", "", "no such file"),
+        ("table w w.tab", "t,x\n0,1", "must be the number of entries"),
+        ("table w w.tab", "3\n0\n1\n5\n6", "3 entries, one to a line"),
+        ("table w w.tab", "999999\n0\n1", "limit"),
+        ("table w w.tab", "2\n1\n1\n5\n6", "low end below"),
+        ("table w % 3 0 k t", "", "count low high formula"),
+        ("table w % 3 0 1 x*t", "", "cannot follow x"),
+    ],
+)
+def test_a_faulty_table_is_refused_with_its_cause(read, tmp_path, line, content, message):
+    (tmp_path / "w.tab").write_text(content)
+    with pytest.raises(nc.ModelError, match=f"line 2: .*{message}"):
+        read(f"x'=w(t)\n{line}")
+
+
+def test_a_decimal_comma_in_a_table_is_warned_of(read, tmp_path):
+    (tmp_path / "w.tab").write_text("2\n0\n1\n1,5\n2")
+    with pytest.warns(nc.NearcritWarning, match="sets line 4 of w.tab to 1"):
+        assert rate(read("x'=w(0)\ntable w w.tab")) == 1
+
+
+@pytest.mark.filterwarnings("ignore::nearcrit.NearcritWarning")
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow])
+@given(st.lists(st.text("0123456789.-+eis, x", max_size=6), max_size=6))
+def test_any_table_gives_a_finite_value_or_a_model_error(read, tmp_path, rows):
+    (tmp_path / "w.tab").write_text("\n".join(["2", "-1", *rows]))
+    with contextlib.suppress(nc.ModelError):
+        assert math.isfinite(rate(read("x'=w(0)\ntable w w.tab")))
 
 
 @pytest.mark.parametrize(
