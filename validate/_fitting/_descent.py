@@ -9,9 +9,14 @@ from scipy.optimize import least_squares
 from ._linear import RANK, normalised
 from ._residuals import Trial
 
+# How near a descent comes to its minimum, in standard errors: for a start, and for comparing minima.
+ROUGH, CLOSE = 0.1, 1e-2
+_STALLED = 1e-13  # SciPy's own tests end only a descent that rounding has stopped.
+_PRESSED = 1e-6  # of the variance: what is left to gain between a value and its bound
+
 
 class _Arrived(Exception):
-    pass
+    """Ends SciPy's descent, once the step that remains is short enough."""
 
 
 def descend(
@@ -56,8 +61,8 @@ def descend(
             jacobian,
             limits,
             x_scale="jac",
-            ftol=1e-13,
-            xtol=1e-13,
+            ftol=_STALLED,
+            xtol=_STALLED,
             gtol=None,
             max_nfev=evaluations,
         )
@@ -80,4 +85,4 @@ def held(trial: Trial, bounds: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
     """Which values are pressed against a bound."""
     slope = trial.residuals @ trial.jacobian
     room = np.where(slope > 0, trial.values - bounds[0], bounds[1] - trial.values)
-    return (slope != 0) & (room * np.abs(slope) <= 1e-6 * trial.squares / len(trial.residuals))
+    return (slope != 0) & (room * np.abs(slope) <= _PRESSED * trial.squares / len(trial.residuals))

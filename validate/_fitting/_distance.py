@@ -11,8 +11,12 @@ from ...analytic._internals import Limit, Side
 from ...model import DerivationError, Error, InputError
 from ._linear import Linearised
 from ._profile import Function, Profiler
+from ._residuals import STEP
 from ._tracking import Track
 from ._unknowns import Unknowns
+
+_ROUNDING = 1e-14  # A smaller relative change shows that a value has no effect.
+_APART = 3  # standard errors from zero, for a critical value to serve as the unit of distance
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,7 @@ def measure_distance(
     if not np.isfinite(slopes).all():
         raise DerivationError(f"The {point.kind} point does not last when the free values change.")
     doubt = linear.error(slopes)
-    relative = Limit.at(point, None).relative and not abs(point.value) < 3 * doubt < np.inf
+    relative = Limit.at(point, None).relative and not abs(point.value) < _APART * doubt < np.inf
     own = np.array([name == parameter for name in unknowns.names], float)
 
     def distance(values: np.ndarray) -> tuple[float, np.ndarray]:
@@ -94,16 +98,19 @@ def _critical_value(
     linear: Linearised,
     named: Callable[[np.ndarray], dict[str, float]],
 ) -> Function:
-    """With its gradient. Where each value costs a search, it is the tangent at the optimum."""
+    """The critical value and its gradient, as a function of the free values.
+
+    Where each value would cost a search, this is the tangent at the optimum.
+    """
     movers = [place for place, name in enumerate(unknowns.names) if name in track.movers]
 
     def critical(values: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = np.float64(track.value(named(values))), np.zeros(len(values))
         for place in movers:
-            step = 1e-6 * (abs(values[place]) or 1.0)
+            step = STEP * (abs(values[place]) or 1.0)
             moved = values + step * (np.arange(len(values)) == place)
             change = track.value(named(moved)) - value
-            gradient[place] = 0.0 if abs(change) < 1e-14 * abs(value) else change / step
+            gradient[place] = 0.0 if abs(change) < _ROUNDING * abs(value) else change / step
         return value, gradient
 
     if track.cheap:
@@ -119,7 +126,10 @@ def _implied_time(
     named: Callable[[np.ndarray], dict[str, float]],
     side: Side,
 ) -> ImpliedTime:
-    """Its interval is linear in the power of the time that is proportional to the distance."""
+    """The plateau or relaxation time at the estimate.
+
+    Its interval is symmetric in that power of the time which is proportional to the distance.
+    """
     law = _law(track.point, side)
     shifted = linear.values + np.vstack([0 * linear.nudges, np.diag(linear.nudges)])
     rows = [named(values) for values in shifted]
@@ -131,7 +141,7 @@ def _implied_time(
         raise DerivationError(f"The law of the {law.quantity} does not reach this far.")
     power = law.exponent or -1.0
     ratios = (times / times[0]) ** (1 / power)
-    changes = np.where(np.abs(ratios[1:] - 1) < 1e-13, 0.0, ratios[1:] - 1)
+    changes = np.where(np.abs(ratios[1:] - 1) < 10 * _ROUNDING, 0.0, ratios[1:] - 1)
     reach = linear.quantile * linear.error(changes / linear.nudges)
     low, high = sorted(times[0] * np.maximum([1 + reach, 1 - reach], 0.0) ** power)
     name = "plateau time" if side == track.point.ghost_side else "relaxation time"

@@ -14,12 +14,12 @@ from ._remarks import caveats, inseparable
 from ._residuals import Residuals, Trial
 from ._search import has_converged, polished
 
-_RESTARTS = 4
+_RESTARTS = 4  # from better optima, before the profiles are taken as they are
 
 
 @dataclass(frozen=True, eq=False)
 class Inference:
-    """`doubts` are those of the notes that are also warned of."""
+    """All that is concluded from the best fit. `doubts` are the notes that are warned of."""
 
     best: Trial
     linear: Linearised

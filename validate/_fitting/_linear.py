@@ -9,9 +9,15 @@ from ._residuals import Trial
 LEVEL = 0.95
 RANK = 1e-7  # With columns of length 1, a smaller singular value is the solver's error.
 ACCURACY = 1e-9  # of a solution, beside the size of the data
+EXACT = 100 * ACCURACY  # A smaller scatter, beside the size of the data, is the solver's own.
 
 _LEAK = 1e-4  # A gradient with a larger share in the null space is undetermined.
 _INFLATION = 20  # of an error by the other free values, beyond which they are to blame for it
+_IDLE = 1e-3 * ACCURACY  # A value that moves the residuals by less has no effect.
+_LINKED = 1e-3  # An undetermined value is grouped with those that it correlates with by more.
+_TWINNED = 0.98  # A vague value is grouped with those that it correlates with by more.
+# A nudge is small beside a value's error and the value itself, yet far above rounding.
+_NUDGE_OF_ERROR, _NUDGE_OF_VALUE, _LEAST_NUDGE, _NUDGE_AT_ZERO = 0.01, 1e-3, 1e-9, 1e-12
 
 
 def normalised(jacobian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -22,7 +28,10 @@ def normalised(jacobian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Linearised:
-    """`size` is the root mean square of the weighted data. `weighted`: their errors are given.
+    """The errors of the estimates, from the Jacobian at an optimum.
+
+    `size` is the root mean square of the weighted data, and `weighted` says that their errors are
+    given.
 
     Attributes:
         scatter: The standard deviation of a weighted residual.
@@ -33,7 +42,7 @@ class Linearised:
     def __init__(self, optimum: Trial, size: float, weighted: bool) -> None:
         self.values = optimum.values
         effect = np.abs(optimum.jacobian).max(axis=0) * np.maximum(np.abs(self.values), 1.0)
-        self.idle = effect <= 1e-3 * ACCURACY * size
+        self.idle = effect <= _IDLE * size
         columns, self._lengths = normalised(optimum.jacobian * ~self.idle)
         _, sizes, directions = np.linalg.svd(columns, full_matrices=False)
         self._null = directions[sizes <= RANK]
@@ -59,8 +68,9 @@ class Linearised:
     @property
     def nudges(self) -> np.ndarray:
         """For each value, a step that moves no function by more than 1% of its error."""
-        steps = np.minimum(0.01 * self.scatter / self._lengths, 1e-3 * np.abs(self.values))
-        return np.where(steps > 1e-9 * np.abs(self.values), steps, 1e-9 * abs(self.values) + 1e-12)
+        sizes = np.abs(self.values)
+        steps = np.minimum(_NUDGE_OF_ERROR * self.scatter / self._lengths, _NUDGE_OF_VALUE * sizes)
+        return np.where(steps > _LEAST_NUDGE * sizes, steps, _LEAST_NUDGE * sizes + _NUDGE_AT_ZERO)
 
     @property
     def correlations(self) -> np.ndarray:
@@ -78,7 +88,9 @@ class Linearised:
         inflated = self.errors * self._lengths > _INFLATION * self.scatter
         vague = ~loose & inflated & (self.errors > np.abs(self.values) / 2)
         correlations = np.abs(self.correlations)
-        linked = (loose[:, None] & (correlations > 1e-3)) | (vague[:, None] & (correlations > 0.98))
+        linked = (loose[:, None] & (correlations > _LINKED)) | (
+            vague[:, None] & (correlations > _TWINNED)
+        )
         labels = connected_components(linked, directed=False)[1]
         groups = (np.flatnonzero(labels == label) for label in np.unique(labels[loose | vague]))
         return [group for group in groups if len(group) > 1 or loose[group].all()]

@@ -12,6 +12,8 @@ from ...numeric._internals import positive_number
 from .._tables._table import Table
 from ._columns import Column
 
+_WHOLE = 1e-9  # A time this near to a step of a map is that step, rounded in the table.
+
 
 @dataclass(frozen=True, eq=False)
 class Observations:
@@ -53,7 +55,7 @@ def gather(
     _refuse(table, kept.any(0) & (times < t0), early)
     if discrete:
         between = f"a map exists only at whole steps after its start, t = {t0:g}."
-        _refuse(table, kept.any(0) & (np.abs(times - t0 - np.round(times - t0)) > 1e-9), between)
+        _refuse(table, kept.any(0) & (np.abs(times - t0 - np.round(times - t0)) > _WHOLE), between)
         times = t0 + np.round(times - t0)
     for column, value, error, used in zip(columns, values, errors, kept, strict=True):
         _refuse(table, used & np.isinf(value), f"{column.header!r} is infinite. Empty the cell.")

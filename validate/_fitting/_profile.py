@@ -10,15 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ._descent import descend
-from ._linear import ACCURACY, Linearised
+from ._linear import EXACT, Linearised
 from ._residuals import Residuals, Trial
 
 Function = Callable[[np.ndarray], tuple[float, np.ndarray]]  # its value and its gradient
 
 _STEEPNESS = 30.0  # of the penalty, in residuals for each unit of the function's reach
-_FITS = 25
+_FITS = 25  # for one end of an interval
 _FARTHEST = 1e4  # standard errors, beyond which an interval counts as open
 _PRECISION = 0.01  # of the level at an end, before a last interpolation
+_STALL = 0.01  # A fit that gains less of its step is held back, by a bound or a failing solution.
+_SHORTEST = 1e-4  # of the way so far: a shorter step cannot change the digits that are shown
+_BETTER = 0.01  # of the level at an end: a smaller gain on the optimum is no new optimum
 
 
 class BetterOptimum(Exception):
@@ -35,7 +38,10 @@ class _Point(NamedTuple):
 
 
 class Profiler:
-    """`optima` are the best fit and its rivals, whose intervals are joined."""
+    """Finds intervals around `optima`, the best fit and its rivals, and joins them.
+
+    With `watchful`, it raises `BetterOptimum` on meeting values that fit better than the best.
+    """
 
     def __init__(
         self, residuals: Residuals, optima: list[Trial], linear: Linearised, watchful: bool
@@ -48,7 +54,7 @@ class Profiler:
         value, gradient = function(self._optima[0].values)
         reach = self._linear.quantile * self._linear.error(gradient)
         # Exact data have a profile that is all rounding, and so narrow that it is a parabola.
-        if not 0 < reach < np.inf or self._linear.scatter < 100 * ACCURACY * self._residuals.size:
+        if not 0 < reach < np.inf or self._linear.scatter < EXACT * self._residuals.size:
             return value - reach, value + reach
         ends: list[float] = []
         for optimum in self._optima:
@@ -69,15 +75,15 @@ class Profiler:
                 return value + (point.value - value) / point.rise
             if point.rise > 1:
                 outer = point
-            elif gained > 0.01:
+            elif gained > _STALL:
                 valley = (point.trial.values - inner.trial.values) / (point.value - inner.value)
                 inner = point
-            elif (stalls := stalls + 1) == 3:  # Against a bound, or where the solution fails.
+            elif (stalls := stalls + 1) == 3:
                 break
             if abs(inner.value - value) > _FARTHEST * abs(reach):
                 return np.copysign(np.inf, reach)
-            step = step / 4 if gained <= 0.01 else _next_step(value, inner, outer)
-            if abs(step) < 1e-4 * abs(inner.value - value) or step == 0:
+            step = step / 4 if gained <= _STALL else _next_step(value, inner, outer)
+            if abs(step) < _SHORTEST * abs(inner.value - value) or step == 0:
                 break
         else:
             return np.copysign(np.inf, reach) if outer is None else outer.value
@@ -101,7 +107,7 @@ class Profiler:
         first = min(guess, penalised(last), key=lambda trial: trial.squares)
         found = descend(evaluate, first, self._bounds, offset=0.05, evaluations=60)
         trial = Trial(found.values, found.residuals[:-1], found.jacobian[:-1])
-        if self._watchful and self._excess(trial) < -0.01:
+        if self._watchful and self._excess(trial) < -_BETTER:
             raise BetterOptimum(trial)
         return _Point(function(trial.values)[0], self._rise(trial), trial)
 

@@ -6,10 +6,11 @@ import numpy as np
 from scipy import special
 
 from ._descent import held
-from ._linear import ACCURACY, Linearised
+from ._linear import EXACT, Linearised
 from ._residuals import Residuals, Trial
 
-_FALSE_ALARMS = 1e-3
+_FALSE_ALARMS = 1e-3  # the chance that a sound fit earns each remark on its residuals
+_UNEVEN = 4  # Variances of columns that differ by less hardly bias the errors.
 
 
 def inseparable(names: tuple[str, ...], linear: Linearised) -> Iterator[str]:
@@ -31,7 +32,7 @@ def caveats(residuals: Residuals, optima: list[Trial], linear: Linearised) -> It
     for rival in optima[1:3]:
         values = ", ".join(f"{n} = {v:.4g}" for n, v in unknowns.named(rival.values).items())
         yield f"Other values fit about as well: {values}."
-    if best.squares > len(best.residuals) * (100 * ACCURACY * residuals.size) ** 2:
+    if best.squares > len(best.residuals) * (EXACT * residuals.size) ** 2:
         yield from _misfit(residuals, best, linear)
 
 
@@ -72,7 +73,7 @@ def _unevenness(series: list[np.ndarray], freedom: int) -> float:
     least, most = ranked[0], ranked[-1]
     ratio, share = np.mean(most**2) / np.mean(least**2), freedom / sum(map(len, series))
     chance = special.fdtrc(share * len(most), share * len(least), ratio) * len(series) ** 2
-    return float(np.sqrt(ratio)) if ratio > 4 and chance < _FALSE_ALARMS else 0.0
+    return float(np.sqrt(ratio)) if ratio > _UNEVEN and chance < _FALSE_ALARMS else 0.0
 
 
 def _and(names: list[str]) -> str:

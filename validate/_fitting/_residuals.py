@@ -12,6 +12,7 @@ from ._unknowns import Unknowns
 _FIRST_STEPS = 2_000_000
 # Once a solution has succeeded, a trial that takes far longer has strayed, and counts as failed.
 _SPARE_STEPS, _STEP_FACTOR = 25_000, 10
+STEP = 1e-6  # of a value, in a difference quotient: far above rounding, and still linear
 
 
 class Trial(NamedTuple):
@@ -28,12 +29,15 @@ class Trial(NamedTuple):
 
 
 class Residuals:
-    """Call it within `float64()`. `failure` says why the first solution that failed did so."""
+    """Solves the model at given values, within `float64()`, and compares it with the data.
+
+    `failure` says why the first solution that failed did so.
+    """
 
     def __init__(self, unknowns: Unknowns, observations: Observations, t0: float) -> None:
         self.unknowns, self.observations = unknowns, observations
         self.tick: Tick = no_tick
-        self.solutions, self.failure = 0, ""
+        self.failure = ""
         self.size = float(np.sqrt(np.mean((observations.value / observations.error) ** 2)))
         self._solve = Sensitivities(
             unknowns.model, unknowns.expressions, unknowns.names, unknowns.extra, t0
@@ -55,7 +59,6 @@ class Residuals:
         data, rows = self.observations, self._row[used]
         times = self._times[: rows[-1] + 1]
         response = self._solve(values, times, self._steps or _FIRST_STEPS, self.tick)
-        self.solutions += 1
         at, errors = (rows, data.column[used]), data.error[used]
         residuals = (response.values[at] - data.value[used]) / errors
         if response.status != Status.OK or not np.isfinite(residuals).all():
@@ -68,7 +71,7 @@ class Residuals:
     def _difference(
         self, values: np.ndarray, residuals: np.ndarray, place: int, used: slice
     ) -> np.ndarray:
-        for step in np.array([1e-6, -1e-6]) * (abs(values[place]) or 1.0):
+        for step in np.array([STEP, -STEP]) * (abs(values[place]) or 1.0):
             moved = values + step * (np.arange(len(values)) == place)
             slope = (self._solved(moved, used)[0] - residuals) / step
             if np.isfinite(slope).all():

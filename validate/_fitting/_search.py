@@ -6,13 +6,15 @@ from functools import partial
 import numpy as np
 
 from ...model import InputError
-from ._descent import descend, remaining
+from ._descent import CLOSE, ROUGH, descend, remaining
 from ._linear import ACCURACY
 from ._residuals import Residuals, Trial
 from ._starts import Starts
 
 _STAGES = (1 / 8, 1 / 4, 1 / 2)  # of the observations
 _AGREEMENT = 3  # starts that must reach the best optimum before the search may end early
+_POLISHED = 1e-5  # standard errors between the best fit and its minimum
+_TIE = 1e-3  # of the variance: minima whose sums of squares differ by less are equally good
 
 
 def minima(residuals: Residuals, starts: Starts, report: Callable[[float], None]) -> list[Trial]:
@@ -42,7 +44,7 @@ def equally_good(residuals: Residuals, found: list[Trial]) -> int:
 
 def _tie(residuals: Residuals, found: list[Trial]) -> float:
     count, least = len(residuals.observations), min(trial.squares for trial in found)
-    return least * (1 + 1e-3 / count) + count * (ACCURACY * residuals.size) ** 2
+    return least * (1 + _TIE / count) + count * (ACCURACY * residuals.size) ** 2
 
 
 def _from(residuals: Residuals, start: np.ndarray, staged: bool) -> Trial:
@@ -50,11 +52,11 @@ def _from(residuals: Residuals, start: np.ndarray, staged: bool) -> Trial:
     down = partial(descend, bounds=(unknowns.low, unknowns.high))
     unset = np.array([n in unknowns.extra and n not in unknowns.given for n in unknowns.names])
     if unset.any():  # A scale or an offset that is far out would drag the rest with it.
-        start = down(residuals, residuals(start), offset=0.1, evaluations=40, moving=unset).values
+        start = down(residuals, residuals(start), offset=ROUGH, evaluations=40, moving=unset).values
     for count in _stages(residuals) if staged else ():
         early = partial(residuals, count=count)
-        start = down(early, early(start), offset=0.1, evaluations=25).values
-    return down(residuals, residuals(start), offset=1e-2, evaluations=40 + 10 * len(start))
+        start = down(early, early(start), offset=ROUGH, evaluations=25).values
+    return down(residuals, residuals(start), offset=CLOSE, evaluations=40 + 10 * len(start))
 
 
 def _stages(residuals: Residuals) -> Iterator[int]:
@@ -66,11 +68,11 @@ def _stages(residuals: Residuals) -> Iterator[int]:
 def polished(residuals: Residuals, trial: Trial) -> Trial:
     bounds = residuals.unknowns.low, residuals.unknowns.high
     evaluations = 300 + 30 * len(trial.values)
-    return descend(residuals, trial, bounds, offset=1e-5, evaluations=evaluations)
+    return descend(residuals, trial, bounds, offset=_POLISHED, evaluations=evaluations)
 
 
 def has_converged(residuals: Residuals, trial: Trial) -> bool:
     """Whether the step that remains is negligible beside the errors, or the solver's accuracy."""
     step = remaining(trial, (residuals.unknowns.low, residuals.unknowns.high))
     scatter = np.sqrt(trial.squares / len(trial.residuals))
-    return bool(step < 0.02 or scatter < 10 * ACCURACY * residuals.size)
+    return bool(step < 2 * CLOSE or scatter < 10 * ACCURACY * residuals.size)

@@ -10,9 +10,9 @@ from ...analytic._internals import numpy_function
 from ...model import InputError
 from ...model._internals import symbol
 from ...numeric._internals import whole_number
-from ._descent import descend
+from ._descent import ROUGH, descend
 from ._observations import Observations
-from ._residuals import Trial
+from ._residuals import STEP, Trial
 from ._unknowns import Unknowns, numbers, within
 
 _FEWEST, _MOST = 8, 24  # starts, unless the user says how many
@@ -82,13 +82,13 @@ def _matching_the_slopes(unknowns: Unknowns, data: Observations, start: np.ndarr
         return ((changes - np.diff(states)) / spans).ravel()
 
     def evaluate(values: np.ndarray) -> Trial:
-        own, steps = misses(values), np.diag(1e-7 * np.where(values != 0, values, 1.0))
+        own, steps = misses(values), np.diag(STEP * np.where(values != 0, values, 1.0))
         slopes = [(misses(values + step) - own) / step.sum() for step in steps]
         return Trial(values, own, np.nan_to_num(np.transpose(slopes)))
 
     bounds, first = (unknowns.low, unknowns.high), evaluate(start)
     moving: Any = first.jacobian.any(axis=0)
-    return descend(evaluate, first, bounds, offset=0.1, evaluations=30, moving=moving).values
+    return descend(evaluate, first, bounds, offset=ROUGH, evaluations=30, moving=moving).values
 
 
 def _at(times: np.ndarray, own: np.ndarray, values: np.ndarray) -> np.ndarray:

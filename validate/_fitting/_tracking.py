@@ -22,6 +22,10 @@ from ...model._internals import symbol
 # From all of the model's values to the critical value and the states there, or NaN.
 Locate = Callable[[Mapping[str, float]], np.ndarray]
 
+_ZERO = 1e-12  # A smaller coordinate of a point is rounding, and gives no unit.
+_CONVERGED = 1e-10  # Newton's last step; the error that remains is about its square.
+_NEARBY = 0.05  # of a critical value: where a search looks for the point after it has moved
+
 
 class Track:
     """Where a point lies at other values of `names`, which are parameters or initial states."""
@@ -83,7 +87,7 @@ def _by_newton(point: CriticalPoint, movers: list[str]) -> Locate:
     known = model.parameters | {point.parameter: point.value} | point.state
     start = np.array([known[name] for name in (*problem.states, point.parameter, *movers)])
     count = field.size + 1
-    units = np.where(np.abs(start) > 1e-12, np.abs(start), 1.0)
+    units = np.where(np.abs(start) > _ZERO, np.abs(start), 1.0)
     region = Region(start - units, start + units, units)
     locus = Locus(field.piece_at(start), region, CROSSINGS[point.kind], start)
     lift = numpy_function(problem.full_state, (*field.unknowns, *field.exact))
@@ -95,7 +99,7 @@ def _by_newton(point: CriticalPoint, movers: list[str]) -> Locate:
             if not np.isfinite(slopes).all() or np.linalg.slogdet(slopes[:count, :count])[0] == 0:
                 break
             z[:count] -= (step := np.linalg.solve(slopes[:count, :count], misfit[:count]))
-            if np.abs(step / units[:count]).max() < 1e-10:
+            if np.abs(step / units[:count]).max() < _CONVERGED:
                 return np.append(z[count - 1], lift(*z, *map(float, field.exact.values())))
         return np.full(1 + len(model.states), np.nan)
 
@@ -103,7 +107,7 @@ def _by_newton(point: CriticalPoint, movers: list[str]) -> Locate:
 
 
 def _by_search(point: CriticalPoint, movers: list[str]) -> Locate:
-    reach = 0.05 * (abs(point.value) or point.range[1] - point.range[0])
+    reach = _NEARBY * (abs(point.value) or point.range[1] - point.range[0])
 
     def locate(values: Mapping[str, float]) -> np.ndarray:
         model = point.model.with_values(**{name: values[name] for name in movers})
