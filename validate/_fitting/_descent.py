@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 from ._linear import RANK, normalised
 from ._residuals import Trial
 
-# How near a descent comes to its minimum, in standard errors: for a start, and for comparing minima.
+# How near a descent comes to its minimum, in standard errors: for a start, and to compare minima.
 ROUGH, CLOSE = 0.1, 1e-2
 _STALLED = 1e-13  # SciPy's own tests end only a descent that rounding has stopped.
 _PRESSED = 1e-6  # of the variance: what is left to gain between a value and its bound

@@ -9,12 +9,17 @@ from ...model import DerivationError
 from ._distance import Distance, measure_distance
 from ._linear import Linearised
 from ._nearest import Varied, track_nearest
+from ._plateau import flat, no_better_than_constant
 from ._profile import BetterOptimum, Profiler, excess
 from ._remarks import caveats, inseparable
 from ._residuals import Residuals, Trial
 from ._search import has_converged, polished
 
 _RESTARTS = 4  # from better optima, before the profiles are taken as they are
+_CONSTANT = (
+    "The fit is no better than a constant. Either the data show none of the model's dynamics, or "
+    "the search has missed the optimum. Check the units and bounds, and give other starting values."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +71,9 @@ def _inferred(
     if not (converged := has_converged(residuals, best)):
         remedy = "Give better starting values, more starts, or bounds."
         doubts.insert(0, f"The fit stopped short of a minimum, so its errors mean little. {remedy}")
+    if no_better_than_constant(residuals, best):
+        converged &= not flat(best).any()
+        doubts.insert(0, _CONSTANT)
     if vary is not None:
         try:
             model = unknowns.model_at(best.values)

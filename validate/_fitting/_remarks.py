@@ -6,7 +6,8 @@ import numpy as np
 from scipy import special
 
 from ._descent import held
-from ._linear import EXACT, Linearised
+from ._linear import Linearised
+from ._plateau import is_exact
 from ._residuals import Residuals, Trial
 
 _FALSE_ALARMS = 1e-3  # the chance that a sound fit earns each remark on its residuals
@@ -32,7 +33,7 @@ def caveats(residuals: Residuals, optima: list[Trial], linear: Linearised) -> It
     for rival in optima[1:3]:
         values = ", ".join(f"{n} = {v:.4g}" for n, v in unknowns.named(rival.values).items())
         yield f"Other values fit about as well: {values}."
-    if best.squares > len(best.residuals) * (EXACT * residuals.size) ** 2:
+    if not is_exact(residuals, best):
         yield from _misfit(residuals, best, linear)
 
 

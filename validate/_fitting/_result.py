@@ -34,7 +34,7 @@ class Fit:
         errors: Their standard errors; infinite for a value that the data leave open.
         intervals: 95% intervals: profile intervals for the names in `profiled`, else linear ones.
         inseparable: Groups of names that can make up for each other. A name alone has no effect.
-        converged: Whether the search ended at a minimum.
+        converged: Whether the search ended at a minimum, not on a plateau that explains nothing.
         sum_of_squares: Of the residuals, each divided by its standard error if those were given.
         degrees_of_freedom: The measurements, less the combinations of values that they determine.
         distance: With `vary=`, the distance from the critical point; None if there is no point.

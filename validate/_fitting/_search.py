@@ -8,11 +8,13 @@ import numpy as np
 from ...model import InputError
 from ._descent import CLOSE, ROUGH, descend, remaining
 from ._linear import ACCURACY
+from ._plateau import other_magnitudes
 from ._residuals import Residuals, Trial
 from ._starts import Starts
 
 _STAGES = (1 / 8, 1 / 4, 1 / 2)  # of the observations
 _AGREEMENT = 3  # starts that must reach the best optimum before the search may end early
+_SCANS = 3  # of orders of magnitude; several values may each be on a plateau
 _POLISHED = 1e-5  # standard errors between the best fit and its minimum
 _TIE = 1e-3  # of the variance: minima whose sums of squares differ by less are equally good
 
@@ -25,13 +27,22 @@ def minima(residuals: Residuals, starts: Starts, report: Callable[[float], None]
             break
         found.append(_from(residuals, start, staged=index % 2 == 1))
         report((index + 1) / (len(starts.points) + 1))
-    if (tie := _tie(residuals, found)) == np.inf:
+    if _tie(residuals, found) == np.inf:
         first = residuals.unknowns.named(starts.points[0]).items()
         raise InputError(
             f"the fit cannot start: at {', '.join(f'{n} = {v:g}' for n, v in first)}, "
             f"{residuals.failure}{', and the other starts fail too' * (len(found) > 1)}. "
             "Give starting values at which the model reaches the last time of the data."
         )
+    for _ in range(_SCANS):
+        least = min(found, key=lambda trial: trial.squares)
+        others = other_magnitudes(residuals, least, starts.points[0])
+        trials = [_from(residuals, start, staged=False) for start in others]
+        better = [trial for trial in trials if _tie(residuals, [trial]) < least.squares]
+        found += better
+        if not better:
+            break
+    tie = _tie(residuals, found)
     best, *rest = sorted(found, key=lambda trial: max(trial.squares, tie))
     return [polished(residuals, best), *rest]
 
