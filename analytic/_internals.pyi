@@ -27,6 +27,7 @@ from ._law._variants import autonomous_core as autonomous_core
 from ._law._variants import noise_strength as noise_strength
 from ._law._variants import rebuilt as rebuilt
 from ._law._variants import with_noise_strength as with_noise_strength
+from ._laws._furthest import furthest as furthest
 from ._laws._near_cycles import observed as observed
 from ._laws._phase import LARGE_RESPONSE as LARGE_RESPONSE
 from ._laws._phase import kicked_state as kicked_state

@@ -20,6 +20,8 @@ from ._centre import Centre
 
 # Within the reach, what the normal form leaves out is at most this share of what it keeps.
 TOLERANCE = 0.15
+# An error can be small by chance at one distance, but hardly at so many in a row.
+_IN_A_ROW = 4
 
 
 @functools.lru_cache(maxsize=32)
@@ -35,11 +37,11 @@ class Neighbourhood:
         self._r = r = centre.reduction
         equations = centre.model.equations
         self.is_map = equations.kind == "map"
-        self._symbols = [*equations.states, *centre.values]
+        self.symbols = [*equations.states, *centre.values]
         jacobian = [differentiate(f, x) for f in equations.drift for x in equations.states]
-        self._drift = numpy_function(equations.drift, self._symbols)
-        self._jacobian = numpy_function(jacobian, self._symbols)
-        self._resets = numpy_function([x.condition for x in equations.resets], self._symbols)
+        self._drift = numpy_function(equations.drift, self.symbols)
+        self._jacobian = numpy_function(jacobian, self.symbols)
+        self._resets = numpy_function([x.condition for x in equations.resets], self.symbols)
         rates = self.rates(centre.form.others)
         self.turning = turning = abs(self.rates(np.array([r.jet.eigenvalue]))[0].imag)
         # The slowest and the fastest of the rates that stay finite at the point.
@@ -171,28 +173,34 @@ class Neighbourhood:
             lambda d: all(self._field_error(s * d) < TOLERANCE for s in (1, -1)), self.linear_reach
         )
 
-    def farthest(self, test: Callable[[float], bool], limit: float) -> float:
-        """The largest distance that passes a test, together with the next three halvings."""
-        passed, distance = 0, limit
+    def farthest(self, test: Callable[[float], bool], limit: float, step: float = 0.5) -> float:
+        """The largest distance that passes a test, with the next few that are ``step`` nearer."""
+        passed: list[float] = []
+        distance = limit
         with np.errstate(all="ignore"):
             while distance > self.nearest:
-                passed = passed + 1 if test(distance) else 0
-                if passed == 4:
-                    return 8 * distance
-                distance /= 2
+                passed = [*passed, distance] if test(distance) else []
+                if len(passed) == _IN_A_ROW:
+                    return passed[0]
+                distance *= step
         raise DerivationError(
             "the leading term takes over only at distances that double precision cannot resolve"
         )
 
-    def _rest_error(self, offset: float) -> float:
-        u, rate = self.stable(offset) or (0.0, 0.0)
-        state, pivot = self.rest(offset), self._r.jet.pivot
-        jacobian = self.jacobian(state, offset)
+    def slowest_rate(self, offset: float) -> float:
+        """The largest growth rate at the stable fixed point; infinite if that is not found."""
+        jacobian = self.jacobian(self.rest(offset), offset)
         if not np.isfinite(jacobian).all():
             return math.inf
-        slowest = self.rates(np.linalg.eigvals(jacobian)).real.max()
-        moved = abs(state[pivot] - self.state(u, offset)[pivot]) / self.width(abs(offset))
-        return max(abs(slowest / rate + 1), moved if self._r.jet.crossing == "zero" else 0.0)
+        return float(self.rates(np.linalg.eigvals(jacobian)).real.max())
+
+    def _rest_error(self, offset: float) -> float:
+        u, rate = self.stable(offset) or (0.0, 0.0)
+        error, pivot = abs(self.slowest_rate(offset) / rate + 1), self._r.jet.pivot
+        if self._r.jet.crossing != "zero":
+            return error
+        moved = abs(self.rest(offset)[pivot] - self.state(u, offset)[pivot])
+        return max(error, moved / self.width(abs(offset)))
 
     def _field_error(self, offset: float) -> float:
         """The true rate of ``u`` against the normal form's, where sweeps will take it."""

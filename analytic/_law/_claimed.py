@@ -12,6 +12,7 @@ import sympy as sp
 
 from ...model import InputError, Model
 from ...model._internals import suggestion, symbol
+from .._closed_forms._named import named_point
 from .._formulas._derivation import Step
 from .._formulas._formula import Formula
 from .._formulas._values import Operator, evaluate
@@ -43,7 +44,8 @@ def claimed(
             raise InputError(f"free= names {name!r}, on which the law does not depend.")
     if body.has(model.equations.time):
         raise InputError("A law gives a number for each set of parameters: it cannot hold time.")
-    formula = Formula(body, tuple(critical.items())).pruned()
+    roots = named_point(near).roots if near is not None else {}
+    formula = Formula(body, tuple(critical.items()), roots=roots).pruned()
     approach = _limit(limit, model) if limit is not None else near and Limit.at(near, None)
     if approach is None and remainder is not None:
         raise InputError("An exact law has no remainder. Give near= or limit=, or leave it out.")
@@ -148,6 +150,8 @@ def _critical_values(near: CriticalPoint, model: Model) -> dict[sp.Symbol, sp.Ex
     """``P_c`` for the varied parameter and for each state, unless the model has that name."""
     taken = {*model.parameters, *model.states, *model.definitions}
     numbers = {near.parameter: near.value, **near.state}
+    if near.formula and taken.isdisjoint(f"{name}_c" for name in numbers):
+        return dict(named_point(near).where)
     return {
         symbol(f"{name}_c"): (near.formula or {}).get(name, sp.Float(sp.Rational(value), 60))
         for name, value in numbers.items()

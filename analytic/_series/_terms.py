@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import functools
 import itertools
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from .._law._limit import direction
@@ -85,6 +87,22 @@ class Leaving:
         """How far a state has moved from the point, to first order in s."""
         scaled = self._scaled(lambda b, n: b.value(state, n), 1)
         return self.expansion.value(scaled) * self.expansion.d ** sp.Rational(1, self.step)
+
+    def states(self, distance: float, degree: int, count: int) -> np.ndarray:
+        """A row for each of so many states evenly round the orbit, from its series in s."""
+        germ = self.expansion.germs[0]
+        branch, s = self.branch(germ), math.sqrt(float(self.scale(germ)) * distance)
+        turns = np.exp(2j * np.pi * np.arange(count) / count)
+
+        def column(state: sp.Symbol) -> np.ndarray:
+            parts = (
+                (k, *item) for k in range(degree + 1) for item in branch.part(state, k).items()
+            )
+            rotates = germ.reduction.rotates
+            terms = (complex(c) * s**k * turns ** (m if rotates else k) for k, m, c in parts)
+            return sum(terms, 0 * turns).real
+
+        return np.column_stack(list(map(column, germ.variables[:-1])))
 
     def residue(self, k: int) -> sp.Expr:
         """Beyond a fold, the coefficient of d^(k - 1/2) in the time to get halfway past it.

@@ -58,7 +58,8 @@ class Agenda:
             return
         for made in design(measurand, model, point, law):
             if isinstance(made, Plan):
-                self._claim(law, made, {} if measurand.noisy else self.quiet)
+                judged = made.law.renamed(f"{place}: {made.law.name}") if made.law else law
+                self._claim(judged, made, {} if measurand.noisy else self.quiet)
             else:
                 self.figures.append(replace(made, name=f"{place}: {made.name}"))
 

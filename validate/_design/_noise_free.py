@@ -1,18 +1,22 @@
 """Sweeps for the laws that need no noise.
 
-Each begins where the normal form is good to about a tenth and goes as near as is affordable. No
-run starts on the value that it is to measure, so one that failed to move cannot confirm a law.
+Each begins where the normal form is good to about a tenth and goes as near as is affordable. If
+that is too near, the law is tested with further terms, which hold further out. No run starts on
+the value that it is to measure, so one that failed to move cannot confirm a law.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from ...analytic import Law
-from ...analytic._internals import Neighbourhood, direction, loop_through
+from ...analytic._internals import Neighbourhood, Side, direction, furthest, loop_through
 from ...analytic._internals import _measurands as measurands
+from ...model import DerivationError
 from ...numeric import (
     Amplitude,
     FinalState,
@@ -22,36 +26,62 @@ from ...numeric import (
     RelaxationTime,
     ValueAtPassage,
 )
+from ...numeric._internals import Measure
 from ._plan import Cell, OutOfReach, Plan, beyond, cell, local_design
 
 _CELLS = 8
 # The factor by which a law's remainder shrinks along a sweep: at best, and at the least.
 _WIDEST, _NARROWEST = 100.0, 6.0
+# The same for the distance itself, under a law with further terms.
+_SERIES_SPANS = (10.0, 2.5)
 # A relaxation time in radians of an oscillation, or steps of a map: cheap, and barely affordable.
 _RADIANS, _STEPS = (400.0, 3e4), (2e4, 1e6)
+# A run starts at this share of the orbit's size.
+_INSIDE = 0.7
+_WHY_FURTHER = "The leading term rules only where the state is too slow, so the law has more terms."
 
 
-def _distances(around: Neighbourhood, remainder: float, far: float) -> np.ndarray:
-    """Distances from ``far`` inwards, as far as time and rounding allow."""
-    near, needed = (far / span ** (1 / remainder) for span in (_WIDEST, _NARROWEST))
+def _distances(
+    around: Neighbourhood,
+    far: float,
+    spans: Iterable[float],
+    subject: str = "the leading term rules",
+) -> np.ndarray:
+    """Distances inwards from ``far``: by the first of two factors, or at least by the second."""
+    near, needed = (far / span for span in spans)
     if around.is_map or around.turning:
         unit, times = (1.0, _STEPS) if around.is_map else (around.turning, _RADIANS)
         cheap, dear = (around.distance_for(unit / time) for time in times)
         if needed < dear:
             count = unit / around.rate(needed) / (1 if around.is_map else 2 * math.pi)
             raise OutOfReach(
-                f"the leading term rules only where the state takes {count:.0e} "
+                f"{subject} only where the state takes {count:.0e} "
                 f"{'steps' if around.is_map else 'cycles'} to relax"
             )
         near = min(max(near, cheap), needed)
     if needed < around.nearest:
-        raise OutOfReach("the leading term rules only nearer than double precision can go")
+        raise OutOfReach(f"{subject} only nearer than double precision can go")
     return np.geomspace(far, max(near, around.nearest), _CELLS)
 
 
+def _spans(remainder: float) -> list[float]:
+    return [span ** (1 / remainder) for span in (_WIDEST, _NARROWEST)]
+
+
 def _offsets(around: Neighbourhood, law: Law, far: float) -> np.ndarray:
+    return direction(_side(law)) * _distances(around, far, _spans(law.remainder or 1.0))
+
+
+def _side(law: Law) -> Side:
     assert law.limit is not None and law.limit.side is not None
-    return direction(law.limit.side) * _distances(around, law.remainder or 1.0, far)
+    return law.limit.side
+
+
+def _further(around: Neighbourhood, law: Law, measurand: Any) -> tuple[Any, np.ndarray]:
+    """The law with further terms, and the offsets at which to test that."""
+    series = furthest(around, measurand, _side(law))
+    distances = _distances(around, series.reach, _SERIES_SPANS, "even further terms hold")
+    return series, direction(_side(law)) * distances
 
 
 def _displaced(around: Neighbourhood, offsets: np.ndarray, share: float) -> list[Cell]:
@@ -75,26 +105,36 @@ def branch(around: Neighbourhood, law: Law) -> Plan:
 
 @local_design(measurands.DecayTime)
 def relaxation(around: Neighbourhood, law: Law) -> Plan:
-    cells = _displaced(around, _offsets(around, law, around.linear_reach / 2), 0.02)
     note = "Each run comes to rest, is kicked, and its decay is timed."
-    return Plan(RelaxationTime(), cells, note)
+    try:
+        offsets, longer = _offsets(around, law, around.linear_reach / 2), None
+    except DerivationError:
+        series, offsets = _further(around, law, measurands.DecayTime)
+        note, longer = f"{_WHY_FURTHER} {note}", series.law
+    return Plan(RelaxationTime(), _displaced(around, offsets, 0.02), note, law=longer)
 
 
-def _on_cycle(around: Neighbourhood, law: Law) -> list[Cell]:
-    offsets = _offsets(around, law, around.reach)
-    return [cell(around, d, around.state(0.7 * around.width(abs(d)), d)) for d in offsets]
+def _on_orbit(around: Neighbourhood, law: Law, measurand: Any, measure: Measure, note: str) -> Plan:
+    try:
+        offsets = _offsets(around, law, around.reach)
+    except DerivationError:
+        series, offsets = _further(around, law, measurand)
+        cells = [cell(around, d, series.orbit(_INSIDE**2 * abs(d))[0]) for d in offsets]
+        return Plan(measure, cells, f"{_WHY_FURTHER} {note}".strip(), law=series.law)
+    cells = [cell(around, d, around.state(_INSIDE * around.width(abs(d)), d)) for d in offsets]
+    return Plan(measure, cells, note)
 
 
 @local_design(measurands.Swing)
 def amplitude(around: Neighbourhood, law: Law) -> Plan:
     note = "Each run starts well inside the orbit, and goes on until it has settled."
-    return Plan(Amplitude(around.centre.pivot), _on_cycle(around, law), note)
+    return _on_orbit(around, law, measurands.Swing, Amplitude(around.centre.pivot), note)
 
 
 @local_design(measurands.AngularFrequency)
 def frequency(around: Neighbourhood, law: Law) -> Plan:
     note = "What is judged is the shift from the frequency at the point." * bool(law.baseline)
-    return Plan(Frequency(around.centre.pivot), _on_cycle(around, law), note)
+    return _on_orbit(around, law, measurands.AngularFrequency, Frequency(around.centre.pivot), note)
 
 
 @local_design(measurands.RunawayTime)
@@ -146,7 +186,7 @@ def ramp(around: Neighbourhood, law: Law) -> Plan:
     sign, delay = direction(around.centre.point.ghost_side), law.model.states[-1]
     cells = []
     # Each distance is the delay's own scale at one rate, and the remainder is about its root.
-    for distance in _distances(around, 0.5, around.reach / 200):
+    for distance in _distances(around, around.reach / 200, _spans(0.5)):
         lead = 12 * distance
         rate = law.limit.scale * (distance / around.reach) ** 1.5
         start = dict(

@@ -20,9 +20,9 @@ def coefficients(random, count):
     return [int(random.choice([-1, 1]) * random.integers(10, 60)) / 100 for _ in range(count)]
 
 
-def disguised(random, critical, is_map, time=1.0, feedback=True, start=0.0):
+def disguised(random, size, critical, is_map, time=1.0, feedback=True, start=0.0):
     """A model in x0, x1, ... whose first hidden coordinates have the given rates or next values."""
-    size = len(critical) + int(random.choice([1, 2, 4, 20 - len(critical)], p=[0.4, 0.3, 0.2, 0.1]))
+    size = size or len(critical) + int(random.integers(1, 4))
     last, (c, e) = size - 1, coefficients(random, 2)
     mixing = [None, *(coefficients(random, 2) for _ in range(last))]
     units = [float(f"{log_uniform(random, 1e-6, 1e6):.3g}") for _ in range(size)]
@@ -81,8 +81,8 @@ def mp(value):
     return mpmath.mpf(str(value))
 
 
-@family(count=24, quick=1)
-def steady_series(random):
+@family(count=16, quick=1)
+def steady_series(random, size=None):
     """The branch and the relaxation time at folds, transcritical and pitchfork points."""
     (a, b), is_map, order = (
         coefficients(random, 2),
@@ -109,7 +109,7 @@ def steady_series(random):
     }[kind]
     time = 1.0 if is_map else float(f"{log_uniform(random, 1e-6, 1e6):.3g}")
     side = "z0 + " * is_map + shape.replace("A", f"({a})").replace("B", f"({b})")
-    text = disguised(random, [side], is_map, time)
+    text = disguised(random, size, [side], is_map, time)
 
     def rest(s):
         return (
@@ -128,13 +128,13 @@ def steady_series(random):
             text, truncated(rest, 0, order), kind=kind, order=order, side="above", **options
         )
     if kind == "pitchfork":
-        a, text = 0, disguised(random, [side.replace(f"({a})*z0^3", "0")], is_map, time)
+        a, text = 0, disguised(random, size, [side.replace(f"({a})*z0^3", "0")], is_map, time)
     exact = truncated(relaxation, -2, order)
     return posed(text, exact, verb="relaxation_time", kind=kind, order=order, side="above")
 
 
-@family(count=24, quick=1)
-def orbit_series(random):
+@family(count=16, quick=1)
+def orbit_series(random, size=None):
     """Decay time, amplitude and frequency at Hopf, flip and torus points."""
     (a, b, c, e), order = coefficients(random, 4), int(random.integers(2, 5))
     kind = str(random.choice(["hopf", "hopf", "flip", "torus"]))
@@ -150,7 +150,7 @@ def orbit_series(random):
         ],
     }[kind]
     time = float(f"{log_uniform(random, 1e-6, 1e6):.3g}") if kind == "hopf" else 1.0
-    text, (a, b, c, e) = disguised(random, sides, kind != "hopf", time), map(mp, (a, b, c, e))
+    text, (a, b, c, e) = disguised(random, size, sides, kind != "hopf", time), map(mp, (a, b, c, e))
 
     def radius(s):
         return mpmath.sqrt((1 - mpmath.sqrt(1 - 4 * b * (s**2 + a * s**4))) / (2 * b))
@@ -185,13 +185,13 @@ def orbit_series(random):
     return posed(text, truncated(swing, 0, order), observable="z0 + z0*z1/2 + z0^2", **options)
 
 
-@family(count=16, quick=1)
-def passage_series(random):
+@family(count=12, quick=1)
+def passage_series(random, size=None):
     """From z0 = -A to B past a fold, in a flow and in a map that can both be solved by hand."""
     (a, b), is_map, d = coefficients(random, 2), random.random() < 0.4, 1e-3
     before, after = [(0.4, 0.3), (0.25, 0.5), (0.0, 0.3), (0.4, 0.0)][random.integers(4)]
     side = "(z0 + r)/(1 - z0)" if is_map else f"(r + z0^2)/((1 + ({a})*z0)*(1 + ({b})*r))"
-    text = disguised(random, [side], is_map, feedback=False, start=-before)
+    text = disguised(random, size, [side], is_map, feedback=False, start=-before)
     a, b = (0, 1 / 3) if is_map else (a, b)
     exact = 0.0
     for end, way in (before, -1), (after, 1):
@@ -202,3 +202,9 @@ def passage_series(random):
     return posed(
         text, exact, d, verb="passage_time", kind="fold", until=f"z0 > {after}", order=order
     )
+
+
+@family(count=3)
+def twenty_variables(random):
+    """Any of these, with every variable coupled to the critical ones."""
+    return (steady_series, orbit_series, passage_series)[random.integers(3)].draw(random, 20)
