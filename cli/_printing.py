@@ -34,10 +34,6 @@ def print_json(result: Mapping[str, Any]) -> None:
     print(json.dumps(plain({"format": FORMAT, **result}), indent=2, allow_nan=False))
 
 
-def _formulas(point: CriticalPoint) -> dict[str, str]:
-    return {name: _formula(expr) for name, expr in (point.formula or {}).items()}
-
-
 def _formula(expr: Any) -> str:
     import sympy as sp
 
@@ -52,7 +48,8 @@ def point_record(point: CriticalPoint, laws: Any) -> dict[str, Any]:
 
     fields = {name: getattr(point, name) for name in _POINT.split()}
     derived = {"laws": list(map(law_record, laws)), "missing": laws.missing}
-    return fields | {"formula": _formulas(point) or None} | derived
+    formula = {name: _formula(expr) for name, expr in (point.formula or {}).items()}
+    return fields | {"formula": formula or None} | derived
 
 
 def point_text(point: CriticalPoint, laws: Any) -> str:

@@ -18,10 +18,12 @@ Coefficient = Callable[[Reduction], Any]
 
 
 def unfolding(r: Reduction) -> Any:
+    """The rate of ``u`` for a unit of the parameter's offset."""
     return r.jet.real(r.unfolding)
 
 
 def quadratic(r: Reduction) -> Any:
+    """The coefficient of u² in that rate."""
     return r.jet.real(r.quadratic)
 
 
@@ -78,6 +80,7 @@ class Observable:
         return sum(w * r.jet.real(v) for w, v in zip(self._weights(r), direction, strict=False))
 
     def level(self, r: Reduction) -> Any:
+        """Its value at the point."""
         return self.expr.xreplace(r.jet.place)
 
     def loading(self, r: Reduction) -> Any:

@@ -14,10 +14,19 @@ from ._neighbourhood import Neighbourhood, neighbourhood_of
 
 # A state is taken for an angle if the equations repeat with one of these periods in it.
 _PERIODS = (1.0, math.pi, 2 * math.pi, 360.0)
+# They repeat if they change by less than this share.
+_REPEATS = 1e-9
+# The orbit is followed for so many of the bottleneck's own times. On its way back in, u = -1/(b t),
+# so it has returned if u ends between these shares of the width, and this near to the manifold.
+_PATIENCE, _RETURNED, _ON_MANIFOLD = 1000, (-0.1, -1e-5), 1e-4
+# A state's scale includes this share of its value, and is the second number if it comes to zero.
+_OWN_SHARE, _NO_SCALE = 1e-3, 1e-6
 
 
 @dataclass(frozen=True)
 class Loop:
+    """The cycle on which a fold lies."""
+
     event: str  # a condition that turns true once on each round
     duration: float  # roughly, the time that a round takes outside the bottleneck
 
@@ -31,21 +40,24 @@ def loop_through(centre: Centre) -> Loop | None:
     width, pivot = around.width(around.reach), r.jet.pivot
     out = math.copysign(width, r.quadratic)
     start = around.state(out)
-    # On its way back in, u = -1/(b t): a thousandth of the width is left at the end.
     slow = 1 / abs(r.quadratic * width)
-    scales = np.abs(start - centre.origin) + 1e-3 * np.abs(centre.origin)
+    scales = np.abs(start - centre.origin) + _OWN_SHARE * np.abs(centre.origin)
     critical = centre.model.with_values(**{centre.point.parameter: centre.point.value})
-    orbit = follow(critical, start, 1000 * slow, np.where(scales > 0, scales, 1e-6) * 1e-2)
+    orbit = follow(critical, start, _PATIENCE * slow, np.where(scales > 0, scales, _NO_SCALE) / 100)
     if not orbit.complete:
         return None
     turns = _turns(around, orbit.states)
     end = orbit.states[-1] - turns
     u = end[pivot] - centre.origin[pivot]
-    off_manifold = np.abs(end - around.state(u)) > 1e-4 * np.ptp(orbit.states, axis=0) + 1e-12
-    if not -0.1 < u / out < -1e-5 or off_manifold.any():
+    off_manifold = (
+        np.abs(end - around.state(u)) > _ON_MANIFOLD * np.ptp(orbit.states, axis=0) + _NO_SCALE**2
+    )
+    if not _RETURNED[0] < u / out < _RETURNED[1] or off_manifold.any():
         return None
     event = _event(centre, orbit.states[:, pivot], out, turns[pivot])
-    return None if event is None else Loop(event, abs(1000 * slow - slow * abs(out / u)) + slow)
+    return (
+        None if event is None else Loop(event, abs(_PATIENCE * slow - slow * abs(out / u)) + slow)
+    )
 
 
 def _turns(around: Neighbourhood, states: np.ndarray) -> np.ndarray:
@@ -57,7 +69,9 @@ def _turns(around: Neighbourhood, states: np.ndarray) -> np.ndarray:
         period = min(_PERIODS, key=lambda period: abs(abs(moved) - period))
         shift = math.copysign(period, moved) * (np.arange(len(turns)) == i)
         shifted = np.array([around.drift(state + shift, 0.0) for state in samples])
-        if abs(moved) > period / 2 and np.all(np.abs(shifted - rates) <= 1e-9 * abs(rates).max(0)):
+        if abs(moved) > period / 2 and np.all(
+            np.abs(shifted - rates) <= _REPEATS * abs(rates).max(0)
+        ):
             turns[i] = shift[i]
     return turns
 

@@ -1,4 +1,4 @@
-"""The numbers around a critical point: its manifold, its branches, and how far it rules."""
+"""The states and rates around a critical point, and how far its normal form describes them."""
 
 from __future__ import annotations
 
@@ -22,6 +22,13 @@ from ._centre import Centre
 TOLERANCE = 0.15
 # An error can be small by chance at one distance, but hardly at so many in a row.
 _IN_A_ROW = 4
+# Where no cubic term sets a width, it is at most this share of the pivot state's size.
+_SMALL_SWING = 1e-2
+# The nearest offset is this share of the critical value, and the width there this share of the
+# pivot state: both keep six digits above rounding. The last is for a point that lies at zero.
+_LEAST_OFFSET, _LEAST_WIDTH, _LEAST_OF_SPAN = 1e-10, 1e-6, 1e-30
+# It is also so many times the point's own error, which counts up to the second number.
+_ABOVE_ERROR, _WORST_PRECISION = 1e3, 1e-9
 
 
 @functools.lru_cache(maxsize=32)
@@ -32,11 +39,13 @@ def neighbourhood_of(centre: Centre) -> Neighbourhood:
 class Neighbourhood:
     """``offset`` is p - p_c, a distance is its size, and ``u`` is as in `Reduction`."""
 
+    widest = 1.3  # Sweeps take u as far as this many widths.
+
     def __init__(self, centre: Centre) -> None:
         self.centre, self.kind = centre, centre.point.kind
         self._r = r = centre.reduction
         equations = centre.model.equations
-        self.is_map = equations.kind == "map"
+        self.is_map, self._neutral = r.jet.is_map, r.jet.neutral
         self.symbols = [*equations.states, *centre.values]
         jacobian = [differentiate(f, x) for f in equations.drift for x in equations.states]
         self._drift = numpy_function(equations.drift, self.symbols)
@@ -51,9 +60,14 @@ class Neighbourhood:
 
     def rates(self, eigenvalues: np.ndarray) -> np.ndarray:
         """Growth rates for unit time: a map's are the logarithms of its multipliers."""
-        return np.log(eigenvalues.astype(complex) + 1e-300) if self.is_map else eigenvalues
+        return (
+            np.log(eigenvalues.astype(complex) + np.finfo(float).tiny)
+            if self.is_map
+            else eigenvalues
+        )
 
     def arguments(self, state: np.ndarray, offset: float) -> list[float]:
+        """The values of ``symbols`` at a state and an offset."""
         centre = self.centre
         values = centre.values | {centre.parameter: centre.point.value + offset}
         return [*map(float, state), *values.values()]
@@ -82,9 +96,8 @@ class Neighbourhood:
             return self.rate(distance) / abs(r.quadratic)
         if self.centre.form.supercritical is None:
             size = abs(self.centre.origin[r.jet.pivot]) or 1.0
-            return (
-                1e-2 * size * math.sqrt(self.rate(distance) / min(self.gap, self.rate(self.span)))
-            )
+            share = self.rate(distance) / min(self.gap, self.rate(self.span))
+            return _SMALL_SWING * size * math.sqrt(share)
         return math.sqrt(self.rate(distance) / abs(r.cubic.real))
 
     def rate(self, distance: float) -> float:
@@ -97,6 +110,7 @@ class Neighbourhood:
         return abs(r.growth.real) * distance
 
     def distance_for(self, rate: float) -> float:
+        """The inverse of `rate`."""
         return (rate / self.rate(1.0)) ** (2 if self.kind == "fold" else 1)
 
     def stable(self, offset: float) -> tuple[float, float] | None:
@@ -129,9 +143,9 @@ class Neighbourhood:
         guess = self.state(found[0], offset)
 
         def evaluate(states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            changes = [self.drift(state, offset) - self.is_map * state for state in states]
+            changes = [self.drift(state, offset) - self._neutral * state for state in states]
             slopes = np.array([self.jacobian(state, offset) for state in states])
-            return np.array(changes), slopes - self.is_map * np.eye(len(guess))
+            return np.array(changes), slopes - self._neutral * np.eye(len(guess))
 
         # States that the guess leaves at zero get their scale from Newton's first step.
         step = np.nan_to_num(solve_all(*reversed(evaluate(guess[None])))[0])
@@ -142,7 +156,7 @@ class Neighbourhood:
 
     @cached_property
     def span(self) -> float:
-        """The parameter's own scale."""
+        """Half the width of the parameter's range, or half its critical value if that is more."""
         point = self.centre.point
         return max(abs(point.range[1] - point.range[0]), abs(point.value)) / 2
 
@@ -150,10 +164,9 @@ class Neighbourhood:
     def nearest(self) -> float:
         """The least distance at which rounding leaves a measurement several digits."""
         point, pivot = self.centre.point, self._r.jet.pivot
-        distance = (
-            max(1e-10, 1e3 * min(point.precision, 1e-9)) * abs(point.value) + 1e-30 * self.span
-        )
-        while self.width(distance) < 1e-6 * abs(self.centre.origin[pivot]):
+        share = max(_LEAST_OFFSET, _ABOVE_ERROR * min(point.precision, _WORST_PRECISION))
+        distance = share * abs(point.value) + _LEAST_OF_SPAN * self.span
+        while self.width(distance) < _LEAST_WIDTH * abs(self.centre.origin[pivot]):
             distance *= 2
         return distance
 
@@ -168,7 +181,7 @@ class Neighbourhood:
 
     @cached_property
     def reach(self) -> float:
-        """The distance up to which it also gives the motion at the size of `width`."""
+        """The distance up to which the normal form also gives the motion as far as `width`."""
         return self.farthest(
             lambda d: all(self._field_error(s * d) < TOLERANCE for s in (1, -1)), self.linear_reach
         )
@@ -209,7 +222,7 @@ class Neighbourhood:
         phases = np.exp(2j * np.pi * np.arange(8) / 8) if r.rotates else np.array([1.0, -1.0])
         centred = (self.stable(offset) or [0.0])[0] if self.kind == "transcritical" else 0.0
         errors = []
-        for u in centred + 1.3 * width * phases:
+        for u in centred + self.widest * width * phases:
             state = self.state(u, offset)
             arguments = self.arguments(state, offset)
             if self._resets(*arguments).any():

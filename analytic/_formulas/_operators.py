@@ -19,6 +19,11 @@ from .._symbolic._differentiate import differentiate
 from .._symbolic._latex import Printer
 from ._values import CANCELLATION, Operator, Values, evaluate
 
+# A root is polished by no more than this share of itself: a longer step is no mere rounding.
+_LONGEST_STEP = 1e-9
+# What rounding can do to a sum, as a share of its terms.
+_ROUNDING = 1e-15
+
 
 class Quadrature(Operator):
     """``(g, guides, a, b)``: the integral of g from a to b."""
@@ -173,7 +178,7 @@ def _polished(f: sp.Lambda, values: Values, zero: np.ndarray) -> np.ndarray:
     slope = evaluate(differentiate(f.expr, x), at)
     flat = np.abs(slope * zero) < np.sqrt(CANCELLATION) * evaluate(_magnitude(f.expr), at)
     step = evaluate(f.expr, at, flat) / slope
-    return np.where(flat & (np.abs(step) < 1e-9 * np.abs(zero)), zero - step, zero)
+    return np.where(flat & (np.abs(step) < _LONGEST_STEP * np.abs(zero)), zero - step, zero)
 
 
 def _beside_edges(f: sp.Lambda, values: Values, nodes: np.ndarray) -> np.ndarray:
@@ -197,7 +202,7 @@ def _beside_edges(f: sp.Lambda, values: Values, nodes: np.ndarray) -> np.ndarray
             w / 2, np.broadcast_to(slopes, (4, *offset.shape)), 1
         )
         # The short rule is exact near the edge: trust it as far as it agrees up to rounding.
-        trusted = (np.abs(summed - result[half]) < 1e-15 * size) & (
+        trusted = (np.abs(summed - result[half]) < _ROUNDING * size) & (
             np.abs(summed) < CANCELLATION * size
         )
         result[half] = np.where(narrow & trusted, summed, result[half])

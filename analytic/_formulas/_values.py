@@ -28,6 +28,7 @@ _KERNELS: dict[str, Callable[..., Any]] = {
 }
 # A sum smaller than this share of its terms has lost more digits than a law may.
 CANCELLATION = 1e-4
+# Enough for a distance of 1e-16 to leave a full float.
 _DIGITS = 40
 
 

@@ -20,6 +20,9 @@ from .._symbolic._timelimit import attempt
 
 __all__ = ["far_field_time"]
 
+# Beyond every kink, in any units.
+_FAR = 1e30
+
 
 @one_at_a_time
 def far_field_time(model: Model) -> Law:
@@ -34,7 +37,7 @@ def far_field_time(model: Model) -> Law:
     line = Line(model, "far-field time")
     way = -1 if line.reference[line.state] < 0 else 1
     size = sp.Dummy(positive=True)
-    fall = -way * line.piece(line.f, way * 1e30).xreplace({line.x: way * size})
+    fall = -way * line.piece(line.f, way * _FAR).xreplace({line.x: way * size})
     found = attempt(line.signed, lambda f: _power_law(f, size), fall, seconds=5.0)
     if found is None or not 0 < (attempt(line.number, found[0]) or 0.0) < math.inf:
         raise DerivationError(

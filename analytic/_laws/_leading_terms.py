@@ -27,6 +27,10 @@ from .._symbolic._latex import latex
 
 STEADY = ("fold", "transcritical", "pitchfork")
 ORBITS = {"hopf": "cycle", "flip": "period-2", "torus": "invariant-circle"}
+# A branch keeps an observable's value if its slope is below this share of the other branch's.
+_FLAT = 1e-7
+# An observable is in the critical mode if that outweighs all else at this share of the span.
+_NEAREST = 1e-14
 
 
 def ghost_passage(model: Model, point: CriticalPoint) -> Law:
@@ -77,7 +81,7 @@ def relaxation(model: Model, point: CriticalPoint, side: Side | None = None) -> 
 def decay_rate(
     centre: Centre, side: Side, about: Any = None, **more: c.Coefficient
 ) -> tuple[Any, sp.Expr, float, float]:
-    """Terms, the stable state's decay rate, its exponent and its remainder."""
+    """The coefficients, the stable state's decay rate in them, its exponent and its remainder."""
     kind = centre.point.kind
     if kind == "fold":
         t = centre.terms(about, alpha=c.unfolding, beta=c.quadratic, **more)
@@ -183,7 +187,7 @@ def _slope(seen: c.Observable, side: Side) -> c.Coefficient:
 
 def _is_flat(centre: Centre, seen: c.Observable, side: Side) -> bool:
     slopes = {s: abs(centre.number(_slope(seen, s))) for s in neighbourhood_of(centre).stable_sides}
-    return slopes[side] <= 1e-7 * max(slopes.values())
+    return slopes[side] <= _FLAT * max(slopes.values())
 
 
 def born_side(centre: Centre, side: Side | None = None) -> Side:
@@ -199,7 +203,7 @@ def born_side(centre: Centre, side: Side | None = None) -> Side:
 def require_loading(centre: Centre, seen: c.Observable) -> None:
     """Refuse an observable that the critical mode leaves still, as symmetry may."""
     around = neighbourhood_of(centre)
-    distance = 1e-14 * around.span
+    distance = _NEAREST * around.span
     width = around.width(distance)
     bend = centre.number(lambda r: seen.along(r, r.bend))
     second_order = abs(bend) * width**2 + abs(centre.number(seen.drift)) * distance

@@ -24,6 +24,9 @@ from ._leading_terms import ORBITS, amplitude_names, born_side, require_loading,
 
 __all__ = ["amplitude", "firing_rate", "frequency"]
 
+# A shift of the frequency counts as none below this share of its two parts, which then cancel.
+_NO_SHIFT = 1e-9
+
 
 @one_at_a_time
 def amplitude(
@@ -83,7 +86,7 @@ def frequency(model: Model, point: CriticalPoint, *, order: int | None = None) -
         return frequency_series(centre).law(order)
     side, r = born_side(centre), centre.reduction
     size = abs(r.growth) * abs(r.cubic) / abs(r.cubic.real)
-    shifts = abs(centre.number(c.frequency_shift)) > 1e-9 * size
+    shifts = abs(centre.number(c.frequency_shift)) > _NO_SHIFT * size
     t = centre.terms(
         Omega=c.frequency, **{"kappa": c.cubic, "nu": c.frequency_shift} if shifts else {}
     )

@@ -26,6 +26,16 @@ from ._finite_part import Pole, finite_part
 from ._flow import positive
 from ._jet import Jet
 
+# Two places count as one within this share of the path's size. A turning point, which is found to
+# fewer digits, is matched within the second number of those tolerances, and left by the third.
+_SAME_PLACE, _SAME_STOP, _PAST_STOP = 1e-10, 1e3, 1e4
+# The size of a path that lies wholly at zero.
+_TINY = 1e-290
+# A piece is chosen this share of a kink's place to one side of it.
+_BESIDE = 1e-9
+# A term that vanishes is tried again with each parameter moved by this share.
+_NUDGE = 0.01
+
 
 class _Pass:
     """One bottleneck on the way. ``sides`` says whether the path runs before it and after it."""
@@ -113,7 +123,12 @@ class Bottleneck:
             return value
         # A term that vanishes only at the model's values can be left out only at those.
         for s in sorted(value.free_symbols, key=str):
-            moved = line.at({s: line.reference[s] * 1.01 or 0.01, **self._held_state(s)})
+            moved = line.at(
+                {
+                    line.state: line.reference[line.state],
+                    s: line.reference[s] * (1 + _NUDGE) or _NUDGE,
+                }
+            )
             self._freeze([s] * (not abs(moved.number(value)) <= 10 * noise))
         return sp.S.Zero
 
@@ -121,34 +136,29 @@ class Bottleneck:
         values = (dict(self.jet.where).get(s, s) for s in symbols)
         self.frozen += [s.name for value in values for s in sorted(value.free_symbols, key=str)]
 
-    def _held_state(self, s: sp.Symbol) -> dict[sp.Symbol, float]:
-        return (
-            {} if s == self.line.state else {self.line.state: self.line.reference[self.line.state]}
-        )
-
     def _moving_edges(self, k: int) -> sp.Expr:
         """What the ends and kinks add at order k if they move with the parameter (Leibniz)."""
         jet, line, x, p = self.jet, self.line, self.line.x, self.jet.p
         edges = [(self.path[0], -1, 1), (self.path[1], 1, -1)]
         if k and any(s.has(p) for s in switches(line.f)):
-            edges += [(kink, sign, -sign) for kink in self._kinks(moving=True) for sign in (1, -1)]
+            edges += [(kink, sign, -sign) for kink in self._moving_kinks() for sign in (1, -1)]
         total = sp.S.Zero
         for edge, sign, inward in edges:
             if k and edge.has(p):
                 if edge.has(Operator):
                     raise DerivationError("An end that moves with the parameter needs a formula.")
                 place = line.number(edge)
-                g = 1 / line.piece(line.f, place + inward * self.way * 1e-9 * (abs(place) or 1.0))
+                g = 1 / line.piece(
+                    line.f, place + inward * self.way * _BESIDE * (abs(place) or 1.0)
+                )
                 for j in range(k):
                     flux = differentiate(g, *[p] * j).xreplace({x: edge}) * differentiate(edge, p)
                     total += sign * differentiate(flux, *[p] * (k - 1 - j))
         return jet.at_point(total)
 
-    def _kinks(self, moving: bool = False) -> list[sp.Expr]:
-        """The kinks that have a formula; if ``moving``, those within the path that move."""
+    def _moving_kinks(self) -> list[sp.Expr]:
+        """The kinks within the path whose place depends on the parameter."""
         line = self.line
-        if not moving:
-            return [root for s in switches(line.f) for root in line.solutions(s)]
         low, high = sorted(map(line.number, self.ends))
         found = []
         for switch in (s for s in switches(line.f) if s.has(self.jet.p) and s.has(line.x)):
@@ -158,12 +168,9 @@ class Bottleneck:
         return list(dict.fromkeys(found))
 
     def _reach(self, jet: Jet) -> sp.Expr:
-        """The distance from a pole to the nearest end, kink or other pole, or on which f bends."""
-        others = [
-            *self.ends,
-            *map(jet.at_point, self._kinks()),
-            *(s.jet.x_c for s in self.passes),
-        ]
+        """The least distance from a pole to an end, a kink or another pole, or in which f bends."""
+        kinks = (root for s in switches(self.line.f) for root in self.line.solutions(s))
+        others = [*self.ends, *map(jet.at_point, kinks), *(one.jet.x_c for one in self.passes)]
         lengths = [abs(place - jet.x_c) for place in others if not place.is_infinite]
         lengths += [
             abs(jet.a(2, 0) / jet.a(n, 0)) ** sp.Rational(1, n - 2)
@@ -177,14 +184,11 @@ class Bottleneck:
         jet, line, way = self.jet, self.line, self.way
         a, b = map(line.number, self.ends)
         x_c = line.number(jet.x_c)
-        self._tolerance = 1e-10 * max(abs(v) for v in (a, b, x_c, 1e-290) if math.isfinite(v))
+        self._tolerance = _SAME_PLACE * max(abs(v) for v in (a, b, x_c, _TINY) if math.isfinite(v))
         self.passes = []
         for place in self._stops(a, b) if way * (b - a) > 0 else []:
-            own = (
-                jet
-                if abs(place - x_c) <= 1e3 * self._tolerance
-                else jet.shifted(self._shift(place, x_c))
-            )
+            same = abs(place - x_c) <= _SAME_STOP * self._tolerance
+            own = jet if same else jet.shifted(self._shift(place, x_c))
             sides = tuple(abs(line.number(own.x_c) - end) > self._tolerance for end in (a, b))
             self.passes.append(_Pass(own, (sides[0], sides[1])))
         if not self.passes:
@@ -206,7 +210,7 @@ class Bottleneck:
         """Another start or end could add a bottleneck: keep each end short of the next one."""
         outermost = (self.passes[0].jet.x_c, self.passes[-1].jet.x_c)
         for end, x_c, way in zip(self.ends, outermost, (-self.way, self.way), strict=True):
-            here = self.line.number(x_c) + way * 1e4 * self._tolerance
+            here = self.line.number(x_c) + way * _PAST_STOP * self._tolerance
             beyond = next(self._stops(here, way * math.inf, 8, strict=False), None)
             if beyond is not None and not end.is_infinite:
                 shift = self._shift(beyond, self.line.number(self.jet.x_c))
@@ -223,17 +227,17 @@ class Bottleneck:
             if not way * (stop - here) >= 0:
                 return
             speed = self.way * line.number(line.f, here)
-            if abs(speed) <= 1e-10 * level:
+            if abs(speed) <= _SAME_PLACE * level:
                 yield here
             elif speed < 0 and strict:
                 raise DerivationError(f"The flow stops at a fixed point before {here:.6g}.")
-            if line.number(slope, here + way * 1e4 * self._tolerance) == 0:
+            if line.number(slope, here + way * _PAST_STOP * self._tolerance) == 0:
                 return
-            here += way * 1e4 * self._tolerance
+            here += way * _PAST_STOP * self._tolerance
 
     def _shift(self, place: float, x_c: float) -> sp.Expr:
         """The exact offset of a second bottleneck, which a period or a symmetry puts there."""
-        if abs(place + x_c) <= 1e3 * self._tolerance:
+        if abs(place + x_c) <= _SAME_STOP * self._tolerance:
             return -2 * self.jet.x_c
         for unit in (sp.pi, sp.S.One):
             ratio = sp.Rational((place - x_c) / float(unit)).limit_denominator(1000)

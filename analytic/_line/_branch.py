@@ -25,8 +25,15 @@ from .._series._law import frozen_at, leading, series_law
 from .._series._terms import Leaving, Term, stable
 from .._symbolic._latex import equation, latex
 from .._symbolic._timelimit import attempt
-from ._flow import Line, at_least, positive, slope_at
+from ._flow import Line, at_least, positive, slope_at, within_range
 from ._jet import Jet
+
+# A closed form is compared with the root at these distances, and must agree to this share.
+_PROBES, _AGREEMENT = np.array([1e-3, 1e-5, 1e-2]), 1e-9
+# At the point itself, rounding may leave the distance this far below zero, and the slope above
+# zero by this share of its size at the first probe.
+_ROUNDED_DISTANCE, _ROUNDED_SLOPE = sp.Float(1e-15), 1e-6
+_LINEARISED = [Step("A small displacement from the stable state decays at the rate -f' there.")]
 
 
 def branch_law(
@@ -60,7 +67,7 @@ def branch_law(
 
 
 def settled_law(line: Line, point: FixedPoint | None, relaxation: bool) -> Law:
-    """The same for a given stable point, or for the one to which the initial state leads."""
+    """A given stable point, or the one that the initial state leads to, or its relaxation time."""
     fields = _described(line, relaxation)
     if point is not None and not point.stable:
         raise InputError("This fixed point is not stable, so nothing relaxes towards it.")
@@ -93,42 +100,30 @@ def _fixed_points(model: Model) -> tuple[FixedPoint, ...]:
     return tuple(attempt(fixed_points, model, seconds=6.0) or ())
 
 
-_LINEARISED = [Step("A small displacement from the stable state decays at the rate -f' there.")]
-
-
 def _described(line: Line, relaxation: bool) -> dict[str, Any]:
     if relaxation:
-        return {
-            "name": "relaxation time",
-            "quantity": "relaxation time",
-            "symbol": r"\tau_{\mathrm{rel}}",
-        }
-    return {
-        "name": "stable branch",
-        "quantity": "steady state",
-        "symbol": latex(line.auxiliary(f"{line.state.name}_s")),
-    }
+        name = "relaxation time"
+        return {"name": name, "quantity": name, "symbol": r"\tau_{\mathrm{rel}}"}
+    star = latex(line.auxiliary(f"{line.state.name}_s"))
+    return {"name": "stable branch", "quantity": "steady state", "symbol": star}
 
 
 def _exact_near(jet: Jet, way: int, displacement: sp.Expr, relaxation: bool, **fields: Any) -> Law:
-    line, domain = jet.line, at_least(jet.d + sp.Float(1e-15))
+    line, domain = jet.line, at_least(jet.d + _ROUNDED_DISTANCE)
     frame = Formula(sp.S.Zero, jet.where, domain, roots=jet.named.roots)
     if jet.point.kind == "fold":
         # The fold's own place lies between the two fixed points for as long as f keeps its sign.
         root = line.zero(line.f, jet.x_c, way * sp.oo)
     else:
         root = line.settled(jet.x_c + displacement)
-    reach = min(1.0, abs(jet.point.range[1] - jet.point.range[0]) / jet.limit.scale)
-    probes = jet.limit.approach(reach * np.array([1e-3, 1e-5, 1e-2]))
+    probes = jet.limit.approach(within_range(jet.point, _PROBES))
     values = {**line.reference, jet.p: probes}
     numbers = evaluate(frame.written_out(root), values) + np.zeros(3)
     line = line.at({jet.p: float(f"{probes[0]:.9g}")})
-    closed = (
-        closed_form(line, line.number(frame.written_out(root)), jet.frozen)
-        if jet.symbolic
-        else None
-    )
-    if closed is not None and not np.allclose(evaluate(closed, values), numbers, rtol=1e-9, atol=0):
+    closed = None
+    if jet.symbolic:
+        closed = closed_form(line, line.number(frame.written_out(root)), jet.frozen)
+    if closed is not None and not np.allclose(evaluate(closed, values), numbers, _AGREEMENT, 0):
         closed = None
     frozen = {"frozen": jet.frozen, "assumptions": frozen_at(line.model, jet.frozen)}
     return _exact(line, root, closed, relaxation, frame, **fields, **frozen)
@@ -151,18 +146,14 @@ def _exact(
     slope = slope_at(line, f, star)
     if relaxation:
         body, attracts = -1 / slope, positive(-slope)
-        simple = (
-            body.xreplace({star: place})
-            if closed is not None and sp.count_ops(closed) < 5
-            else body
-        )
+        short = closed is not None and sp.count_ops(closed) < 5
+        simple = body.xreplace({star: place}) if short else body
         body = attempt(lambda: sp.signsimp(sp.together(simple))) or body
     else:
-        # At the point itself the slope is 0, up to rounding.
         size = abs(line.number(frame.written_out(slope.xreplace({star: place}))))
         body, attracts = (
             place,
-            positive(sp.Float(1e-6 * size if math.isfinite(size) else 0) - slope),
+            positive(sp.Float(_ROUNDED_SLOPE * size if math.isfinite(size) else 0) - slope),
         )
     solved = "has a closed form" if closed is not None else "is found by bisection"
     steps = [line.equation(), Step(f"The stable zero of f {solved}.", equation(star, place))]

@@ -18,13 +18,17 @@ from ._flow import Line, positive, slope_at
 
 # An antiderivative of 1/f, and what it needs besides f having one sign at both ends.
 Primitive = tuple[Callable[[sp.Expr], sp.Expr], list[Boolean]]
+# An infinite end is taken to lie here, for choosing the piece of f that is in force.
+_FAR = 1e12
+# A closed form must match the quadrature to this share.
+_AGREEMENT = 1e-8
 
 
 def elementary_transit(
     line: Line, a: sp.Expr, b: sp.Expr, expected: float
 ) -> tuple[sp.Expr, Boolean] | None:
     """The integral of 1/f from a to b and its domain, if its value is the expected one."""
-    low, high = np.clip([line.number(a), line.number(b)], -1e12, 1e12)
+    low, high = np.clip([line.number(a), line.number(b)], -_FAR, _FAR)
     if not all(_is_polynomial(switch, line.x, 1) for switch in switches(line.f)):
         return None
     f = line.piece(line.f, (low + high) / 2)
@@ -42,7 +46,7 @@ def elementary_transit(
     value = attempt(lambda: sp.factor_terms(primitive[0](b) - primitive[0](a)))
     if value is None or value.has(sp.oo, -sp.oo, sp.nan) or not line.number(domain):
         return None
-    return (value, domain) if abs(line.number(value) / expected - 1) < 1e-8 else None
+    return (value, domain) if abs(line.number(value) / expected - 1) < _AGREEMENT else None
 
 
 def _is_polynomial(f: sp.Expr, x: sp.Symbol, degree: int) -> bool:

@@ -15,6 +15,9 @@ from .._formulas._operators import FinitePart, Quadrature, WeightedSum, guides
 from .._symbolic._timelimit import attempt
 from ._flow import Line
 
+# The share of the integrand's size to which the rules agree at best.
+_PRECISION = 1e-11
+
 
 @dataclass(frozen=True)
 class Pole:
@@ -40,11 +43,13 @@ def finite_part(
     ]
     values = [line.number(trial) for trial in trials[:2]]
     # The rule improves as the window narrows, until rounding takes over.
-    while len(values) < len(trials) and not abs(values[-1] - values[-2]) < 1e-11 * abs(values[-1]):
+    while len(values) < len(trials) and not abs(values[-1] - values[-2]) < _PRECISION * abs(
+        values[-1]
+    ):
         values.append(line.number(trials[len(values)]))
     gaps = np.nan_to_num(np.abs(np.diff(values)), nan=np.inf)
     best = int(np.argmin(gaps))
-    noise = 30 * gaps[best] + 1e-11 * max(
+    noise = 30 * gaps[best] + _PRECISION * max(
         abs(line.number(p.smooth, line.number(p.place + p.reach / 2)) * line.number(p.reach))
         for p in poles
     )

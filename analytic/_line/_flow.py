@@ -1,4 +1,4 @@
-"""A flow in one variable, and the parameter values at which its layout is read off."""
+"""A flow in one variable, with its zeros, its pieces and its slope."""
 
 from __future__ import annotations
 
@@ -15,10 +15,15 @@ from ...model._internals import piece_at, switches
 from .._formulas._derivation import Step
 from .._formulas._operators import NextZero, guides
 from .._formulas._values import evaluate
+from .._law._limit import Limit
 from .._law._reference import Reference
+from .._points._records import CriticalPoint
 from .._symbolic._differentiate import differentiate
 from .._symbolic._latex import Printer, stacked
 from .._symbolic._timelimit import attempt
+
+# A formula has a given value if it is within this share of it, or both are below the second number.
+_AGREEMENT, _ZERO = 1e-9, 1e-18
 
 
 def is_line(model: Model, verb: str) -> bool:
@@ -31,8 +36,8 @@ def is_line(model: Model, verb: str) -> bool:
 class Line(Reference):
     """x' = f(x) + sqrt(2 D(x)) xi.
 
-    ``x`` is the variable of integration, and ``state`` stands for the initial value. Questions of
-    layout, such as which way a passage runs, are settled at the ``reference`` values.
+    ``x`` is the variable of integration, and ``state`` stands for the initial value. Choices,
+    such as which way a passage runs, are made at the ``reference`` values.
     """
 
     def __init__(self, model: Model, verb: str) -> None:
@@ -86,7 +91,7 @@ class Line(Reference):
 
     def matching(self, candidates: Iterable[sp.Expr], value: float) -> sp.Expr | None:
         """The candidate that has a given value at the reference."""
-        close = (c for c in candidates if np.isclose(self.number(c), value, rtol=1e-9, atol=1e-18))
+        close = (c for c in candidates if np.isclose(self.number(c), value, _AGREEMENT, _ZERO))
         return next(close, None)
 
     def equation(self) -> Step:
@@ -96,6 +101,11 @@ class Line(Reference):
         first, *parts = printer.lines
         rate = rf"\frac{{d{{{printer.doprint(self.x)}}}}}{{dt}}"
         return Step("Without noise, the flow is", stacked(f"{rate} = {first}", *parts))
+
+
+def within_range(point: CriticalPoint, distances: Any) -> Any:
+    """Distances from a point, shrunk if the range that was searched is less than its value."""
+    return distances * min(1.0, abs(point.range[1] - point.range[0]) / Limit.at(point, None).scale)
 
 
 def at_least(expr: sp.Expr) -> Boolean:

@@ -21,11 +21,15 @@ from .._series._terms import Term, first_terms
 from .._symbolic._latex import equation, latex, stacked
 from ._bottleneck import Bottleneck
 from ._elementary import elementary_transit
-from ._flow import Line, at_least, positive
+from ._flow import Line, at_least, positive, within_range
 from ._jet import Jet
 from ._route import Route, Start, require_no_reset, route_of
 
 _NAMES: dict[str, Any] = {"name": "passage time", "quantity": "passage time"}
+# The ends of a passage are read off at this distance beyond the fold.
+_JUST_PAST = 1e-4
+# The relative errors of a closed form, and of a law that needs quadrature.
+_CLOSED, _QUADRATURE = 1e-12, 1e-10
 
 
 def exact_passage(line: Line, fold: CriticalPoint | None, until: str | float, start: Start) -> Law:
@@ -58,7 +62,7 @@ def exact_passage(line: Line, fold: CriticalPoint | None, until: str | float, st
         model=line.model,
         near=fold,
         method="closed form" if closed else "quadrature",
-        precision=1e-12 if closed else 1e-10,
+        precision=_CLOSED if closed else _QUADRATURE,
         assumptions=["no noise", "no fixed point lies on the way"],
         derivation=[line.equation(), Step(text, integral if closed else "")],
         **_NAMES,
@@ -70,10 +74,7 @@ def passage_series(
     line: Line, fold: CriticalPoint, until: str | float | None, start: Start, order: int
 ) -> Law:
     """The first terms in the distance from the fold. Without ends there is only the leading one."""
-    ends: tuple[sp.Expr, ...] = ()
-    if until is not None:
-        route = route_of(_beside(line, fold), until, start)
-        ends = _ends(_beside(line, fold), route, fold)
+    ends = _ends(line, fold, until, start)
 
     def series(jet: Jet) -> tuple[Bottleneck, list[Term]]:
         bottleneck = Bottleneck(jet, *ends)
@@ -99,7 +100,7 @@ def passage_series(
         where=where,
         domain=bottleneck.domain,
         frozen=bottleneck.frozen,
-        precision=1e-10,
+        precision=_QUADRATURE,
         assumptions=["no noise", "the passage leads through the bottleneck"],
         **_NAMES | ({} if ends else {"remainder": 0.5}),
     )
@@ -110,11 +111,7 @@ def quadratic_passage(
 ) -> Law:
     """f to second order in both the state and the parameter, integrated over the whole line."""
     assert fold.ghost_side is not None
-    ends = (
-        ()
-        if until is None
-        else _ends(_beside(line, fold), route_of(_beside(line, fold), until, start), fold)
-    )
+    ends = _ends(line, fold, until, start)
 
     def approximated(jet: Jet) -> tuple[Bottleneck, Term, sp.Expr]:
         a, bottleneck = jet.a, Bottleneck(jet, *ends)
@@ -154,9 +151,8 @@ def quadratic_passage(
 
 def _beside(line: Line, fold: CriticalPoint) -> Line:
     """The flow just past the fold, where the passage exists."""
-    limit = Limit.at(fold, fold.ghost_side)
-    reach = min(1.0, abs(fold.range[1] - fold.range[0]) / limit.scale)
-    return line.at({symbol(fold.parameter): limit.approach(1e-4 * reach)})
+    value = Limit.at(fold, fold.ghost_side).approach(within_range(fold, _JUST_PAST))
+    return line.at({symbol(fold.parameter): value})
 
 
 def _path(line: Line, route: Route) -> tuple[int, sp.Expr, sp.Expr]:
@@ -167,8 +163,12 @@ def _path(line: Line, route: Route) -> tuple[int, sp.Expr, sp.Expr]:
     return way, route.start, route.levels[way]
 
 
-def _ends(line: Line, route: Route, fold: CriticalPoint) -> tuple[sp.Expr, sp.Expr]:
-    """The start and the end, with an initial state that moves with the parameter written out."""
+def _ends(line: Line, fold: CriticalPoint, until: Any, start: Start) -> tuple[sp.Expr, ...]:
+    """The start and the end, if any. An initial state that moves with the parameter is put in."""
+    if until is None:
+        return ()
+    line = _beside(line, fold)
+    route = route_of(line, until, start)
     _, a, b = _path(line, route)
     return _following(line, fold, route.written_out(a)), b
 

@@ -134,7 +134,7 @@ class Branch:
 
     def _equations(self, k: int) -> list[tuple[int, np.ndarray, Any]]:
         """Each harmonic m of degree k, with the forcing and the value that `response` takes."""
-        return [(0, self._forcing(k, 0), None if self._is_singular(k) else int(self.germ.is_map))]
+        return [(0, self._forcing(k, 0), None if self._is_singular(k) else self.germ.neutral)]
 
     def _forcing(self, k: int, m: int) -> np.ndarray:
         return np.array([self._taylor.coefficient(rate, k, m) for rate in self.germ.drift])

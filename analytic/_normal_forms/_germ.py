@@ -45,6 +45,7 @@ class Germ:
         """``like`` is the same point in floats. A complex ``eigenvalue`` is set by the caller."""
         self.drift, self.variables, self.arithmetic = list(drift), list(place), arithmetic
         self.is_map, self.crossing, self.pivot = like.is_map, like.crossing, like.pivot
+        self.neutral = like.neutral
         self.origin = [arithmetic.of(value) for value in place.values()]
         self.place = dict(zip(place, map(arithmetic.expression, self.origin), strict=True))
         self._line = self.inputs()
@@ -188,7 +189,7 @@ def _defining_system(
     def pulled(row: list[sp.Expr], variable: sp.Symbol) -> sp.Expr:
         return sp.Add(*(w * differentiate(f, variable) for w, f in zip(row, drift, strict=True)))
 
-    equations = [f - int(like.is_map) * x for f, x in zip(drift, states, strict=True)]
+    equations = [f - like.neutral * x for f, x in zip(drift, states, strict=True)]
     a = unknowns(left.real)
     if like.eigenvalue.imag:
         guess[angle] = float(np.angle(like.eigenvalue) if like.is_map else like.eigenvalue.imag)

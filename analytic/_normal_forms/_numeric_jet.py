@@ -10,24 +10,25 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import mpmath
 import numpy as np
 import scipy.linalg
 import sympy as sp
 
-from ...model._internals import working_digits
+from ...model._internals import Equations, working_digits
 from .._symbolic._evaluate import mpmath_function
 from ._reduction import Crossing
-
-if TYPE_CHECKING:
-    from ...model._internals import Equations
 
 _DIGITS = 250
 # Where two steps disagree, the derivative is zero (it shrinks with the step) or does not exist.
 _STEPS = ("1e-40", "1e-36")
+_AGREEMENT = 1e-9
+# What rounding in so many digits can leave in a third difference.
 _ROUNDING = 1e-90
+# A state takes a large part in a mode if it has this share of the largest part.
+_LARGE = 0.05
 
 
 class NumericJet:
@@ -49,7 +50,7 @@ class NumericJet:
         self._others = [float(values[symbol]) for symbol in others]
         self._known: dict[tuple[tuple[float, ...], ...], np.ndarray] = {}
         self.is_map = equations.kind == "map"
-        self.crossing = crossing
+        self.crossing, self.neutral = crossing, int(self.is_map)
         axes = np.eye(len(state), len(state) + 1)
         self.jacobian = np.column_stack([self.form(axis) for axis in axes])
         self.eigenvalue: Any = np.nan
@@ -61,12 +62,14 @@ class NumericJet:
     def _split_spectrum(self) -> None:
         values, left, right = scipy.linalg.eig(self.jacobian, left=True)
         if self.crossing in ("zero", "flip"):
-            self.eigenvalue = -1.0 if self.crossing == "flip" else float(self.is_map)
+            self.eigenvalue = -1.0 if self.crossing == "flip" else float(self.neutral)
             critical = [int(np.argmin(np.abs(values - self.eigenvalue)))]
             self.residual = abs(values[critical[0]] - self.eigenvalue)
         else:
             size = np.abs(values)
-            miss = np.abs(size - 1 if self.is_map else values.real / np.maximum(size, 1e-300))
+            miss = np.abs(
+                size - 1 if self.is_map else values.real / np.maximum(size, np.finfo(float).tiny)
+            )
             first = int(np.argmin(np.where(values.imag > 0, miss, np.inf)))
             critical = [first, int(np.argmin(np.abs(values - values[first].conjugate())))]
             self.eigenvalue = complex(values[first])
@@ -91,7 +94,7 @@ class NumericJet:
     def _derivative(self, directions: Sequence[Sequence[float]]) -> np.ndarray:
         with working_digits(_DIGITS):
             fine, coarse = (self._difference(directions, mpmath.mpf(step)) for step in _STEPS)
-        agree = np.isclose(fine, coarse, rtol=1e-9, atol=0)
+        agree = np.isclose(fine, coarse, rtol=_AGREEMENT, atol=0)
         vanishes = np.abs(fine) < np.maximum(np.abs(coarse) / 2, _ROUNDING)
         return np.where(agree, fine, np.where(vanishes, 0.0, np.nan))
 
@@ -127,4 +130,4 @@ class NumericJet:
 
 def _first_large(shares: np.ndarray) -> int:
     """The first that is not far below the largest: models tend to list their main state first."""
-    return int(np.argmax(shares >= 0.05 * shares.max()))
+    return int(np.argmax(shares >= _LARGE * shares.max()))

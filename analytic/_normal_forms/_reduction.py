@@ -31,6 +31,7 @@ class Jet(Protocol):
     """The derivatives of the equations at a critical point, and arithmetic on their values."""
 
     is_map: bool
+    neutral: int  # the eigenvalue of a mode that stands still: 0 in a flow, 1 in a map
     crossing: Crossing
     place: dict[sp.Symbol, sp.Expr]  # the states and the parameter at the point
     jacobian: np.ndarray
@@ -89,6 +90,8 @@ class Reduction:
         value = self.jet.eigenvalue
         doubled = value * value if self.jet.is_map else 2 * value
         return self.jet.solve(-self.shifted(doubled), self._form(self.right, self.right))
+
+    # The coefficients of the rate of u, as this file's first lines name them.
 
     @cached_property
     def unfolding(self) -> Any:
@@ -154,7 +157,7 @@ class Reduction:
 
     def _response(self, forcing: np.ndarray) -> np.ndarray:
         """The steady displacement of the non-critical modes under a constant forcing."""
-        matrix = self.shifted(int(self.jet.is_map))
+        matrix = self.shifted(self.jet.neutral)
         if self.jet.crossing != "zero":
             return self.jet.solve(matrix, -forcing)
         return self._solve_without_pivot(matrix, self.right * self.project(forcing) - forcing)

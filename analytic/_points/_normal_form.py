@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 import sympy as sp
 
+from ...model._internals import Equations
 from .._normal_forms._numeric_jet import NumericJet
 from .._normal_forms._reduction import Crossing, Reduction
 from ._records import Kind
 
-if TYPE_CHECKING:
-    from ...model._internals import Equations
-
 # A term counts as absent if it matters only this close to the point, relative to the parameter.
+# The same share tells a sum of terms that cancel from one that does not.
 _NEGLIGIBLE = 1e-9
+# Another mode is critical too if its growth rate is within this share of its frequency, or if its
+# eigenvalue is below the second share of the largest, where float64 cannot tell a sign.
+_NEUTRAL, _UNRESOLVED = 1e-11, 1e-14
+# A multiplier this near to a third or fourth root of 1 is in strong resonance.
+_RESONANT = 1e-6
 _NOT_SMOOTH = "the equations do not have the derivatives there that a normal form needs"
 
 
@@ -72,20 +77,21 @@ def normal_form(
 
 def _second_critical_mode(jet: NumericJet) -> bool:
     others = jet.spectrum
-    offsets = np.abs(others - int(jet.is_map))
+    offsets = np.abs(others - jet.neutral)
     rates = np.abs(np.abs(others) - 1 if jet.is_map else others.real)
     # Rounding splits a double eigenvalue evenly, so the second is as near as the first.
     double = np.abs(others - jet.eigenvalue) <= 10 * jet.residual
     fastest = max(offsets.max(initial=0.0), abs(jet.eigenvalue))
-    return bool(np.any(double | (rates <= 1e-11 * offsets) | (offsets <= 1e-14 * fastest)))
+    return bool(np.any(double | (rates <= _NEUTRAL * offsets) | (offsets <= _UNRESOLVED * fastest)))
 
 
 def _steady(reduction: Reduction, tiny: float) -> NormalForm:
     """Tell a fold from a crossing of branches, for the rate a*d + b*u² + c*d*u + e*d² + g*u³."""
     a, b = float(reduction.unfolding), float(reduction.quadratic)
     c, e, g = float(reduction.growth), float(reduction.bias), float(reduction.cubic)
+    degenerate = functools.partial(NormalForm, "degenerate", reduction)
     if math.isnan(a + b):
-        return NormalForm("degenerate", reduction, reason=_NOT_SMOOTH)
+        return degenerate(reason=_NOT_SMOOTH)
     c, e, g = (0.0 if math.isnan(value) else value for value in (c, e, g))
     discriminant = c * c - 4 * b * e
     # Beyond these distances the terms of second order in (u, d) outweigh a*d.
@@ -94,19 +100,16 @@ def _steady(reduction: Reduction, tiny: float) -> NormalForm:
     )
     if not branches_cross:
         if abs(b) ** 3 <= tiny**2 * abs(a) * g * g:
-            return NormalForm(
-                "degenerate", reduction, reason="the quadratic term vanishes (a cusp)"
-            )
+            return degenerate(reason="the quadratic term vanishes (a cusp)")
         side: Literal["below", "above"] = "above" if a * b > 0 else "below"
         prefactor = math.pi / math.sqrt(abs(a * b))
         return NormalForm("fold", reduction, ghost_side=side, passage_prefactor=prefactor)
-    if discriminant <= 1e-9 * c * c:
-        reason = (
-            "the fixed point is isolated: it exists at this parameter value alone"
-            if discriminant < -1e-9 * c * c
-            else "the branches that meet there are tangent"
+    if discriminant <= _NEGLIGIBLE * c * c:
+        if discriminant >= -_NEGLIGIBLE * c * c:
+            return degenerate(reason="the branches that meet there are tangent")
+        return degenerate(
+            reason="the fixed point is isolated: it exists at this parameter value alone"
         )
-        return NormalForm("degenerate", reduction, reason=reason)
     if b * b <= tiny * abs(c * g):
         return _with_criticality("pitchfork", reduction)
     return NormalForm("transcritical", reduction)
@@ -115,10 +118,10 @@ def _steady(reduction: Reduction, tiny: float) -> NormalForm:
 def _with_criticality(kind: Kind, reduction: Reduction) -> NormalForm:
     cubic = float(np.real(reduction.cubic))
     value = reduction.jet.eigenvalue
-    if kind == "torus" and min(abs(value**3 - 1), abs(value**4 - 1)) < 1e-6:
+    if kind == "torus" and min(abs(value**3 - 1), abs(value**4 - 1)) < _RESONANT:
         return NormalForm(kind, reduction, reason="the rotation is in strong resonance (1:3, 1:4)")
     if math.isnan(cubic):
         return NormalForm(kind, reduction, reason=_NOT_SMOOTH)
-    if abs(cubic) <= 1e-9 * sum(map(abs, reduction.cubic_terms)):
+    if abs(cubic) <= _NEGLIGIBLE * sum(map(abs, reduction.cubic_terms)):
         return NormalForm(kind, reduction, reason="the cubic term vanishes")
     return NormalForm(kind, reduction, supercritical=cubic < 0)

@@ -36,8 +36,13 @@ _WIDEST, _NARROWEST = 100.0, 6.0
 _SERIES_SPANS = (10.0, 2.5)
 # A relaxation time in radians of an oscillation, or steps of a map: cheap, and barely affordable.
 _RADIANS, _STEPS = (400.0, 3e4), (2e4, 1e6)
-# A run starts at this share of the orbit's size.
-_INSIDE = 0.7
+# In widths, a run starts so far off its branch, so far off for a decay, or at this size of orbit.
+_OFF_BRANCH, _KICK, _INSIDE = 0.4, 0.02, 0.7
+# An oscillation runs away within these numbers of radians: slowly enough for its peaks to mark the
+# time, and yet affordably. Its solver needs this tolerance over so many.
+_RUNAWAY_RADIANS, _RUNAWAY_RTOL = (300, 1e4), 1e-9
+# A ramp starts so many delays before the fold. The longest delay is this share of the reach.
+_LEAD, _LONGEST_DELAY = 12, 1 / 200
 _WHY_FURTHER = "The leading term rules only where the state is too slow, so the law has more terms."
 
 
@@ -98,7 +103,7 @@ def _displaced(around: Neighbourhood, offsets: np.ndarray, share: float) -> list
 
 @local_design(measurands.RestingState)
 def branch(around: Neighbourhood, law: Law) -> Plan:
-    cells = _displaced(around, _offsets(around, law, around.reach / 2), 0.4)
+    cells = _displaced(around, _offsets(around, law, around.reach / 2), _OFF_BRANCH)
     note = "Each run starts well off the branch, and goes on until it is at rest."
     return Plan(FinalState(around.centre.pivot), cells, note)
 
@@ -111,7 +116,7 @@ def relaxation(around: Neighbourhood, law: Law) -> Plan:
     except DerivationError:
         series, offsets = _further(around, law, measurands.DecayTime)
         note, longer = f"{_WHY_FURTHER} {note}", series.law
-    return Plan(RelaxationTime(), _displaced(around, offsets, 0.02), note, law=longer)
+    return Plan(RelaxationTime(), _displaced(around, offsets, _KICK), note, law=longer)
 
 
 def _on_orbit(around: Neighbourhood, law: Law, measurand: Any, measure: Measure, note: str) -> Plan:
@@ -142,8 +147,8 @@ def runaway(around: Neighbourhood, law: Law) -> Plan:
     # An oscillation passes a level only at its peaks: the slower the growth, the less that counts.
     far = around.reach
     if around.turning:
-        far = min(far, around.distance_for(around.turning / 300))
-        if around.rate(far) < around.turning / 1e4:
+        far = min(far, around.distance_for(around.turning / _RUNAWAY_RADIANS[0]))
+        if around.rate(far) < around.turning / _RUNAWAY_RADIANS[1]:
             raise OutOfReach("the cubic term rules only where a runaway takes a million cycles")
     end = around.width(far)
     cells = [cell(around, 0.0, around.state(u)) for u in np.geomspace(end / 3, end / 18, _CELLS)]
@@ -152,12 +157,14 @@ def runaway(around: Neighbourhood, law: Law) -> Plan:
     jitter = 2 * math.pi / around.turning / law(**cells[0]) if around.turning else None
     if jitter:
         note += " The level is passed at a peak, so each time is uncertain by up to one period."
-    return Plan(FirstPassage(until), cells, note, keywords={"rtol": 1e-9}, jitter=jitter)
+    return Plan(FirstPassage(until), cells, note, keywords={"rtol": _RUNAWAY_RTOL}, jitter=jitter)
 
 
 def exit_of(around: Neighbourhood) -> float:
     """The ``u`` at which a passage through a fold's bottleneck ends. It starts at minus that."""
-    return math.copysign(1.3 * around.width(around.reach), around.centre.reduction.quadratic)
+    return math.copysign(
+        around.widest * around.width(around.reach), around.centre.reduction.quadratic
+    )
 
 
 def _upstream(around: Neighbourhood, law: Law, far: float) -> list[Cell]:
@@ -186,8 +193,8 @@ def ramp(around: Neighbourhood, law: Law) -> Plan:
     sign, delay = direction(around.centre.point.ghost_side), law.model.states[-1]
     cells = []
     # Each distance is the delay's own scale at one rate, and the remainder is about its root.
-    for distance in _distances(around, around.reach / 200, _spans(0.5)):
-        lead = 12 * distance
+    for distance in _distances(around, around.reach * _LONGEST_DELAY, _spans(0.5)):
+        lead = _LEAD * distance
         rate = law.limit.scale * (distance / around.reach) ** 1.5
         start = dict(
             zip(law.model.states, [*around.rest(-sign * lead).tolist(), -lead], strict=True)
