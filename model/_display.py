@@ -59,7 +59,7 @@ def model_latex(reading: Reading, values: Mapping[str, float]) -> str:
         first, *rest = _packed(pieces, " ", room - _INDENT)
         rows += [f"{left} &{first}", *(rf"&\qquad {row}" for row in rest)]
     settings = [f"{name_latex(name)} = {_number(f'{value:.6g}')}" for name, value in values.items()]
-    rows += ["&" + row for row in _packed(settings, r",\quad ", room)]
+    rows += ["&" + row for row in _packed(settings, r",\quad ", room - _INDENT)]
     return r"\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}"
 
 
