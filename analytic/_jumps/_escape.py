@@ -7,6 +7,7 @@ from .._law._law import Law
 from ._exact import exact_time
 from ._large_size import large_size_time
 from ._lattice import Start, free_species
+from ._least_action import least_action_time
 
 
 def reaction_escape(
@@ -18,6 +19,6 @@ def reaction_escape(
     if method == "exact":
         return exact_time(model, until, start, statistic) if model.equations.jumps else None
     alone = len(free_species(scheme)) == 1 and not (scheme.flowing or model.equations.resets)
-    if model.equations.jumps or (alone and scheme.size):
+    if alone and (model.equations.jumps or scheme.size):
         return large_size_time(model, until, start, statistic)
-    return None
+    return least_action_time(model, until, start, statistic) if model.equations.jumps else None

@@ -81,14 +81,23 @@ class EscapePath:
         return f"<path of action {self.action:.8g}, {factor}, over {self.saddle}>"
 
 
-def exits(model: Model, well: FixedPoint, until: str) -> list[EscapePath]:
-    """The paths that lead on to the condition, the likeliest first, if they set the rate."""
-    routes, condition = routes_from(model, well), model.condition(until)
+def exits(
+    model: Model,
+    well: FixedPoint,
+    until: str,
+    hamiltonian: Hamiltonian | None = None,
+    routes: list[Route] | None = None,
+) -> list[EscapePath]:
+    """The paths that lead on to the condition, the likeliest first, if they set the rate.
+
+    By default the Hamiltonian is that of the model's noise, and the routes are all from the well.
+    """
+    routes, condition = routes or routes_from(model, well), model.condition(until)
     if condition.has(model.equations.time):
         raise DerivationError(f"until= must be a condition on the states alone, not {until!r}.")
     if not routes:
         raise DerivationError("The box holds no saddle on the rim of this well.")
-    hamiltonian, found, failures = _hamiltonian(model), [], []
+    hamiltonian, found, failures = hamiltonian or _hamiltonian(model), [], []
     for route in routes:
         try:
             found += [(path, route) for path in _paths(model, hamiltonian, well, route)]

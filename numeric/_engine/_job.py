@@ -1,5 +1,6 @@
 """One unit of a sweep, run wherever it is sent, and the rules that keep its results honest."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -29,14 +30,17 @@ class Job:
     model: Any
     measure: Measure
     settings: Settings
+    build: Callable[[Measure, Any, Settings], Kernel] | None = None  # if not the measure's own
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Job, (self.model, self.measure, self.settings)  # each process builds its own kernel
+        # Each process builds its own kernel.
+        return Job, (self.model, self.measure, self.settings, self.build)
 
     @cached_property
     def kernel(self) -> Kernel:
         with float64():
-            return self.measure.kernel(self.model, self.settings)
+            build = self.build or type(self.measure).kernel
+            return build(self.measure, self.model, self.settings)
 
     @property
     def paths(self) -> int | None:

@@ -188,3 +188,19 @@ def test_linear_reactions_have_an_exact_variance():
     assert law(k=[2, 4]) == pytest.approx(np.array([40, 80]) * (1 + 5 / 1.25))
     chain = jumps("A -> B at A; B -> C at B; C -> D at C; D -> A at D; A(0) = 16")
     assert nc.variance(chain, observable="D")() == pytest.approx(3)
+
+
+def test_a_bystander_leaves_the_law_of_switching_as_it_is():
+    model = nc.Model(SCHLOGL.text + "\n0 -> m at n; m -> 0 at 2*m")
+    law = nc.escape_time(model, until="n >= 3*V", method="kramers")
+    sizes = np.array([20, 200])
+    assert law(V=sizes) == pytest.approx(18.482102 * np.exp(0.2342953923 * sizes), rel=1e-4)
+
+
+@pytest.mark.slow
+def test_the_extinction_of_several_species_has_its_exponent():
+    # An infection with a bystander: at a fixed total, S and I are those of the plain epidemic.
+    model = nc.Model(PAIRS.text + "\n0 -> Z at N + I; Z -> 0 at Z")
+    with pytest.warns(nc.NearcritWarning, match="exponent alone"):
+        law = nc.escape_time(model, until="I < 1", method="kramers")
+    assert law.log10(N=1000) * math.log(10) == pytest.approx(1000 * (math.log(2) - 0.5), rel=1e-6)

@@ -1,0 +1,1 @@
+"""Reactions simulated exactly, one event at a time."""
