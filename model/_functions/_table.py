@@ -148,7 +148,8 @@ def _elementary(kind: Any, names: str, numpy: str = "", **fields: Any) -> None:
     name = names.split()[0]
     numpy = f"np.{numpy or name}"
     defaults = {"mpmath": getattr(mpmath, name, None), "numpy": numpy, "jax": numpy, "xpp": name}
-    _add(kind, names, always=True, **(defaults | fields))
+    fields = defaults | fields
+    _add(kind, names, always=True, **fields)
 
 
 # fmt: off
@@ -193,11 +194,11 @@ _add(sp.erfi, "erfi", mpmath=mpmath.erfi, numpy="special.erfi", jax="_erfi", jul
     expansion=lambda x: 2 / sp.sqrt(sp.pi) * sp.exp(x**2) * Dawson(x))
 _add(sp.erfinv, "erfinv", mpmath=mpmath.erfinv, numpy="special.erfinv", julia=_julia("erfinv"))
 _add(sp.erfcinv, "erfcinv", mpmath=_erfcinv, numpy="special.erfcinv", julia=_julia("erfcinv"))
-Dawson = _add("Dawson", "dawson dawsn", latex=r"\operatorname{dawson}\left(%s\right)",
+Dawson: Any = _add("Dawson", "dawson dawsn", latex=r"\operatorname{dawson}\left(%s\right)",
     exact=lambda x: x if x.is_zero else None, slopes=(lambda x: 1 - 2 * x * Dawson(x),),
     mpmath=lambda x: x * mpmath.hyp1f1(1, 1.5, -x * x), numpy="special.dawsn",
     jax="special.dawsn", julia=_julia("dawson"), expansion=expansions.dawson)
-Erfcx = _add("Erfcx", "erfcx", latex=r"\operatorname{erfcx}\left(%s\right)",
+Erfcx: Any = _add("Erfcx", "erfcx", latex=r"\operatorname{erfcx}\left(%s\right)",
     exact=lambda x: sp.S.One if x.is_zero else None,
     slopes=(lambda x: 2 * x * Erfcx(x) - 2 / sp.sqrt(sp.pi),),
     mpmath=lambda x: mpmath.exp(mpmath.fmul(x, x, exact=True)) * mpmath.erfc(x),
@@ -226,7 +227,7 @@ _POLYGAMMA: dict[str, Any] = {
 }
 _add(sp.polygamma, "polygamma", **_POLYGAMMA)
 # SymPy's own sums the harmonic series exactly, which at a whole number such as 1e6 never ends.
-Polygamma = _add("Polygamma", "polygamma", read=lambda k, x: Polygamma(_order(k), x),
+Polygamma: Any = _add("Polygamma", "polygamma", read=lambda k, x: Polygamma(_order(k), x),
     latex=r"\psi^{(%s)}\left(%s\right)", slopes=(_flat, lambda k, x: Polygamma(k + 1, x)),
     **_POLYGAMMA)
 _add(None, "digamma", read=lambda x: Polygamma(0, x))
@@ -266,10 +267,10 @@ for _name in ("airyai", "airybi", "airyaiprime", "airybiprime"):
         mpmath=functools.partial(getattr(mpmath, _name[:6]), derivative=int(_prime)),
         expansion=functools.partial(_airy, prime=_prime))
 
-Hyp1f1 = _add("Hyp1f1", "hyp1f1", 3, latex=r"{{}_1F_1}\left(%s; %s; %s\right)",
+Hyp1f1: Any = _add("Hyp1f1", "hyp1f1", 3, latex=r"{{}_1F_1}\left(%s; %s; %s\right)",
     slopes=(None, None, lambda a, b, x: a / b * Hyp1f1(a + 1, b + 1, x)),
     mpmath=mpmath.hyp1f1, numpy="_hyp1f1")
-Hyp2f1 = _add("Hyp2f1", "hyp2f1", 4, latex=r"{{}_2F_1}\left(%s, %s; %s; %s\right)",
+Hyp2f1: Any = _add("Hyp2f1", "hyp2f1", 4, latex=r"{{}_2F_1}\left(%s, %s; %s; %s\right)",
     slopes=(None, None, None, lambda a, b, c, x: a * b / c * Hyp2f1(a + 1, b + 1, c + 1, x)),
     mpmath=mpmath.hyp2f1, numpy="_hyp2f1")
 _add(sp.hyper, arity=3, applies=lambda above, below, _: len(above) in (1, 2) and len(below) == 1,
@@ -296,7 +297,8 @@ _add(sp.elliptic_pi, "elliptic_pi ellippi", 3, mpmath=mpmath.ellippi, numpy="_el
     expansion=expansions.elliptic)
 
 # P(X = k) and P(X >= k) for a Poisson variable X of mean x.
-Poisson = _add("Poisson", "poisson", 2, always=True, read=lambda k, x: Poisson(_count(k), x),
+Poisson: Any = _add("Poisson", "poisson", 2, always=True,
+    read=lambda k, x: Poisson(_count(k), x),
     latex=r"\operatorname{Pois}_{%s}\left(%s\right)",
     exact=lambda k, x: sp.S.Zero if k.is_negative else (
         sp.Integer(int(k.is_zero)) if x.is_zero and k.is_Integer else None),
@@ -305,7 +307,7 @@ Poisson = _add("Poisson", "poisson", 2, always=True, read=lambda k, x: Poisson(_
     elementary=expansions.poisson_term, expansion=expansions.poisson,
     xpp="f(k, u) = where(k < 0, 0, where(u == 0, k == 0, "
         "sign(u)^k*exp(k*log(abs(u)) - u - lgamma(k + 1))))")
-PoissonTail = _add("PoissonTail", "poisson_tail", 2, always=True,
+PoissonTail: Any = _add("PoissonTail", "poisson_tail", 2, always=True,
     read=lambda k, x: PoissonTail(_count(k), x),
     latex=r"\operatorname{PoisTail}_{%s}\left(%s\right)",
     exact=lambda k, x: sp.S.One if k.is_nonpositive else (
@@ -317,13 +319,13 @@ PoissonTail = _add("PoissonTail", "poisson_tail", 2, always=True,
     xpp="f(k, u) = 1 - sum(poisson(j, u), j, 0, k - 1)")
 
 # The k-th derivatives of (exp(x) - 1)/x and of sin(x)/x, which have a value at x = 0.
-Exprel = _add("Exprel", arity=2, latex=r"\operatorname{exprel}_{%s}\left(%s\right)",
+Exprel: Any = _add("Exprel", arity=2, latex=r"\operatorname{exprel}_{%s}\left(%s\right)",
     exact=lambda k, x: 1 / (k + 1) if x.is_zero else None,
     slopes=(_flat, lambda k, x: Exprel(k + 1, x)),
     mpmath=_exprel, numpy="_exprel", jax="_exprel",
     elementary=functools.partial(expansions.quotient, lambda u: sp.exp(u) - 1),
     expansion=lambda k, x: expansions.removable(Exprel, k, x))
-Sinc = _add("Sinc", arity=2, latex=r"\operatorname{sinc}_{%s}\left(%s\right)",
+Sinc: Any = _add("Sinc", arity=2, latex=r"\operatorname{sinc}_{%s}\left(%s\right)",
     exact=lambda k, x: sp.cos(k * sp.pi / 2) / (k + 1) if x.is_zero else None,
     slopes=(_flat, lambda k, x: Sinc(k + 1, x)),
     mpmath=lambda k, x: (mpmath.j ** int(k) * _exprel(k, mpmath.j * x)).real,
@@ -333,7 +335,8 @@ Sinc = _add("Sinc", arity=2, latex=r"\operatorname{sinc}_{%s}\left(%s\right)",
 _add(sp.sinc, expansion=lambda x: Sinc(0, x), elementary=lambda x: sp.sin(x) / x)
 
 # The entry at a whole index from 0, or the nearest one.
-Pick = _add("Pick", "pick", ANY, read=_listed, latex=r"\operatorname{pick}\left(%s, \dots\right)",
+Pick: Any = _add("Pick", "pick pick_an_entry", ANY, read=_listed,
+    latex=r"\operatorname{pick}\left(%s, \dots\right)",
     exact=lambda k, *entries: _picked(k, *entries) if k.is_Number and k.is_finite else None,
     slopes=(_flat,), mpmath=_picked, numpy="_pick", jax="_pick")
 # fmt: on

@@ -94,7 +94,7 @@ class Meaning:
     def _call(self, tree: Node, place: Place) -> Node:
         key, own = tree.text, tree.text in self.functions
         if key == PICK:
-            return node("call", *(self(child, place) for child in tree.children), text="pick")
+            return node("call", *(self(child, place) for child in tree.children), text=PICK)
         if not own and key not in _BUILT_IN:
             if self.names.kind(key):
                 raise place.line.error(f"{key[:40]!r} is not a function. Is a '*' missing?", key)

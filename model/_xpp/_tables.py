@@ -13,7 +13,8 @@ from ._lines import Line, Lines, Remarks
 from ._lists import Item, number
 
 TABLE = re.compile(r"ta[^\s=/'(]*\s+([^\s=(']+)(.*)", re.IGNORECASE | re.DOTALL)
-# The names that a table adds are longer than any that XPP allows, so none is the file's own.
+# The names that a table adds are longer than any that XPP allows, so none is the file's own. PICK
+# is such a name of the model language's `pick`.
 PICK, ENTRY = "pick_an_entry", "_table_entry"
 
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?"
