@@ -22,7 +22,8 @@ from ._symbolic._timelimit import OutOfTime
 __all__ = ["cycle_points"]
 
 # In nominal seconds: the work of the whole search, and of its solutions from scattered starts.
-_WORK, _WORK_ON_ATTRACTORS = 15.0, 3.0
+_WORK, _WORK_ON_ATTRACTORS = 13.0, 3.0
+_WORK_ON_NORMAL_FORMS = 2.0
 _SECONDS = 60.0
 
 
@@ -97,7 +98,9 @@ def _search(
         atlas.add_guess(guess, any_stability=backward)
     atlas.complete()
 
-    points = [point_record(event) for event in atlas.events]
+    limit = system.work + _WORK_ON_NORMAL_FORMS
+    events = sorted(atlas.events, key=lambda event: event.sample.orbit.period)
+    points = [point_record(event, classify=system.work < limit) for event in events]
     points.sort(key=lambda p: [float(f"{x:.9e}") for x in (p.value, *p.state.values())])
     text = (
         f"Continuation of {len(atlas.branches)} stretches of cycles, from "
@@ -132,6 +135,11 @@ def _remarks(atlas: Atlas, seen: Sightings) -> list[str]:
         remarks.append(
             f"At {listed(name, atlas.neutral)} cycles come in continuous families, as in a linear "
             "or a conservative model. These were not followed."
+        )
+    if atlas.unconfirmed and not (atlas.branches or atlas.neutral):
+        remarks.append(
+            f"At {listed(name, atlas.unconfirmed)} solutions nearly repeat, with no isolated cycle "
+            "near them, as in a conservative or a weakly damped model."
         )
     if seen.irregular:
         remarks.append(

@@ -51,17 +51,31 @@ def cycles(model: Model) -> Cycles:
 
 
 @one_at_a_time
-def stable_cycles(model: Model, points: CyclePoints) -> list[Cycle]:
-    """The stable cycles at the model's own values, on the branches that a search has followed."""
-    value, system = model.parameters[points.parameter], system_of(model, None, (-1.0, 1.0))
-    found = []
-    with np.errstate(all="ignore"), contextlib.suppress(Lost):
-        for leg in (leg for branch in points._traced for leg in branch.legs):
+def typical_cycle(model: Model, points: CyclePoints) -> Cycle | None:
+    """A stable cycle that has a phase of its own, on the branches that a search has followed.
+
+    It is the one at the model's own value or, if there is none, amid the widest stable branch.
+    """
+    spans = [
+        np.clip([values.min(), values.max()], *points.range)
+        for branch in points.branches
+        if len(values := branch.values[branch.stable])
+    ]
+    if not spans or not points._traced[0].first.orbit.system.autonomous_flow:
+        return None
+    value = model.parameters[points.parameter]
+    if not any(left < value < right for left, right in spans):
+        value = float(f"{max(spans, key=np.ptp).mean():.6g}")
+    model = model.with_values(**{points.parameter: value})
+    system = system_of(model, None, (-1.0, 1.0))
+    for leg in (leg for branch in points._traced for leg in branch.legs):
+        with np.errstate(all="ignore"), contextlib.suppress(Lost):
             for sample in leg.crossings(value):
                 if sample.stable:
-                    orbit = replace(sample.orbit, system=system, value=0.0)
-                    found.append(cycle_record(model, at_value(orbit)))
-    return found
+                    return cycle_record(
+                        model, at_value(replace(sample.orbit, system=system, value=0.0))
+                    )
+    return None
 
 
 def _search(model: Model) -> Cycles:
@@ -79,7 +93,7 @@ def _search(model: Model) -> Cycles:
 
     def consider(guess: Orbit) -> None:
         sample = atlas.cycle_near(guess, any_stability=True)
-        if sample and not any(same(sample.orbit, other.orbit) for other in found):
+        if sample and not any(same(sample.orbit, other) for other in found):
             found.append(sample)
 
     for guess, _ in seen.guesses:
@@ -102,6 +116,9 @@ def _search(model: Model) -> Cycles:
     notes = ["Cycles come in continuous families, as in a conservative model."] * bool(
         atlas.neutral
     )
+    notes += [
+        "Solutions nearly repeat, with no isolated cycle near them, as in a conservative model."
+    ] * bool(atlas.unconfirmed and not found and not atlas.neutral)
     notes += [
         "Some solutions were not seen to repeat: they may be chaotic or quasiperiodic."
     ] * bool(seen.irregular)

@@ -8,7 +8,7 @@ from ._centre._noise import CentreNoise as CentreNoise
 from ._closed_forms._named import named_point as named_point
 from ._critical_curve import CROSSINGS as CROSSINGS
 from ._cycle_points import all_points as all_points
-from ._cycles import stable_cycles as stable_cycles
+from ._cycles import typical_cycle as typical_cycle
 from ._derive import derivations as derivations
 from ._display._cycle_diagram import CycleDiagram as CycleDiagram
 from ._display._cycle_diagram import Mark as Mark

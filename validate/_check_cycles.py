@@ -16,7 +16,7 @@ from ..analytic._internals import (
     Mark,
     derivations,
     draw_panels,
-    stable_cycles,
+    typical_cycle,
 )
 from ..model import Error, Model
 from ..numeric._internals import Extremes
@@ -67,23 +67,13 @@ def _mirrored(point: CyclePoint, other: CyclePoint) -> bool:
 
 
 def add_phase(agenda: Agenda, model: Model, points: CyclePoints) -> None:
-    """The laws of the phase at the model's own value or else amid the widest stable branch."""
-    name, (low, high) = points.parameter, points.range
-    spans = [
-        np.clip([values.min(), values.max()], low, high)
-        for branch in points.branches
-        if len(values := branch.values[branch.stable])
-    ]
-    if not spans or not points._traced[0].first.orbit.system.autonomous_flow:
-        return
-    value = model.parameters[name]
-    if not any(left < value < right for left, right in spans):
-        value = float(f"{max(spans, key=np.ptp).mean():.6g}")
-    place = f"stable cycle at {name} = {value:.6g}"
-    with _contained(agenda, place):
-        model = model.with_values(**{name: value})
-        for cycle in stable_cycles(model, points)[:1]:
-            agenda.add_point(model, cycle, place)
+    """The laws of the phase, on one stable cycle."""
+    with _contained(agenda, "stable cycle"):
+        if cycle := typical_cycle(model, points):
+            value = cycle.model.parameters[points.parameter]
+            agenda.add_point(
+                cycle.model, cycle, f"stable cycle at {points.parameter} = {value:.6g}"
+            )
 
 
 def diagram_of(points: CyclePoints, quiet: dict[str, float]) -> Figure:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -194,7 +195,10 @@ def _at_fold(model: Model, point: CyclePoint) -> Iterator[Offer]:
 @offered_at("period_doubling", "cycle_torus", "cycle_pitchfork")
 def _at_crossing(model: Model, point: CyclePoint) -> Iterator[Offer]:
     yield Offer(measurands.CycleDecayTime(), partial(_relaxation, born=False))
-    if point.supercritical and point.kind != "cycle_torus":
+    cubic = math.nan
+    with contextlib.suppress(DerivationError):  # The laws themselves will give the reason.
+        cubic = _unfolding(point).cubic
+    if cubic < 0 and point.kind != "cycle_torus":
         yield Offer(measurands.CycleDecayTime(), partial(_relaxation, born=True))
     unstable = "the point is subcritical, so what is born there is unstable"
-    yield Offer(measurands.NewComponent(), _component, unstable * (point.supercritical is False))
+    yield Offer(measurands.NewComponent(), _component, unstable * bool(cubic > 0))

@@ -15,7 +15,7 @@ from ._branch import Branch, Tracer
 from ._collocation import Gauge, Linearised, Solver
 from ._events import Event
 from ._orbit import NODES, Change, Orbit
-from ._samples import NEUTRAL, Lost, Sample, at_value, same
+from ._samples import FLAT, NEUTRAL, Lost, Sample, at_value, same
 from ._system import System
 
 # Doubled branches are followed to this depth, which gives one doubling more.
@@ -36,6 +36,7 @@ class Atlas:
         lost: Each place where a cycle was seen and could not be followed, with the reason.
         unfollowed: The bifurcations whose new branch was not started.
         neutral: Values of the parameter at which cycles come in continuous families.
+        unconfirmed: Those at which a solution nearly repeated, and no cycle was found near it.
     """
 
     def __init__(
@@ -48,6 +49,7 @@ class Atlas:
         self.lost: list[tuple[float, str]] = []
         self.unfollowed: list[Event] = []
         self.neutral: list[float] = []
+        self.unconfirmed: list[float] = []
         self.exhausted = False
         self._folds = [point for point in points if point.kind == "fold"]
         self._hopfs: list[Sample] = []
@@ -95,16 +97,19 @@ class Atlas:
         self._tried.append(guess)
         try:
             sample = _in_least_period(at_value(guess))
+            gap = (sample.refined_in_place() if sample.gaps[0] < 1e-3 else sample).gaps[0]
         except Lost as lost:
             if str(lost):
                 self.lost.append((guess.value, str(lost)))
+            else:
+                self.unconfirmed.append(guess.value)
             return None
         orbit = sample.orbit
         if system.is_map and orbit.turns == 1:
             return None
         if system.autonomous_flow and (np.ptp(orbit.flat, axis=0) < 1e-4 * orbit.floor).all():
             return None
-        if sample.gaps[0] < NEUTRAL:
+        if gap < NEUTRAL:
             self.neutral.append(guess.value)
             return None
         basic = system.forced and orbit.turns == 1
@@ -168,7 +173,8 @@ class Atlas:
         self.events.append(event)
         if self._switching and event.kind in ("period_doubling", "cycle_pitchfork"):
             stage = _FROM_STABLE_CYCLE if event.attracting else _FROM_UNSTABLE_CYCLE
-            if generation < (MOST_GENERATIONS if event.attracting else 1):
+            canard = abs(event.sample.slope) < FLAT  # The new branch would have no width.
+            if generation < (MOST_GENERATIONS if event.attracting else 1) and not canard:
                 self._push(stage, generation, partial(self._switch, event, generation))
             else:
                 self.unfollowed.append(event)
@@ -200,8 +206,7 @@ class Atlas:
         if sample is None or self._holder(sample.orbit):
             return
         if any(
-            sample.value == b.first.value and same(sample.orbit, b.first.orbit)
-            for b in self.branches
+            sample.value == b.first.value and same(sample.orbit, b.first) for b in self.branches
         ):
             return
         if self._follow(sample, _FIRST_STEP, born=False).end != "closed":
@@ -223,9 +228,14 @@ class Atlas:
                 min(later, key=lambda e: abs(e.value - event.value)).previous = event
             return
         depth = generation + (not event.attracting)
-        for start in (birth, birth.reversed()):
-            self._follow(start, _FIRST_STEP, born=True, generation=depth)
-        if _crosses(birth):
+        halves = [self._follow(s, _FIRST_STEP, True, depth) for s in (birth, birth.reversed())]
+        if all(half.end == "neutral" for half in halves):
+            event.note = (
+                "A continuous family of cycles lies at this one value, as in a linear model."
+            )
+            if self.system.autonomous_flow:  # The flow is conservative there, and nothing forks.
+                self.events.remove(event)
+        elif _crosses(birth):
             event.note = "No symmetry is broken: two branches cross, as at a transcritical point."
 
 

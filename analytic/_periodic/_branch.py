@@ -10,7 +10,7 @@ import numpy as np
 
 from .._points._records import CriticalPoint
 from . import _ends
-from ._events import FLAT, Event, events_on, look_into_dips, turns_unexplained
+from ._events import Event, events_on, look_into_dips, turns_unexplained
 from ._orbit import Orbit
 from ._samples import LOOSE, NEUTRAL, Leg, Lost, Sample, well_meshed
 
@@ -54,10 +54,6 @@ class Branch:
     def last(self) -> Sample:
         return self.legs[-1].end if self.legs else self.first
 
-    @property
-    def samples(self) -> list[Sample]:
-        return [self.first, *(leg.at(s) for leg in self.legs for s in sorted(leg.cuts)[1:])]
-
     def holds(self, orbit: Orbit) -> bool:
         return any(leg.holds(orbit) for leg in self.legs)
 
@@ -76,28 +72,29 @@ class Tracer:
             branch.end = self._walk(branch, length, born)
         except (Lost, np.linalg.LinAlgError) as lost:
             branch.end, branch.reason = "lost", str(lost) or "Newton's method stopped converging"
+        if branch.legs and all(leg.end.in_family for leg in branch.legs):
+            branch.end = "neutral"
+        if branch.end == "lost":
+            branch.reason = _extinction(branch.last.orbit) or branch.reason
         if branch.end not in ("known", "neutral"):
             _examine(branch, born)
 
     def _walk(self, branch: Branch, length: float, born: bool) -> str:
         base, system = branch.first, branch.first.orbit.system
-        samples, apart, neutral = [base], [_apart(base)], 0
+        apart, neutral = [_apart(base)], 0
         while len(branch.legs) < _MOST_LEGS and system.work < self.limit:
             leg, length = _next_leg(base, length, born and not branch.legs)
             base = well_meshed(leg.end)
+            system.work += 1e-3 + 2e-5 * base.orbit.starts.size
             if base.gaps.min() < _BLURRED:  # A new mesh must not move a crossing between two legs.
                 base = replace(base, multipliers=leg.end.multipliers)
             branch.legs.append(leg)
-            samples.append(base)
             if len(branch.legs) in (1, 4, 8) and born and self.known(base.orbit):
                 return "known"
             if len(branch.legs) > 4 and leg.holds(branch.legs[0].end.orbit):
                 return "closed"
-            neutral = neutral + 1 if base.gaps[0] < NEUTRAL and abs(base.slope) < FLAT else 0
+            neutral = neutral + 1 if base.in_family else 0
             if neutral == _NEUTRAL_RUN:
-                if max(sample.gaps[0] for sample in samples[1:]) < 1e3 * NEUTRAL:
-                    return "neutral"
-                del branch.legs[-_NEUTRAL_RUN:]
                 raise Lost("it runs into a continuous family of cycles")
             if not system.low <= base.value <= system.high:
                 return "range"
@@ -118,6 +115,15 @@ class Tracer:
         raise Lost("the work allowed for it was used up")
 
 
+def _extinction(orbit: Orbit) -> str:
+    """The reason, if a positive state falls so low that rounding hides when it will recover."""
+    lowest, highest = orbit.flat.min(axis=0), orbit.flat.max(axis=0)
+    for name, low, high in zip(orbit.system.names, lowest, highest, strict=True):
+        if abs(low) < 1e-13 * high:
+            return f"{name} falls below 1e-13 of its peak. Write the model in log({name})"
+    return ""
+
+
 def _apart(sample: Sample) -> float:
     """How far the two halves of an orbit differ. It is 0 at a doubling and at a Hopf point."""
     mismatch = sample.orbit.mismatch(2)
@@ -129,8 +135,10 @@ def _merges(leg: Leg, apart: float, widest: float) -> bool:
     if apart < max(_MERGED * widest / 30, 1e-5):
         return True
     a, b = leg.start, leg.end
-    shrunk = np.ptp(b.orbit.mismatch(2) * b.orbit.scales, axis=0).max()  # type: ignore[operator]
-    shrunk /= np.ptp(a.orbit.mismatch(2) * a.orbit.scales, axis=0).max()  # type: ignore[operator]
+    before, after = a.orbit.mismatch(2), b.orbit.mismatch(2)
+    if before is None or after is None:
+        return False
+    shrunk = np.abs(after * b.orbit.scales).max() / np.abs(before * a.orbit.scales).max()
     quadratic = abs(b.tests[0] - shrunk**2 * a.tests[0]) < 0.2 * abs(b.tests[0]) + 1e-7
     calm = (np.abs(b.tests - a.tests) < np.abs(b.tests))[1:].all()
     return bool(apart < _MERGED * widest and shrunk < 0.7 and quadratic and calm)
@@ -153,8 +161,10 @@ def _next_leg(base: Sample, length: float, birth: bool) -> tuple[Leg, float]:
         turn = np.arccos(min(1.0, _cosine(base, end)))
         change = np.abs(end.tests - base.tests).max()
         advance = abs(end.value - base.value) / unit
-        halves = base.orbit.mismatch(2), end.orbit.mismatch(2)
-        through = not birth and halves[0] is not None and np.vdot(*halves) < 0  # type: ignore[arg-type]
+        before, after = base.orbit.mismatch(2), end.orbit.mismatch(2)
+        through = (
+            not birth and before is not None and after is not None and np.vdot(before, after) < 0
+        )
         if through or turn > 2.5 * _TURN or advance > 2 * _ADVANCE or (birth and change > 0.1):
             length /= 2.5
             continue

@@ -11,14 +11,12 @@ import numpy as np
 
 from ._collocation import Gauge
 from ._orbit import Orbit
-from ._samples import NEUTRAL, Leg, Lost, Sample, solved
+from ._samples import FLAT, NEUTRAL, Leg, Lost, Sample, solved
 
 Kind = Literal[
     "cycle_fold", "period_doubling", "cycle_torus", "cycle_pitchfork", "homoclinic", "snic"
 ]
 
-# Below this slope the parameter is flat to rounding, as along a canard, and its sign says nothing.
-FLAT = 1e-5
 # Newton's method is singular at a branch point, which is interpolated from this far to each side.
 _STAND_OFF = 2e-3
 # Halving the mesh divides the error by up to 2**11. Only this much is counted on.
@@ -63,6 +61,8 @@ def events_on(leg: Leg) -> Iterator[Event]:
         a, b = leg.at(left), leg.at(right)
         for test in np.flatnonzero(a.tests * b.tests < 0):
             if test < 2 and max(a.gaps[test], b.gaps[test]) < NEUTRAL:
+                continue
+            if test == 0 and a.in_family and b.in_family:
                 continue
             onward = a.slope * b.slope > 0 and min(abs(a.slope), abs(b.slope)) > FLAT
             if test == 0 and onward:

@@ -27,6 +27,7 @@ def multipliers(linear: Linearised) -> np.ndarray:
         if np.abs(pairs).max() > _GROWTH:
             break
         factors = np.concatenate([pairs, factors[2 * len(pairs) :]])
+    linear.orbit.system.work += 3e-4 + 2e-4 * (len(factors) - 1)
     found = np.linalg.eigvals(factors[0]) if len(factors) == 1 else _of_product(factors)
     return found.astype(complex)[np.argsort(-np.abs(found), kind="stable")]
 

@@ -144,7 +144,9 @@ class Orbit:
         if np.abs(system.wrapped(self.winding / count)).max() > 1e-6 * system.angles.max():
             return None
         later = self.at(self.edges[:-1] + self.period / count)
-        return system.wrapped(later - self.starts) / self.scales
+        apart = system.wrapped(later - self.starts)
+        opposed = (system.angles > 0) & (np.abs(apart) > 0.4 * system.angles)
+        return None if opposed.any() else apart / self.scales
 
     def average(self, values: np.ndarray) -> np.ndarray:
         """The mean over a period of a quantity that is given at `points`."""

@@ -36,18 +36,23 @@ def cycle_record(model: Model, sample: Sample) -> Cycle:
     )
 
 
-def point_record(event: Event) -> CyclePoint:
+def point_record(event: Event, classify: bool) -> CyclePoint:
+    """Its criticality and the side of its ghost take work, and are left out unless ``classify``."""
     orbit, loop = event.sample.orbit, event.details
     system = orbit.system
     supercritical, ghost = None, None
-    if event.attracting and loop is None:
+    if classify and event.attracting and loop is None:
         with contextlib.suppress(DerivationError):
             form = unfolding_of(event)
             supercritical = None if np.isnan(form.cubic) else bool(form.cubic < 0)
             ghost = ("below" if form.bend > 0 else "above") if form.bend else None
     ratio = None
     if (last := event.previous) and (first := last.previous):
-        ratio = float((last.value - first.value) / (event.value - last.value))
+        wider, narrower = last.value - first.value, event.value - last.value
+        if wider * narrower > 0 and min(abs(wider), abs(narrower)) > 100 * (
+            event.error + last.error
+        ):
+            ratio = float(wider / narrower)
     state = loop.state if loop else orbit.at(np.array([_origin(orbit)]))[0]
     return CyclePoint(
         model=system.model,

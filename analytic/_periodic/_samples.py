@@ -20,6 +20,10 @@ LOOSE = 2e-5
 _NEAR_CROSSING = 1e-2
 # A multiplier this near to the unit circle is on it, for all that the mesh can tell.
 NEUTRAL = 1e-7
+# Below this slope the parameter is flat to rounding, as along a canard, and its sign says nothing.
+FLAT = 1e-5
+# Where it is flat, a multiplier this near to 1 marks a continuous family of cycles.
+_FAMILY = 1e-4
 _MOST_MESHES = 8
 
 
@@ -76,6 +80,11 @@ class Sample:
     def slope(self) -> float:
         """How fast the parameter moves along the branch, in its unit."""
         return self.tangent.value / self.orbit.system.unit(self.value)
+
+    @property
+    def in_family(self) -> bool:
+        """Whether the cycles beside this one lie at the same value of the parameter."""
+        return bool(self.gaps[0] < _FAMILY and abs(self.slope) < FLAT)
 
     @property
     def effort(self) -> float:
@@ -224,9 +233,9 @@ class Leg:
         first, last = self.start.orbit, self.end.orbit
         if orbit.distance(first) > 2 * first.distance(last) + 0.02:
             return False
-        return any(same(orbit, sample.orbit) for sample in self.crossings(orbit.value))
+        return any(same(orbit, sample) for sample in self.crossings(orbit.value))
 
 
-def same(orbit: Orbit, other: Orbit) -> bool:
-    """Whether two solved orbits are one, within what their meshes leave open."""
-    return orbit.distance(other) < 1e-5
+def same(orbit: Orbit, sample: Sample) -> bool:
+    """Whether two solved orbits are one. A multiplier near 1 magnifies their meshes' errors."""
+    return bool(orbit.distance(sample.orbit) < 1e-5 / np.clip(10 * sample.gaps[0], 1e-2, 1))

@@ -231,7 +231,7 @@ def _cubic(
         return float(-(p @ (third @ q / 6 + second @ offset / 2)).real)
     if event.kind == "cycle_pitchfork":
         if event.note:
-            raise DerivationError("no symmetry is broken here")
+            raise DerivationError("no pair of mirror cycles is born here")
         offset = np.linalg.solve(one - jacobian + np.outer(q, p), second @ q - q * (p @ second @ q))
         return float((p @ (third @ q / 6 + second @ offset / 2)).real)
     if min(abs(multiplier**order - 1) for order in (1, 2, 3, 4)) < _RESONANT:
