@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from .. import analytic, model, numeric, studies, validate
 from . import _options as options
 from ._printing import point_record, point_text, print_dataset, print_json, save_figure, say
+from ._printing_cycles import cycle_point_record, cycle_record, cycle_text
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -43,6 +44,7 @@ def check(arguments: Namespace) -> int:
         resolution=arguments.resolution,
         progress=True,
         command=arguments.typed,
+        cycles=not arguments.no_cycles,
     )
     return _deliver(result, folder, arguments.json)
 
@@ -81,15 +83,32 @@ def report(arguments: Namespace) -> int:
 
 
 def derive(arguments: Namespace) -> int:
-    loaded = options.loaded(arguments)
-    points = analytic.critical_points(loaded, *options.interval(arguments.vary))
-    derived = [(point, analytic.derive(loaded, point)) for point in points]
+    from ..analytic._internals import all_points, typical_cycle
+
+    loaded, varied = options.loaded(arguments), options.interval(arguments.vary)
+    fixed, periodic, (searched, *notes) = all_points(loaded, *varied, not arguments.no_cycles)
+    derived, of_cycles = (
+        [(point, analytic.derive(loaded, point)) for point in points or []]
+        for points in (fixed, periodic)
+    )
+    cycle = typical_cycle(loaded, periodic) if periodic is not None and loaded.noisy else None
+    phases = [(cycle, analytic.derive(cycle.model, cycle))] if cycle else []
     if arguments.json:
-        records = [point_record(*pair) for pair in derived]
-        print_json({"points": records, "searched": points.searched, "notes": points.notes})
+        print_json(
+            {
+                "points": [point_record(*pair) for pair in derived],
+                "cycle_points": [cycle_point_record(*pair) for pair in of_cycles],
+                "cycles": [cycle_record(*pair) for pair in phases],
+                "searched": searched,
+                "notes": notes,
+            }
+        )
     else:
-        found = [point_text(*pair) for pair in derived] or ["No critical point was found."]
-        print(*found, points.searched, *points.notes, sep="\n")
+        found = [point_text(*pair) for pair in (*derived, *of_cycles)]
+        found = found or ["No critical point was found."]
+        print(
+            *found, *(cycle_text(varied[0], *pair) for pair in phases), searched, *notes, sep="\n"
+        )
     return 0
 
 

@@ -98,6 +98,9 @@ def _check(command: argparse.ArgumentParser) -> None:
 def _derive(command: argparse.ArgumentParser) -> None:
     _file(command)
     _vary(command)
+    command.add_argument(
+        "--no-cycles", action="store_true", help="leave out the cycles and their bifurcations"
+    )
 
 
 def _simulate(command: argparse.ArgumentParser) -> None:
