@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 
 from _auto import auto_seconds, is_installed
-from _timing import header, one_core, row
+from _timing import header, row
 
 import nearcrit as nc
 
@@ -19,7 +19,6 @@ MODELS = Path(__file__).parents[1] / "tests" / "analytic" / "cycle_points.json"
 
 
 def main(names: list[str]) -> None:
-    one_core()
     if not is_installed():
         print("AUTO-07p or gfortran is missing (Debian: auto-07p), so its column is skipped.\n")
     nc.cycle_points(nc.Model("x' = i - sin(x); i = 2"), "i", (0, 2))  # Loads the modules.

@@ -84,9 +84,7 @@ def test_a_fold_on_a_circle_has_the_period_of_adler_s_equation():
     [point] = nc.cycle_points(nc.Model("x' = i - sin(2*x); i = 1.5"), "i", (0, 2))
     assert (point.kind, point.value, point.period) == ("snic", pytest.approx(1), None)
     i = 1 + 1e-8  # The equation repeats every pi, so that is one round.
-    assert laws_at(point)["period"](i=i) == pytest.approx(
-        math.pi / math.sqrt(i**2 - 1), rel=1e-6
-    )
+    assert laws_at(point)["period"](i=i) == pytest.approx(math.pi / math.sqrt(i**2 - 1), rel=1e-6)
 
 
 @slow
