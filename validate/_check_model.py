@@ -28,6 +28,11 @@ if TYPE_CHECKING:
 
 __all__ = ["check_model"]
 
+_RATE_EQUATIONS = (
+    "The laws near critical points are tested on the rate equations, and those of a stable state "
+    "on the random events."
+)
+
 
 def check_model(
     model: Model,
@@ -68,9 +73,12 @@ def study_of(
 ) -> Study:
     """All that `check_model` will do, declared and not yet run."""
     low, high = range = checked_range(checked_model(model), parameter, range)
+    reacting = model if model.equations.scheme and model.equations.scheme.noise else None
+    if reacting:
+        model = model.with_noise(None)
     if not model.noisy and (inside := model.with_values(**{parameter: low / 2 + high / 2})).noisy:
         model = inside
-    quiet, notes = {}, []
+    quiet, notes = {}, [_RATE_EQUATIONS] * bool(reacting)
     if model.noisy:
         strength = noise_strength(model, parameter)
         model, quiet = with_noise_strength(model, parameter), {strength.name: 0.0}
@@ -86,6 +94,8 @@ def study_of(
         agenda.add_point(model, point, place)
     if model.noisy and fixed is not None and not model.equations.couplings:
         agenda.add_well(autonomous_core(model, parameter, range), parameter, points)
+    if reacting:
+        agenda.add_reactions(reacting, parameter, fixed)
     summary = f"{len(points) or 'No'} critical point{'' if len(points) == 1 else 's'}"
     if points:
         tables.append(_table("Critical points", points, places))
@@ -105,7 +115,7 @@ def study_of(
         f"{model.name}: the laws near its critical points",
         agenda.claims,
         summary=f"{summary} found for {parameter} from {low:g} to {high:g}. {story}".strip(),
-        models=[model],
+        models=[reacting or model],
         figures=[*diagrams, *agenda.figures],
         tables=tables,
         notes=[*searched, *notes],

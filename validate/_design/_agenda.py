@@ -12,7 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from ...analytic import CriticalPoint, Cycle, FixedPoint, Law, autocorrelation_time, variance
+from ...analytic import (
+    CriticalPoint,
+    CriticalPoints,
+    Cycle,
+    FixedPoint,
+    Law,
+    autocorrelation_time,
+    variance,
+)
 from ...analytic._internals import (
     centre_of,
     derivations,
@@ -27,6 +35,7 @@ from .._claims._study import Figure
 from . import _network, _well
 from ._escapes import escapes_figure
 from ._plan import Plan, cell, design
+from ._reactions import reaction_laws
 
 for _module in pkgutil.iter_modules([str(Path(__file__).parent)]):
     importlib.import_module(f"{__package__}.{_module.name}")  # Each registers its designs.
@@ -76,6 +85,15 @@ class Agenda:
                     self._claim(law, _well.weak_noise(well, law), {})
         with self._excusing("Kramers' law"):
             self._add_escape(parameter, _first_with_a_barrier(wells, points))
+
+    def add_reactions(self, model: Model, parameter: str, points: CriticalPoints | None) -> None:
+        """The laws of the randomness of events: fluctuations, and switching or extinction."""
+        with self._excusing("laws of random events"):
+            for topic, derive in reaction_laws(model, parameter, points):
+                with self._excusing(topic):
+                    law, plan = derive()
+                    with self._excusing(law):
+                        self._claim(law, plan(), {})
 
     def _add_escape(self, parameter: str, well: FixedPoint | None) -> None:
         if well is None:
