@@ -137,4 +137,4 @@ def _stands_last(factor: sp.Expr) -> bool:
         return bool(power.is_positive)
     if isinstance(factor, sp.exp):
         return bool(sp.denom(power).free_symbols) or sp.count_ops(power) > 2
-    return (factor.is_Add and factor.has(Small)) or hasattr(factor, "kernel")
+    return (factor.is_Add and factor.has(Small)) or hasattr(type(factor), "kernel")

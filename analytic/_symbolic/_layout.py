@@ -123,7 +123,7 @@ def _growth(term: sp.Expr, small: sp.Symbol) -> tuple[float, bool]:
 
 def _readable(expr: sp.Expr) -> sp.Expr:
     """With the square roots of each product under one sign, and a long constant as a number."""
-    if hasattr(expr, "kernel") or not (expr.is_Add or expr.is_Mul or expr.is_Pow):
+    if hasattr(type(expr), "kernel") or not (expr.is_Add or expr.is_Mul or expr.is_Pow):
         return expr
     if expr.is_number and sp.count_ops(expr) > _LONGEST_CONSTANT:
         return expr.evalf()
@@ -172,14 +172,14 @@ def _subexpressions(expr: sp.Basic) -> Iterator[sp.Expr]:
     """Each as often as it occurs. What lies within an integral or a root's search stays there."""
     if isinstance(expr, sp.Expr) and not (expr.is_Pow and expr.exp.is_negative):
         yield expr
-    if not hasattr(expr, "kernel") and not isinstance(expr, sp.Sum | sp.Integral):
+    if not hasattr(type(expr), "kernel") and not isinstance(expr, sp.Sum | sp.Integral):
         for argument in expr.args:
             yield from _subexpressions(argument)
 
 
 def _size(expr: sp.Basic) -> int:
     """Roughly, its number of characters."""
-    if hasattr(expr, "kernel"):
+    if hasattr(type(expr), "kernel"):
         return 2 * _SHORTEST_PART
     if not expr.args:
         return (

@@ -204,3 +204,9 @@ def test_the_extinction_of_several_species_has_its_exponent():
     with pytest.warns(nc.NearcritWarning, match="exponent alone"):
         law = nc.escape_time(model, until="I < 1", method="kramers")
     assert law.log10(N=1000) * math.log(10) == pytest.approx(1000 * (math.log(2) - 0.5), rel=1e-6)
+
+
+def test_laws_of_jumps_are_written_out():
+    exact, law = (nc.escape_time(SIS, until="I < 1", method=m) for m in ("exact", "kramers"))
+    assert "T_1(I + 1) - T_1(I)" in exact.latex
+    assert "0.1931471806" in law.derivation.latex  # ln 2 - 1/2

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 import nearcrit as nc
@@ -10,13 +12,8 @@ EXACT = ["mean escape time", "standard deviation of the escape time"]
 def claims_of(model, parameter, range):
     """Those about random events, by the name of the law."""
     claims = study_of(model, parameter, range, cycles=False).claims
-    own = (claim for claim in claims if claim.name.startswith("stable state"))
-    return {
-        claim.name.partition(": ")[2].split(" of ")[0]
-        if "noise" in claim.name
-        else claim.name.partition(": ")[2]: claim
-        for claim in own
-    }
+    named = (re.fullmatch(r"stable state .*?: (.*?)( of \w)?", claim.name) for claim in claims)
+    return {name[1]: claim for name, claim in zip(named, claims, strict=True) if name}
 
 
 def test_an_epidemic_below_its_threshold_is_checked_above_it():
@@ -48,5 +45,4 @@ def test_each_law_holds_and_is_refuted_when_a_fifth_off(name, parameter, range, 
         planted = [data.assign({n: data[n] / f for n in scaled}) for f in (1, 1.2, 0.8)]
         verdicts = [nc.check(claims[law].law, one) for one in planted]
         found[law] = [verdict.status for verdict in verdicts]
-        print(law, *(verdict.summary for verdict in verdicts), sep="\n  ")
     assert found == {law: ["holds", "refuted", "refuted"] for law in laws}
