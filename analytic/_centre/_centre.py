@@ -237,7 +237,7 @@ class Centre:
         drift = [piece_at(rate, numbers).xreplace(named.eliminated) for rate in equations.drift]
         arguments = (drift, place, named.values(self.model.exact), self.reduction.jet)
         germ = attempt(exact_germ, *arguments, seconds=_SECONDS)
-        return germ and germ.reduction
+        return None if germ is None else germ.reduction
 
     def _formula(self, coefficient: Callable[[Reduction], Any]) -> sp.Expr | None:
         """The coefficient's formula, if it is found in time, is short, and has the right value."""

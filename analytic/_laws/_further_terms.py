@@ -35,6 +35,8 @@ from ._leading_terms import (
 
 # CPU time for following the orbits into and out of a fold.
 _GHOST_SECONDS = 60.0
+# The relative error that is stated for a series at best.
+_PRECISION = 1e-12
 _AT_REST = (
     "Put power series for the states into the equations at rest. At each order, what the other "
     "modes cannot absorb fixes one more coefficient along the critical mode."
@@ -141,7 +143,10 @@ def ghost_series(ghost: Ghost, order: int) -> Law:
     except OutOfTime:
         raise DerivationError("The orbits into and out of the fold took too long.") from None
     first, last = (Term(k - sp.S.Half, (halves * branch.residue(k)).evalf(15)) for k in (0, 1))
-    middle = [Term(sp.S.Zero, sp.Float(logarithm), True), Term(sp.S.Zero, sp.Float(constant))]
+    # The constant is shown with the digits that it has, and one more.
+    digits = min(15, 2 + int(math.log10(1 + abs(constant) / error))) if error else 15
+    known = sp.Float(constant, digits)
+    middle = [Term(sp.S.Zero, sp.Float(logarithm), True), Term(sp.S.Zero, known)]
     terms = [first, *(term for term in middle if abs(term.coefficient) > error), last]
     terms = [term for term in terms if term.coefficient]
     if order > max(len(terms), 3 + (halves == 1)):
@@ -175,7 +180,7 @@ def ghost_series(ghost: Ghost, order: int) -> Law:
         name="passage time",
         quantity="passage time",
         frozen=centre.model.states,
-        precision=max(1e-12, error * around.rate(around.reach) / (2 * math.pi)),
+        precision=max(_PRECISION, error * around.rate(around.reach) / (2 * math.pi)),
     )
 
 

@@ -63,7 +63,8 @@ class SlowFlow:
 
         It is rate * dx/du for a flow, and the whole of that operator's exponential for a map.
         """
-        term, total = dict(enumerate(self.manifold)), 0
+        term = dict(enumerate(self.manifold))
+        total: Any = 0
         for n in range(1, degree if self.germ.is_map else 2):
             term = {
                 k: sum(

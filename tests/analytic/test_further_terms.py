@@ -61,6 +61,22 @@ def test_coefficients_follow_the_other_parameters_while_their_signs_last():
     assert np.isnan(law(k=-3, r=-1e-3))
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x[n+1] = r + sum(poisson(k, 3*x), k, 2, 9); x in [0.05, 0.3]",
+        "x' = r + airyai(x) + atan2(y, 1 + x^2)/9 + 2^y/9; y' = erf(x)/5 - y; x in [-2, 0]",
+    ],
+)
+def test_any_function_of_the_language_is_expanded(text):
+    model, fold = only(text + "; r = 0", "r", (-1, 0.3), "fold")
+    law = nc.relaxation_time(model, fold, order=8)
+    beside = law.limit.approach(1e-5 / law.limit.scale)
+    [rest] = [point for point in nc.fixed_points(model.with_values(r=beside)) if point.stable]
+    rate = np.log(rest.eigenvalues[0]) if model.kind == "map" else rest.eigenvalues[0]
+    assert law(r=beside) == pytest.approx(-1 / rate, rel=1e-10)
+
+
 def test_a_resonance_or_a_kink_ends_a_series_with_its_reason():
     model = nc.example("delayed_logistic")
     [torus] = nc.critical_points(model, "r", (1.5, 2.2))
