@@ -53,7 +53,9 @@ def disguised(random, size, critical, is_map, time=1.0, feedback=True, start=0.0
 
 def answer(model, *, verb, kind, distance, **options):
     points = nc.critical_points(model, "p", (CRITICAL - 0.004, CRITICAL + 0.005))
-    [point] = [point for point in points if point.kind == kind]
+    point = next((point for point in points if point.kind == kind), None)
+    if point is None:
+        return Answer(math.nan, math.nan, status="the search missed the point")
     try:
         law = getattr(nc, verb)(model, point, **options)
     except nc.DerivationError:
