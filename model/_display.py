@@ -5,8 +5,12 @@ import itertools
 import re
 from collections.abc import Iterator, Mapping
 
+import sympy as sp
+
+from ._functions._entry import ANY
 from ._latex_width import LINE_WIDTH, latex_width
 from ._name_latex import name_latex
+from ._operations import NAMED
 from ._reading import Reading
 from ._statements import Statement
 from ._syntax import Node
@@ -66,6 +70,7 @@ def model_latex(reading: Reading, values: Mapping[str, float]) -> str:
 class _Writer:
     def __init__(self, reading: Reading) -> None:
         self._own_functions = reading.scope.functions
+        self._symbols = reading.scope.symbols
         self.latex = functools.cache(self._latex)
 
     def rows(self, statement: Statement) -> Iterator[tuple[str, str, Node | None]]:
@@ -186,6 +191,10 @@ class _Writer:
             test, yes, no = arguments
             cases = rf"{yes} & \text{{if }} {test} \\ {no} & \text{{otherwise}}"
             return rf"\begin{{cases}} {cases} \end{{cases}}"
+        entry = NAMED.get((name, len(arguments))) or NAMED.get((name, ANY))
+        if entry and not entry.always and name not in self._symbols:
+            blanks = {sp.Symbol(f"u{k}"): text for k, text in enumerate(arguments)}
+            return sp.latex((entry.kind or entry.read)(*blanks), symbol_names=blanks)
         return self._function(node) + _bracketed(", ".join(arguments))
 
     def _function(self, node: Node) -> str:

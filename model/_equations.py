@@ -8,6 +8,7 @@ from typing import Literal
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
+from ._functions._table import derivative
 from ._scheme import Scheme
 
 Kind = Literal["flow", "map"]
@@ -102,7 +103,7 @@ class Equations:
         """The sum over states j and noises k of g_jk d(g_ik)/dx_j, for row i of the diffusion."""
         total = sp.Add(
             *(
-                self.diffusion[j][k] * sp.diff(entry, state)
+                self.diffusion[j][k] * derivative(entry, state)
                 for k, entry in enumerate(row)
                 for j, state in enumerate(self.states)
                 if entry.has(state)

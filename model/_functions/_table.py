@@ -31,6 +31,22 @@ def slope(call: sp.Expr, place: int) -> sp.Expr:
     return entry.slopes[place](*call.args) if entry and entry.slopes else call.fdiff(place + 1)
 
 
+def derivative(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """`sympy.diff`, but with the table's slopes, where SymPy's are missing or 0/0."""
+    calls = {
+        call: sp.Dummy(real=True)
+        for call in sp.ordered(expr.atoms(sp.Function))
+        if (entry := entry_of(call)) and entry.slopes and call.free_symbols <= expr.free_symbols
+    }
+    plain = expr.xreplace(calls)
+    total = plain.diff(x)
+    for call, blank in calls.items():
+        for place, inner in enumerate(call.args if plain.has(blank) else ()):
+            if inner.has(x):
+                total += plain.diff(blank) * slope(call, place) * derivative(inner, x)
+    return total.xreplace({blank: call for call, blank in calls.items()})
+
+
 def _add(kind: Any, names: str = "", arity: int = 1, **fields: Any) -> Any:
     """Enter a function, and return its class. Given a name for `kind`, the class is made here."""
     if own := isinstance(kind, str):

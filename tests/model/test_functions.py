@@ -143,6 +143,21 @@ def test_a_stiff_solver_differentiates_functions_that_jax_lacks():
     assert end["x"].item() == pytest.approx(float(mp.ellipk((1 - math.exp(-2)) / 2)), rel=1e-6)
 
 
+def test_stratonovich_noise_is_converted_with_the_tables_derivatives():
+    """SymPy has no derivative of zeta, and its derivative of K is 0/0 at 0."""
+    model = nc.Model("x' = zeta(3 + elliptic_k(x))*xi; noise: stratonovich")
+    [drift] = model.equations.drift_as("ito")
+    s = 3 + mp.pi / 2
+    expected = mp.zeta(s) * mp.zeta(s, derivative=1) * mp.pi / 16
+    assert numpy_function(drift, [x])(0.0) == pytest.approx(float(expected), rel=1e-9)
+
+
+def test_a_model_is_shown_with_the_usual_symbols():
+    shown = nc.Model("x' = elliptic_k(x/2)*digamma(x)^2 + hyp1f1(1, 2, x) + E1(x)")._repr_latex_()
+    for part in (r"K\left(\frac{x}{2}\right)", r"\psi^{(0)}", "{}_1F_1", r"\operatorname{E}_{1}"):
+        assert part in shown
+
+
 def test_digamma_of_a_large_whole_number_is_not_summed_exactly():
     [point] = nc.fixed_points(nc.Model("x' = digamma(N) - x; N = 1e9"))
     assert point.state["x"] == pytest.approx(math.log(1e9) - 0.5e-9, rel=1e-13)

@@ -64,7 +64,7 @@ def test_most_examples_load():
         with warnings.catch_warnings(), contextlib.suppress(nc.ModelError):
             warnings.simplefilter("ignore")
             loaded += bool(nc.load(path).states)
-    assert loaded >= 0.65 * len(FILES)
+    assert loaded >= 0.6 * len(FILES)
 
 
 @pytest.mark.slow

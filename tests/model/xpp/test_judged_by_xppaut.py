@@ -131,14 +131,10 @@ when v > 2 or V < -1: v = 0.5 + a_rather_long_name/10, V = V + 0.1
 """
 
 
-@pytest.mark.parametrize(
-    "name",
-    ["ricker_harvest", "awkward"]
-    + [
-        pytest.param(name, marks=slow)
-        for name in ("memory", "hodgkin_huxley", "integrate_and_fire")
-    ],
-)
+FLOWS = ["awkward", "memory", "hodgkin_huxley", "integrate_and_fire"]
+
+
+@pytest.mark.parametrize("name", ["ricker_harvest", *(pytest.param(n, marks=slow) for n in FLOWS)])
 def test_xpp_runs_an_exported_model_to_our_result(xppaut, name):
     model = nc.Model(AWKWARD) if name == "awkward" else nc.example(name)
     steps = "total=6" if model.kind == "map" else "meth=rk4,total=6,dt=0.00002,njmp=50000"
