@@ -42,6 +42,8 @@ _ROUNDS = 2**11
 # back before they can be split.
 _CROWDING, _MOST_WALKERS = 6, 2**12
 _STALLED = 2**13  # steps without a steady flux, after which there may be too few walkers
+# For the first steps of a round: numbers whose multiples cover [0, 1) evenly, each in its own way.
+_STRIDES = np.array([(math.sqrt(5) - 1) / 2, *np.sqrt([2, 3, 7, 11, 13, 19, 23])])
 _SPLIT = 8  # the leaders' weight over that of the lightest walker
 _AWAITED = 2**28  # steps of all trial walkers, after which their flux is taken never to settle
 
@@ -74,8 +76,13 @@ def _advanced(
         keys = draw(draw(key, count.astype(jnp.uint64)), numbers)
 
         def step(number: Array, paths: Paths) -> Paths:
-            drawn = random_numbers(draw(keys, 0), jnp.full(keys.shape, number), 1)
-            return events.advance(paths, constants, FOREVER + lanes, drawn)[0]
+            wait, pick = random_numbers(draw(keys, 0), jnp.full(keys.shape, number), 1)
+            # Walkers are in order of rank, so neighbours are alike. Their picks are spread evenly
+            # from one random number, which leaves each uniform and lets their luck cancel.
+            stride = jnp.asarray(_STRIDES).at[number].get(mode="clip")
+            even = (pick[:, :1] + stride * np.arange(len(lanes))) % 1
+            pick = jnp.where(number < len(_STRIDES), even, pick)
+            return events.advance(paths, constants, FOREVER + lanes, (wait, pick))[0]
 
         paths = lax.fori_loop(0, steps, step, before)
         winner, fault, *_ = events.standing(paths, constants)

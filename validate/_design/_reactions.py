@@ -39,10 +39,10 @@ from ._plan import Cell, OutOfReach, Plan
 Entry = tuple[str, Callable[[], tuple[Law, Callable[[], Plan]]]]
 
 # The size times the action: in the cells for the law of large size, and for waiting it out.
-_BARRIERS, _LOW_BARRIERS = (4.0, 24.0), (1.5, 3.0)
-_FEWEST = 2  # counts in the well, at the smallest size
+_BARRIERS, _LOW_BARRIERS = (6.0, 36.0), (1.5, 3.0)
+_FEWEST = 3  # counts in the well, at the smallest size
 _LINEAR_SIZES = (1 / 6, 0.8)  # beside the size from which fluctuations stay in the linear range
-_PATHS = {"variance": 256, "autocorrelation time": 768, "direct": 4000, "splitting": 8192}
+_PATHS = {"variance": 256, "autocorrelation time": 768, "direct": 16_000, "splitting": 8192}
 # Events in the slowest relaxation time, and in all the paths of one cell, that a check may use.
 _MOST_PER_RELAXATION, _MOST_EVENTS = 1e5, 5e8
 _FAR_SIZE = 1e4  # times the model's own, at which the prefactor is lost beside the exponent
