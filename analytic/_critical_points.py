@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,11 +17,18 @@ from ._points._records import CriticalPoint
 from ._search._borders import Border, borders
 from ._search._counts import stretches
 from ._search._events import Survey
+from ._search._families import logarithmic_integrals, states_along
 from ._search._problem import Problem, checked_model, checked_range
+from ._search._protocol import without_protocol
+from ._search._region import SAME
 from ._search._seeds import find_seeds
+from ._search._signs import kept_non_negative
 from ._search._spectrum import growth
+from ._symbolic._evaluate import numpy_function
 
 __all__ = ["critical_points"]
+
+THRESHOLD, _FAMILY = "A threshold.", "The fixed points form a family."
 
 
 def critical_points(model: Model, parameter: str, range: tuple[float, float]) -> CriticalPoints:
@@ -28,7 +36,8 @@ def critical_points(model: Model, parameter: str, range: tuple[float, float]) ->
 
     All branches of fixed points that the search finds in the box are followed, disconnected ones
     too. The result says what was searched, and warns of anything that it could not settle. For a
-    network, only the continuations of its mean field's critical points are found.
+    network, only the continuations of its mean field's critical points are found. A stimulus
+    protocol is frozen at the starting time, and the result's ``model`` is then the frozen one.
 
     >>> import nearcrit as nc
     >>> [fold] = nc.critical_points(nc.Model("x' = a - x*exp(-x); a = 1/4"), "a", (0.1, 1))
@@ -43,23 +52,71 @@ def critical_points(model: Model, parameter: str, range: tuple[float, float]) ->
             return network_critical_points(model, seeds, limits)
 
         return bounded(from_mean_field)
-    return bounded(lambda: _search(model, parameter, limits, formulas=True))
+    frozen, note = without_protocol(model, parameter)
+    return bounded(lambda: _search(frozen, parameter, limits, formulas=True, notes=[note]))
 
 
 def _search(
-    model: Model, parameter: str, limits: tuple[float, float], formulas: bool
+    model: Model,
+    parameter: str,
+    limits: tuple[float, float],
+    formulas: bool,
+    notes: Sequence[str] = (),
+    along: Sequence[str] = (),
 ) -> CriticalPoints:
-    problem = Problem(model, {parameter: limits})
+    problem = Problem(model, {parameter: limits}, along)
     seeds = find_seeds(problem)
     survey = Survey(seeds)
+    members = np.array([z for z in survey.atlas.left_over() if survey.region.contains(z)])
+    stuck = len(members) and not (along or survey.atlas.arcs)
+    if stuck and (along := states_along(problem, survey.region, members)):
+        start = place({name: model.initial[name] for name in along})
+        note = f"{_FAMILY} The member with the initial state's {start} is analysed, across it."
+        notes = [*notes, note, *logarithmic_integrals(problem)]
+        return _search(model, parameter, limits, formulas, notes, along)
     findings = Findings(problem, seeds)
+    for note in filter(None, notes):
+        findings.note(note)
     kinks = list(borders(survey.atlas))
     _report_gaps(problem, survey, kinks, findings)
     points = list(_points(problem, survey, kinks, findings, formulas))
+    points = _thresholds(model, points) if along else _marked(problem, points)
     points.sort(key=lambda p: [float(f"{x:.11e}") for x in (p.value, *p.state.values())])
     branches = list(_branches(problem, survey, findings))
     search = findings.search("Continuation of every branch found by Newton's method")
     return CriticalPoints(points, model, search, parameter, limits, branches)
+
+
+def _thresholds(model: Model, points: list[CriticalPoint]) -> list[CriticalPoint]:
+    """The points at which the held states are at rest too. Their normal forms are not known."""
+    equations, kept = model.equations, []
+    rates = numpy_function(equations.noise_free_drift, (*equations.states, *equations.parameters))
+    for point in points:
+        values = (model.parameters | {point.parameter: point.value}).values()
+        state = np.array([*point.state.values()])
+        change = rates(*state, *values) - state * (model.kind == "map")
+        if np.abs(change).max() <= SAME * np.abs(state).max() * max(1, *map(abs, values)):
+            note = f"{THRESHOLD} {_FAMILY} Here this one loses or gains its stability across it"
+            kept.append(replace(point, kind="degenerate", note=note, supercritical=None))
+    return kept
+
+
+def _marked(problem: Problem, points: list[CriticalPoint]) -> list[CriticalPoint]:
+    """The points, with a note on those at negative values of a state that never gets there."""
+
+    def below(point: CriticalPoint, names: Sequence[str]) -> str:
+        least = -SAME * max(map(abs, point.state.values()))
+        return ", ".join(n for n in names if point.state[n] < min(least, -point.precision, -SAME))
+
+    if not any(below(point, problem.states) for point in points):
+        return points
+    kept, marked = kept_non_negative(problem), []
+    for point in points:
+        if names := below(point, kept):
+            why = f"it lies at negative {names}, where the initial state is never taken"
+            point = replace(point, note=f"{point.note} I{why[1:]}.".strip(), _unreached=why)
+        marked.append(point)
+    return marked
 
 
 def _points(

@@ -16,6 +16,7 @@ from ._law._measurands import Measurand
 from ._law._offers import offers
 from ._periodic._records import Cycle, CyclePoint, require_own
 from ._points._records import CriticalPoint
+from ._search._protocol import without_protocol
 
 __all__ = ["derive"]
 
@@ -91,6 +92,8 @@ def derivations(model: Model, point: CriticalPoint | Cycle) -> list[Derived]:
         if isinstance(point, Cycle | CyclePoint):
             require_own(model, point)
         else:
+            if isinstance(model, Model) and isinstance(point, CriticalPoint):
+                model = without_protocol(model, point.parameter)[0]
             require_point(model, point, "law")
             if not (model.equations.couplings and point.kind == "fold"):
                 centre_of(model, point, "set of laws")
@@ -100,6 +103,7 @@ def derivations(model: Model, point: CriticalPoint | Cycle) -> list[Derived]:
     found = []
     for offer in offered:
         obstacle = offer.obstacle if isinstance(point, Cycle) or point.attracting else _REPELS
+        obstacle = getattr(point, "_unreached", "") or obstacle
         try:
             found.append(Derived(offer.measurand, offer.verb(model, point), obstacle))
         except DerivationError as error:

@@ -7,6 +7,7 @@ from ._centre._neighbourhood import neighbourhood_of as neighbourhood_of
 from ._centre._noise import CentreNoise as CentreNoise
 from ._closed_forms._named import named_point as named_point
 from ._critical_curve import CROSSINGS as CROSSINGS
+from ._critical_points import THRESHOLD as THRESHOLD
 from ._cycle_points import all_points as all_points
 from ._cycles import typical_cycle as typical_cycle
 from ._derive import derivations as derivations
@@ -41,6 +42,7 @@ from ._search._locus import Locus as Locus
 from ._search._problem import Problem as Problem
 from ._search._problem import checked_model as checked_model
 from ._search._problem import checked_range as checked_range
+from ._search._protocol import without_protocol as without_protocol
 from ._search._region import Region as Region
 from ._symbolic._differentiate import differentiate as differentiate
 from ._symbolic._evaluate import numpy_function as numpy_function

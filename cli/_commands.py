@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from .. import analytic, model, numeric, studies, validate
 from . import _options as options
+from ._nearest import nearest_points, nearest_text, varied_range
 from ._printing import point_record, point_text, print_dataset, print_json, save_figure, say
 from ._printing_cycles import cycle_point_record, cycle_record, cycle_text
 
@@ -35,7 +36,8 @@ def _deliver(result: validate.Report, folder: Path, as_json: bool) -> int:
 
 
 def check(arguments: Namespace) -> int:
-    loaded, varied = options.loaded(arguments), options.interval(arguments.vary)
+    loaded = options.loaded(arguments)
+    varied = varied_range(loaded, arguments.vary)
     folder = _folder(arguments, Path(arguments.file).stem)
     result = validate.check_model(
         loaded,
@@ -82,11 +84,24 @@ def report(arguments: Namespace) -> int:
     return _deliver(validate.Report.open(folder), folder, arguments.json)
 
 
+def _nearest(arguments: Namespace) -> int:
+    rows = nearest_points(options.loaded(arguments))
+    if arguments.json:
+        print_json({"nearest": rows})
+    else:
+        print(nearest_text(rows))
+    return 0
+
+
 def derive(arguments: Namespace) -> int:
     from ..analytic._internals import all_points, typical_cycle
 
-    loaded, varied = options.loaded(arguments), options.interval(arguments.vary)
+    if arguments.vary is None:
+        return _nearest(arguments)
+    loaded = options.loaded(arguments)
+    varied = varied_range(loaded, arguments.vary)
     fixed, periodic, (searched, *notes) = all_points(loaded, *varied, not arguments.no_cycles)
+    loaded = loaded if fixed is None else fixed.model  # with any protocol frozen
     derived, of_cycles = (
         [(point, analytic.derive(loaded, point)) for point in points or []]
         for points in (fixed, periodic)

@@ -34,7 +34,9 @@ def values(arguments: Namespace) -> dict[str, float]:
 
 
 def loaded(arguments: Namespace) -> models.Model:
-    return models.load(arguments.file, arguments.xpp_set).with_values(**values(arguments))
+    model = models.load(arguments.file, arguments.xpp_set).with_values(**values(arguments))
+    time = getattr(arguments, "at_time", None)
+    return model if time is None else model.at_time(time)
 
 
 def interval(text: str, option: str = "--vary") -> tuple[str, tuple[float, float]]:

@@ -53,12 +53,6 @@ def _file(command: argparse.ArgumentParser) -> None:
     command.add_argument("--xpp-set", metavar="NAME", help="one of an XPP file's named sets")
 
 
-def _vary(command: argparse.ArgumentParser, required: bool = True) -> None:
-    command.add_argument(
-        "--vary", required=required, metavar="P=LO:HI", help="a parameter and its range"
-    )
-
-
 def _seed(command: argparse.ArgumentParser) -> None:
     command.add_argument("--seed", type=int, default=0, help="for the noise (default: 0)")
 
@@ -85,7 +79,7 @@ def _study(command: argparse.ArgumentParser) -> None:
 
 
 def _check(command: argparse.ArgumentParser) -> None:
-    _derive(command)
+    _derive(command, required=True)
     _folder(command)
     command.add_argument(
         "--resolution",
@@ -95,9 +89,21 @@ def _check(command: argparse.ArgumentParser) -> None:
     )
 
 
-def _derive(command: argparse.ArgumentParser) -> None:
+def _derive(command: argparse.ArgumentParser, required: bool = False) -> None:
     _file(command)
-    _vary(command)
+    command.add_argument(
+        "--vary",
+        required=required,
+        metavar="P[=LO:HI]",
+        help="a parameter and its range (default: about its value)"
+        + ". Without it, list each parameter's nearest critical point" * (not required),
+    )
+    command.add_argument(
+        "--at-time",
+        type=float,
+        metavar="T",
+        help="freeze a stimulus as it is then (default: the start)",
+    )
     command.add_argument(
         "--no-cycles", action="store_true", help="leave out the cycles and their bifurcations"
     )

@@ -38,6 +38,8 @@ from ._pieces import switches as switches
 from ._precision import one_at_a_time as one_at_a_time
 from ._precision import working_digits as working_digits
 from ._printer import to_text as to_text
+from ._protocol import held_states as held_states
+from ._protocol import scheduled as scheduled
 from ._sbml._files import is_sbml as is_sbml
 from ._scheme import COUNT_ROUNDING as COUNT_ROUNDING
 from ._scheme import Scheme as Scheme

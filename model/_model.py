@@ -16,6 +16,7 @@ from ._display import model_latex
 from ._equations import Calculus, Equations, Kind, symbol
 from ._errors import InputError, suggestion
 from ._precision import one_at_a_time
+from ._protocol import frozen_text
 from ._reading import read
 from ._scheme import REACTION_NOISES, ReactionNoise
 from ._scope import NeighbourSum, Noise, Scope
@@ -203,6 +204,20 @@ class Model:
             )
         text = text_in_counts(Model(self.text)._reading) if noise == "jumps" else self.text
         return Model(text_with_noise(Source(text, self.name), noise), name=self.name)
+
+    def at_time(self, time: float) -> "Model":
+        """A copy whose stimulus protocol is frozen as it is at a time.
+
+        Time becomes that number. A state that only resets can move becomes a parameter, with the
+        value that the resets on the clock have given it by then. Those resets are left out.
+
+        >>> print(Model("x' = -x + step(t - 1) + s; s' = 0; when t > 2: s = 5").at_time(3).text)
+        x' = -x + step((3) - 1) + s; s = 5;
+        """
+        if self.equations.couplings:
+            raise InputError("a network's protocol is not frozen. Take its mean_field() first.")
+        text = frozen_text(Model(self.text)._reading, exact("the time", time))
+        return Model(text.rstrip(), name=self.name)
 
     def _without_reactions(self) -> "Model":
         """The same rate equations or Langevin equations, written as differential equations."""

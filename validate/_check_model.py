@@ -20,6 +20,7 @@ from ..model import Model
 from ._check_cycles import add_cycle_points, add_phase, diagram_of
 from ._claims._study import Figure, Study, Table
 from ._design._agenda import Agenda
+from ._design._overview import overview
 from ._report._narrative import narrative
 from ._report._report import Report
 
@@ -88,6 +89,7 @@ def study_of(
             + " that suit each of them. The other laws are tested with the noise off."
         )
     fixed, periodic, searched = all_points(model, parameter, range, cycles)
+    model = model if fixed is None else fixed.model  # with any protocol frozen
     agenda, points = Agenda(resolution, quiet), [*(fixed or [])]
     places, tables = _places(points), []
     for point, place in zip(points, places, strict=True):
@@ -110,6 +112,8 @@ def study_of(
         diagrams = [diagram_of(periodic, quiet)]
     else:
         diagrams = [] if fixed is None else [_diagram(fixed)]
+    if not agenda.claims and not model.equations.couplings:
+        agenda.figures.append(overview(model.with_values(**quiet), parameter, range))
     story = narrative(fixed, periodic or ())
     return Study(
         f"{model.name}: the laws near its critical points",

@@ -70,7 +70,7 @@ def require_point(model: Model, point: CriticalPoint, verb: str, *kinds: str) ->
     ):
         raise InputError(
             "This critical point was found for other equations or parameter values. "
-            "Call critical_points on this model."
+            "Call critical_points on this model or, if its protocol was frozen, use point.model."
         )
     if point.kind in ("border", "degenerate"):
         cause = point.note or "the equations are not smooth there"

@@ -13,6 +13,7 @@ from ...model._internals import Equations, symbol, to_text
 from .._search._box import period_in
 from .._search._field import Field
 from .._search._problem import Problem
+from .._search._protocol import is_timed
 from .._symbolic._differentiate import differentiate
 from .._symbolic._evaluate import numpy_function
 
@@ -185,17 +186,6 @@ def system_of(model: Model, parameter: str | None, limits: tuple[float, float]) 
         equations, full_state = problem.equations, problem.full_state
     varied = symbol(parameter) if parameter else sp.Dummy(real=True)
     return System(model, equations, full_state, varied, limits)
-
-
-def is_timed(model: Model, parameter: str | None) -> bool:
-    """Whether time remains in the drift once the fixed parameters that are zero are put in."""
-    time = model.equations.time
-    zeros = {symbol(n): v for n, v in model.exact.items() if v == 0 and n != parameter}
-    timed = [rate for rate in model.equations.drift if rate.has(time)]
-    try:
-        return any(rate.xreplace(zeros).has(time, sp.zoo, sp.nan) for rate in timed)
-    except (TypeError, ValueError, ZeroDivisionError):  # A condition divides by one of them.
-        return True
 
 
 def _unwrapped(

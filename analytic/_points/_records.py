@@ -114,6 +114,7 @@ class CriticalPoint(_Displayed):
     note: str = ""
     nodes: dict[str, np.ndarray] | None = None
     _diagram: Diagram | None = None
+    _unreached: str = ""  # why no solution from the initial state comes here
 
     def plot(self, ax: Axes | None = None, *, state: str | None = None) -> Axes:
         """Draw the bifurcation diagram on which this point was found."""

@@ -26,6 +26,8 @@ _DEPENDENT = 1e-10  # Rates whose smallest singular value is below this may have
 class Problem:
     """The fixed points of ``model`` while the parameters in ``ranges`` vary.
 
+    The states ``along`` a family of fixed points are held at their initial values.
+
     Attributes:
         equations: In the states that remain free. Parameters that are zero are left out, so that
             a forcing or a coupling that is switched off does not count.
@@ -37,7 +39,12 @@ class Problem:
         notes: What else a reader of the results has to know.
     """
 
-    def __init__(self, model: Model, ranges: dict[str, tuple[float, float]] | None = None) -> None:
+    def __init__(
+        self,
+        model: Model,
+        ranges: dict[str, tuple[float, float]] | None = None,
+        along: Sequence[str] = (),
+    ) -> None:
         self.model = model
         self.ranges = ranges or {}
         self.varied = tuple(map(symbol, self.ranges))
@@ -57,10 +64,11 @@ class Problem:
         if _timed(self.equations):
             raise DerivationError(
                 f"The equations of {model.name} depend on time ({model.equations.time}), so they "
-                "have no fixed points. Set the amplitude of the forcing to 0, or replace the part "
-                "that changes in time by a parameter and vary that."
+                "have no fixed points. Set the amplitude of the forcing to 0, or freeze it with "
+                "model.at_time or --at-time."
             )
         self._reduce()
+        self._eliminate({symbol(name): symbol(name) for name in along}, say=False)
         self.field = Field(self._walled(), self.varied, self.exact)
         self._lift = numpy_function(self.full_state, (*self.field.unknowns, *self.field.exact))
 
@@ -103,9 +111,9 @@ class Problem:
         field = Field(self.equations, self.varied, self.exact)
         if _may_conserve(field):
             states = self.equations.states
-            self._eliminate(attempt(_conservation_laws, field.residuals, states, seconds=5.0))
+            self._eliminate(attempt(conservation_laws, field.residuals, states, seconds=5.0))
 
-    def _eliminate(self, laws: dict[sp.Symbol, sp.Expr] | None) -> None:
+    def _eliminate(self, laws: dict[sp.Symbol, sp.Expr] | None, say: bool = True) -> None:
         states = self.equations.states
         if not laws or len(laws) == len(states):
             return
@@ -114,6 +122,8 @@ class Problem:
         for state, quantity in laws.items():
             total = quantity.xreplace(start)
             solved[state] = state + total - quantity
+            if not say:
+                continue
             self.conserved.append(
                 f"{to_text(quantity)} is conserved. It is held at its initial value, "
                 f"{to_text(total)}, and the neutral direction is left out of the eigenvalues."
@@ -212,7 +222,7 @@ def _may_conserve(field: Field) -> bool:
 
 
 @functools.lru_cache(maxsize=64)
-def _conservation_laws(
+def conservation_laws(
     residuals: Sequence[sp.Expr], states: Sequence[sp.Symbol]
 ) -> dict[sp.Symbol, sp.Expr]:
     """Conserved sums of states, each keyed by a state that it alone holds, with coefficient 1."""

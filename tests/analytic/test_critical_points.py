@@ -188,7 +188,7 @@ def test_centres_are_not_called_hopf_points():
     ("text", "cause"),
     [
         ("x' = r - x^2 + sin(t); r = 1", "depend on time"),
-        ("S' = -r*S*I; I' = r*S*I - I; r = 1; S in [0, 3]; I in [0, 3]", "line or surface"),
+        ("x' = r*(y - x); y' = (1 + x^2)*(x - y); r = 1", "line or surface"),
     ],
 )
 def test_equations_without_isolated_fixed_points_name_the_cause(text, cause):

@@ -7,7 +7,13 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from ...analytic import CriticalPoint, critical_points
-from ...analytic._internals import checked_range, differentiate, rebuilt
+from ...analytic._internals import (
+    THRESHOLD,
+    checked_range,
+    differentiate,
+    rebuilt,
+    without_protocol,
+)
 from ...model import DerivationError, InputError, Model
 from ._tracking import Track
 
@@ -55,16 +61,18 @@ def track_nearest(model: Model, vary: Varied, names: tuple[str, ...], end: float
 
 def nearby_points(model: Model, vary: Varied) -> Any:
     """The critical points in the range, or in the narrowest of some ranges that holds any."""
-    for low, high in [vary.range] if vary.range else _ranges(model.parameters[vary.parameter]):
+    for low, high in [vary.range] if vary.range else ranges_about(model.parameters[vary.parameter]):
         points = critical_points(model, vary.parameter, (low, high))
-        if any(point.kind != "degenerate" or vary.range for point in points):
+        if any(
+            point.kind != "degenerate" or THRESHOLD in point.note or vary.range for point in points
+        ):
             return points
     raise DerivationError(
         f"No critical point was found for {vary.parameter} from {low:.6g} to {high:.6g}."
     )
 
 
-def _ranges(value: float) -> Iterator[tuple[float, float]]:
+def ranges_about(value: float) -> Iterator[tuple[float, float]]:
     """Centred on the value, so that what they hold is nearer than all that they leave out."""
     size = abs(value)
     for reach in dict.fromkeys([0.9 * size, 4 * size, 30 * max(size, 0.1)] if size else [1, 30]):
@@ -79,7 +87,7 @@ def held_still(model: Model, time: float) -> Model:
     now = {equations.time: sp.Rational(time)}
     point = dict(zip(equations.parameters, model.exact.values(), strict=True)) | now
     if any(differentiate(rate, equations.time).xreplace(point) != 0 for rate in equations.drift):
-        return model
+        return without_protocol(model, "", time)[0]
 
     def frozen(node: sp.Basic) -> sp.Basic:
         if not node.has(equations.time):
