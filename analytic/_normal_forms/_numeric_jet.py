@@ -27,6 +27,13 @@ _STEPS = ("1e-40", "1e-36")
 _AGREEMENT = 1e-9
 # What rounding in so many digits can leave in a third difference.
 _ROUNDING = 1e-90
+# Floats lose this share of the largest eigenvalue in each of the others.
+_IN_FLOATS = 1e-14
+# If a second one is below this share of the largest, all are found again in long numbers, unless
+# there are so many states that this would take seconds.
+_WIDE, _EIGEN_DIGITS, _MOST_STATES = 1e-6, 70, 12
+# A relative change of the point that is well beyond its rounding.
+_NUDGE = 1e-13
 # A state takes a large part in a mode if it has this share of the largest part.
 _LARGE = 0.05
 
@@ -56,11 +63,21 @@ class NumericJet:
         self.eigenvalue: Any = np.nan
         self.pivot = 0
         self.spectrum = np.array([], dtype=complex)  # the eigenvalues that are not critical
+        self.blur: Any = 0.0  # the error of each of those
+        self.wide = False  # whether they span more decades than floats can work with
         if np.isfinite(self.jacobian).all():
             self._split_spectrum()
 
     def _split_spectrum(self) -> None:
         values, left, right = scipy.linalg.eig(self.jacobian, left=True)
+        sizes = np.sort(np.abs(values - self.neutral))
+        blur = np.full(len(values), _IN_FLOATS * max(sizes[-1], self.neutral))
+        self.wide = 1 < len(values) <= _MOST_STATES and bool(sizes[1] < _WIDE * sizes[-1])
+        if self.wide:
+            values, left, right = self._long_spectrum(0.0)
+            moved = self._long_spectrum(_NUDGE)[0]
+            blur = np.abs(values[:, None] - moved).min(axis=1) + _IN_FLOATS * self.neutral
+            blur += 10.0 ** (10 - _EIGEN_DIGITS) * sizes[-1]
         if self.crossing in ("zero", "flip"):
             self.eigenvalue = -1.0 if self.crossing == "flip" else float(self.neutral)
             critical = [int(np.argmin(np.abs(values - self.eigenvalue)))]
@@ -75,7 +92,22 @@ class NumericJet:
             self.eigenvalue = complex(values[first])
             self.residual = miss[first] * size[first]
         self.pivot = _first_large(np.abs(left[:, critical[0]] * right[:, critical[0]]))
-        self.spectrum = np.delete(values, critical)
+        self.spectrum, self.blur = np.delete(values, critical), np.delete(blur, critical)
+
+    def _long_spectrum(self, nudge: float) -> list[np.ndarray]:
+        """Eigenvalues, and left and right eigenvectors, with nothing rounded on the way to them."""
+        size = len(self.jacobian)
+        origin = [x * (1 + nudge * math.cos(2.4 * k)) for k, x in enumerate(self._origin)]
+        with working_digits(_DIGITS):
+            step = mpmath.mpf(_STEPS[0])
+            columns = [self._difference([axis], step, origin) for axis in np.eye(size, size + 1)]
+        with working_digits(_EIGEN_DIGITS):
+            values, left, right = mpmath.eig(mpmath.matrix(columns).T, left=True)
+        found = [
+            np.array(part, dtype=complex) for part in (values, left.T.tolist(), right.tolist())
+        ]
+        real = np.abs(found[0].imag) < _IN_FLOATS * np.abs(found[0].real)
+        return [np.where(real, found[0].real, found[0]), *found[1:]]
 
     def form(self, *directions: np.ndarray) -> np.ndarray:
         parts = [
@@ -93,21 +125,26 @@ class NumericJet:
 
     def _derivative(self, directions: Sequence[Sequence[float]]) -> np.ndarray:
         with working_digits(_DIGITS):
-            fine, coarse = (self._difference(directions, mpmath.mpf(step)) for step in _STEPS)
+            fine, coarse = (
+                np.array(self._difference(directions, mpmath.mpf(step), self._origin), dtype=float)
+                for step in _STEPS
+            )
         agree = np.isclose(fine, coarse, rtol=_AGREEMENT, atol=0)
         vanishes = np.abs(fine) < np.maximum(np.abs(coarse) / 2, _ROUNDING)
         return np.where(agree, fine, np.where(vanishes, 0.0, np.nan))
 
-    def _difference(self, directions: Sequence[Sequence[float]], step: Any) -> np.ndarray:
+    def _difference(
+        self, directions: Sequence[Sequence[float]], step: Any, origin: Sequence[float]
+    ) -> list[Any]:
         total = [mpmath.mpf(0)] * (len(self._origin) - 1)
         for signs in itertools.product((1, -1), repeat=len(directions)):
             point = [
                 x + step * mpmath.fdot(signs, map(float, moves))
-                for x, *moves in zip(self._origin, *directions, strict=True)
+                for x, *moves in zip(origin, *directions, strict=True)
             ]
             rates = self._drift(*point, *self._others)
             total = [t + math.prod(signs) * rate for t, rate in zip(total, rates, strict=True)]
-        return np.array([float(t / (2 * step) ** len(directions)) for t in total])
+        return [t / (2 * step) ** len(directions) for t in total]
 
     def solve(self, matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
         try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 from collections.abc import Mapping, Sequence
@@ -11,7 +12,10 @@ from typing import Literal
 import numpy as np
 import sympy as sp
 
-from ...model._internals import Equations
+from ...model import DerivationError
+from ...model._internals import Equations, piece_at
+from .._normal_forms._arithmetic import Digits
+from .._normal_forms._germ import COARSE, Germ
 from .._normal_forms._numeric_jet import NumericJet
 from .._normal_forms._reduction import Crossing, Reduction
 from ._records import Kind
@@ -19,9 +23,8 @@ from ._records import Kind
 # A term counts as absent if it matters only this close to the point, relative to the parameter.
 # The same share tells a sum of terms that cancel from one that does not.
 _NEGLIGIBLE = 1e-9
-# Another mode is critical too if its growth rate is within this share of its frequency, or if its
-# eigenvalue is below the second share of the largest, where float64 cannot tell a sign.
-_NEUTRAL, _UNRESOLVED = 1e-11, 1e-14
+# Another mode is critical too if its growth rate is within this share of its frequency.
+_NEUTRAL = 1e-11
 # A multiplier this near to a third or fourth root of 1 is in strong resonance.
 _RESONANT = 1e-6
 _NOT_SMOOTH = "the equations do not have the derivatives there that a normal form needs"
@@ -67,6 +70,8 @@ def normal_form(
         if _second_critical_mode(jet):
             reason = "a second mode is critical at the same point"
             return NormalForm("degenerate" if kind == "zero" else kind, reduction, reason=reason)
+        if jet.wide:
+            _refine(reduction, jet, equations, values)
         if kind == "zero":
             size = abs(values[parameter])
             scale = scale or size or 1.0
@@ -75,14 +80,29 @@ def normal_form(
         return _with_criticality(kind, reduction)
 
 
+def _refine(
+    reduction: Reduction, jet: NumericJet, equations: Equations, values: Mapping[sp.Symbol, float]
+) -> None:
+    """Work the reduction out in long numbers, since in floats the fast terms drown the slow."""
+    drift = [piece_at(rate, {**values, **jet.place}) for rate in equations.drift]
+    names = ["right", "left", "slope", "bend", "unfolding", "quadratic", "growth", "bias"]
+    names += ["cubic_terms", "cubic", *["harmonic"] * reduction.rotates]
+    # Where a derivative does not exist, the floats are kept, whose NaN says so.
+    with contextlib.suppress(DerivationError):
+        germ = Germ(drift, jet.place, Digits(COARSE, values), jet)
+        germ.eigenvalue = germ.arithmetic.of(jet.eigenvalue)
+        for name in names:
+            found = np.array(getattr(germ.reduction, name), complex if reduction.rotates else float)
+            vars(reduction)[name] = found[()]
+
+
 def _second_critical_mode(jet: NumericJet) -> bool:
     others = jet.spectrum
     offsets = np.abs(others - jet.neutral)
     rates = np.abs(np.abs(others) - 1 if jet.is_map else others.real)
     # Rounding splits a double eigenvalue evenly, so the second is as near as the first.
     double = np.abs(others - jet.eigenvalue) <= 10 * jet.residual
-    fastest = max(offsets.max(initial=0.0), abs(jet.eigenvalue))
-    return bool(np.any(double | (rates <= _NEUTRAL * offsets) | (offsets <= _UNRESOLVED * fastest)))
+    return bool(np.any(double | (rates <= _NEUTRAL * offsets) | (offsets <= jet.blur)))
 
 
 def _steady(reduction: Reduction, tiny: float) -> NormalForm:

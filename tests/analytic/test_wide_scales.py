@@ -1,5 +1,7 @@
 """Fixed and critical points of models whose rates lie many decades apart."""
 
+import math
+
 import mpmath
 import numpy as np
 import pytest
@@ -50,8 +52,18 @@ def test_a_fast_exchange_with_a_slow_leak_has_one_stable_point(k, w):
     assert nc.critical_points(model, "p", (1, 2)) == []
 
 
+def test_a_slow_fold_beside_a_fast_nonlinear_exchange_has_its_ghost():
+    text = "x' = k*(y - x - x^2) + w*(p + x^2); y' = 0.7*k*(x + x^2 - y); z' = w*(x - z)"
+    box = "; x in [-0.4, 1]; y in [-1, 2]; z in [-1, 1]; k = 3e12; w = 1e-5; p = -0.1"
+    [fold] = nc.critical_points(nc.Model(text + box), "p", (-0.1, 0.1))
+    assert (fold.kind, fold.attracting) == ("fold", True)
+    # The sum x + y/0.7 feels only the slow term.
+    assert fold.passage_prefactor == pytest.approx(math.pi / 1e-5 * (1 + 1 / 0.7), rel=1e-9)
+
+
 @pytest.mark.slow
 def test_a_network_with_eigenvalues_over_25_decades_has_its_two_hopf_points():
     points = nc.critical_points(nc.Model(NETWORK), "k8", (1e6, 1e12))
     assert [point.kind for point in points] == ["hopf", "hopf"]
+    assert [point.supercritical for point in points] == [True, True]
     assert [p.value for p in points] == pytest.approx([1.601057615e9, 7.241458879e10], rel=1e-9)
