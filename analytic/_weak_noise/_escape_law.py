@@ -11,7 +11,6 @@ import sympy as sp
 
 from ...model import DerivationError, Model, NearcritWarning
 from ...model._internals import symbol
-from .._action._prefactor import PRECISION
 from .._formulas._derivation import Step, stacked
 from .._law._law import Law, derived_law
 from .._law._variants import autonomous_core, noise_strength
@@ -50,13 +49,23 @@ def escape_law(model: Model, until: str, start: Any, statistic: str) -> Law:
     lowest, noise = paths[0].action, symbol(strength.name) ** sp.Rational(2 * strength.power)
     caustic = any(math.isnan(p.prefactor) for p in paths if p.action < lowest * (1 + EQUAL))
     counted = [path for path in paths if not math.isnan(path.prefactor) and not caustic]
-    rate = sp.Add(*(sp.exp((lowest - path.action) / noise) / path.prefactor for path in counted))
+    precision = max(path.precision for path in paths)
+    digits = 1 - round(math.log10(precision))
+
+    def shown(value: float, more: int = 0) -> sp.Float:
+        """Without the digits that are only error. An action has more of them than a prefactor."""
+        return sp.Float(f"{value:.{digits + more}g}")
+
+    height = shown(lowest, 2)
+    rate = sp.Add(
+        *(sp.exp((height - shown(p.action, 2)) / noise) / shown(p.prefactor) for p in counted)
+    )
     quantity = "escape time" if statistic == "mean" else "standard deviation of the escape time"
     if caustic:
         message = f"{_CAUSTIC}: its logarithm is right to leading order, and its value is not."
         warnings.warn(message, NearcritWarning, stacklevel=4)
     found = derived_law(
-        sp.exp(lowest / noise) / (1 if caustic else rate),
+        sp.exp(height / noise) / (1 if caustic else rate),
         model=model.with_values(**well.state),
         name="exponent of the escape time" if caustic else "Eyring–Kramers escape time",
         quantity=f"exponential factor of the {quantity}" if caustic else quantity,
@@ -64,7 +73,7 @@ def escape_law(model: Model, until: str, start: Any, statistic: str) -> Law:
         limit=strength.limit,
         remainder=None if caustic else strength.power * (1 if paths[0].to_ridge else 2),
         method="numeric",
-        precision=PRECISION,
+        precision=precision,
         frozen=[name for name in model.parameters if name != strength.name],
         extra=strength.extra,
         derivation=_steps(paths, noise, caustic),
@@ -93,7 +102,7 @@ def _steps(paths: list[EscapePath], noise: sp.Expr, caustic: bool) -> list[Step]
         ),
         Step(
             "The action is minimised from guesses of several shapes. The minima are",
-            stacked(*(equation("S", path.action / noise) for path in paths)),
+            stacked(*(equation("S", sp.Float(path.action, 8) / noise) for path in paths)),
         ),
     ]
     if caustic:

@@ -13,10 +13,11 @@ from scipy.integrate import quad
 
 from ...model import DerivationError, Model
 from ...model._internals import drawing, switches, symbol
+from .._action._ends import covariance
 from .._action._hamiltonian import Hamiltonian
 from .._action._landscape import landscape
 from .._action._least import RIVAL, NoPath, minima
-from .._action._prefactor import attempt_rate
+from .._action._prefactor import PRECISION, attempt_rate
 from .._action._target import Target
 from .._display._diagrams import add_legend
 from .._display._phase_portrait import draw_phase_portrait
@@ -32,8 +33,8 @@ if TYPE_CHECKING:
 EQUAL = 1e-6
 # A Jacobian that is symmetric to this share, in the metric of the noise, is a gradient's.
 _SYMMETRIC = 1e-8
-# How far around a path that symmetry is tested, as a share of the path's extent.
-_AROUND = 0.1
+# How far around a path that symmetry is tested, as a share of the well's width.
+_AROUND = 0.3
 _QUADRATURE = 1e-11
 _MARGIN = 0.35  # of a path's extent, around it in a figure
 
@@ -50,6 +51,7 @@ class EscapePath:
         states: Each state's values along it.
         action: Its Freidlin-Wentzell action.
         prefactor: NaN on a caustic.
+        precision: An estimate of the prefactor's relative error. The action's is smaller.
         to_ridge: Whether the passage ends on the ridge between the wells, and not beyond it.
     """
 
@@ -58,6 +60,7 @@ class EscapePath:
     states: dict[str, np.ndarray]
     action: float
     prefactor: float
+    precision: float = PRECISION
     to_ridge: bool = False
 
     def plot(self, ax: Axes | None = None, *, states: tuple[str, str] | None = None) -> Axes:
@@ -128,7 +131,7 @@ def exits(
                 f"The lowest way out of the well does not lead to {until!r}. "
                 "Give a condition that is met on the way down from each of the lowest saddles."
             )
-    if target.cheaper_than(lowest):
+    if not paths or target.cheaper_than(lowest):
         raise too_near
     return paths
 
@@ -154,27 +157,34 @@ def _paths(
 ) -> list[EscapePath]:
     """The local minima of the action over one saddle."""
 
-    def record(states: np.ndarray, action: float, prefactor: float) -> EscapePath:
+    def record(states: np.ndarray, action: float, prefactor: float, precision: float) -> EscapePath:
         named = dict(zip(model.states, states.T, strict=True))
-        return EscapePath(well, route.saddle, named, action, prefactor)
+        return EscapePath(well, route.saddle, named, action, prefactor, precision)
 
-    if not _crosses_a_kink(model, route.inward):
-        found = minima(hamiltonian, *route.ends)
-        if found[0].landscape.signs.any():
-            raise DerivationError(
-                "The noise vanishes at the rim of this well, so the way out is an extinction. "
-                "Write the model as reactions, whose law of large size covers that."
-            )
-        split = len(found) > 1 and found[1].action < found[0].action * (1 + EQUAL)
-        if not any(_crosses_a_kink(model, path.states) for path in found):
-            rates = [math.nan if split else attempt_rate(path) for path in found]
-            pairs = zip(found, rates, strict=True)
-            return [record(path.outline(), path.action, 1 / rate) for path, rate in pairs]
-    logs = [np.log(np.abs(point.eigenvalues)).sum() for point in (well, route.saddle)]
-    prefactor = (
-        2 * math.pi / route.saddle.eigenvalues.real.max() * math.exp((logs[1] - logs[0]) / 2)
-    )
-    return [record(route.inward[::-1], _potential(hamiltonian, route), prefactor)]
+    if (height := _potential(hamiltonian, route)) is not None:
+        logs = [np.log(np.abs(point.eigenvalues)).sum() for point in (well, route.saddle)]
+        factor = (
+            2 * math.pi * math.exp((logs[1] - logs[0]) / 2) / route.saddle.eigenvalues.real.max()
+        )
+        return [record(route.inward[::-1], height, factor, 100 * _QUADRATURE)]
+    found = [] if _crosses_a_kink(model, route.inward) else minima(hamiltonian, *route.ends)
+    if not found or any(_crosses_a_kink(model, path.states) for path in found):
+        raise DerivationError(
+            "The way out of the well crosses a kink or a jump of the equations. The law then needs "
+            "a drift that is a gradient, under additive noise. Smooth the kink, as with tanh."
+        )
+    if found[0].landscape.signs.any():
+        raise DerivationError(
+            "The noise vanishes at the rim of this well, so the way out is an extinction. "
+            "Write the model as reactions, whose law of large size covers that."
+        )
+    split = len(found) > 1 and found[1].action < found[0].action * (1 + EQUAL)
+    return [
+        record(
+            path.outline(), path.action, math.nan if split else 1 / attempt_rate(path), PRECISION
+        )
+        for path in found
+    ]
 
 
 def _crosses_a_kink(model: Model, states: np.ndarray) -> bool:
@@ -184,27 +194,28 @@ def _crosses_a_kink(model: Model, states: np.ndarray) -> bool:
     return bool(np.diff(function(*states.T, *model.parameters.values()) > 0).any())
 
 
-def _potential(hamiltonian: Hamiltonian, route: Route) -> float:
-    """The action across a kink, where Newton's method fails, if the drift has a potential."""
+def _potential(hamiltonian: Hamiltonian, route: Route) -> float | None:
+    """The action, if the drift is a gradient in the metric of additive Gaussian noise.
+
+    The way up is then the way down reversed. That needs no search, and holds across kinks too.
+    """
     bottom, top = route.ends
-    random, extent = np.random.default_rng(0), np.ptp(route.inward, axis=0)
-    x = np.vstack([np.linspace(bottom, top, 64), random.choice(route.inward, 64)])
-    x = x + _AROUND * extent * random.standard_normal(x.shape)
-    terms, noise = hamiltonian.terms(x, 0 * x), hamiltonian.terms(top, 0 * top).pp
-    sizes = np.sqrt(np.outer(np.diag(noise), np.diag(noise)))
-    twisted = terms.px @ noise / np.where(sizes > 0, sizes, np.nan)
-    uniform = sizes.all() and np.linalg.matrix_rank(noise / sizes) == len(noise)
-    uniform = uniform and np.nanmax(np.abs(terms.pp - noise) / sizes) < _SYMMETRIC
-    if not uniform or np.nanmax(np.abs(twisted - twisted.mT)) > _SYMMETRIC * np.nanmax(
-        np.abs(twisted)
-    ):
-        raise DerivationError(
-            "The way out of the well crosses a kink or a jump of the equations. The law then needs "
-            "a drift that is a gradient, under additive noise. Smooth the kink, as with tanh."
-        )
-    force = -2 * np.linalg.solve(noise, top - bottom)
+    well = hamiltonian.terms(bottom, 0 * bottom)
+    sizes = np.sqrt(np.outer(np.diag(well.pp), np.diag(well.pp)))
+    if not sizes.all() or np.linalg.matrix_rank(well.pp / sizes) < len(sizes):
+        return None
+    force = -2 * np.linalg.solve(well.pp, top - bottom)
 
     def slope(share: float) -> float:
         return float(force @ hamiltonian.drift(bottom + share * (top - bottom)))
 
-    return quad(slope, 0, 1, epsabs=0, epsrel=_QUADRATURE, limit=200)[0]
+    height = quad(slope, 0, 1, epsabs=0, epsrel=_QUADRATURE, limit=200, full_output=True)[0]
+    random = np.random.default_rng(0)
+    widths = np.sqrt(np.abs(height * np.diag(covariance(well.px, well.pp))))
+    x = np.vstack([np.linspace(bottom, top, 64), random.choice(route.inward, 64)])
+    x += _AROUND * widths * random.standard_normal(x.shape)
+    # With a momentum, so that jumps do not pass for Gaussian noise.
+    uneven = (hamiltonian.terms(x, random.standard_normal(x.shape)).pp - well.pp) / sizes
+    twisted = hamiltonian.terms(x, 0 * x).px @ well.pp / sizes
+    asymmetry = (twisted - twisted.mT) / np.nanmax(np.abs(twisted))
+    return height if np.nanmax(np.abs([uneven, asymmetry])) <= _SYMMETRIC else None

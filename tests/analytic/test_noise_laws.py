@@ -88,7 +88,7 @@ def test_eyring_kramers_has_the_barrier_and_curvatures_of_the_potential():
 def test_two_equal_saddles_halve_the_escape_time():
     model = nc.Model("x' = x^3 - x + s*xi_1; y' = -3*y + 2*s*xi_2; s = 0.2; x in [-2, 2]")
     law = nc.escape_time(model, until="abs(x) > 2", method="kramers")
-    assert law() == pytest.approx(math.pi / math.sqrt(2) * math.exp(12.5), rel=law.precision)
+    assert law() == pytest.approx(math.pi / math.sqrt(2) * math.exp(12.5), rel=1e-8)
 
 
 @pytest.mark.parametrize(

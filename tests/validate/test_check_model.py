@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 import pytest
+from matplotlib.figure import Figure
 
 import nearcrit as nc
 from nearcrit.validate._check_model import study_of
@@ -39,6 +40,7 @@ EXAMPLES = [
         ["Kramers", "crossover", "state.*variance", "state.*autocorrelation"],
         marks=slow,
     ),
+    pytest.param("maier_stein", ["Kramers"], marks=slow),
     pytest.param("delayed_logistic", ["torus.*amplitude", "torus.*frequency"], marks=slow),
     pytest.param("integrate_and_fire", ["firing rate"], marks=slow),
     pytest.param("josephson", ["firing rate"], marks=slow),
@@ -74,12 +76,20 @@ def test_an_example_s_laws_hold_and_are_refuted_when_planted_wrong(name, laws):
 
 
 @slow
-def test_eyring_kramers_planted_wrong_is_refuted_with_more_walkers():
-    claim = study_of(nc.example("double_well"), "F", (0, 0.6)).claims[-1]
-    [sweep] = claim.sweeps
-    verdict = nc.check(claim.law, nc.sweep(sweep.model, sweep.measure, sweep.over, paths=2**16))
-    assert verdict.status == "holds"
-    assert {planted(verdict, factor).status for factor in (0.8, 1.2)} == {"refuted"}
+def test_an_escape_on_a_caustic_is_listed_with_its_reason_and_drawn():
+    study = study_of(nc.example("maier_stein").with_values(b=10), "b", (9, 11))
+    assert any("caustic" in reason for _, reason in study.unjudged)
+    assert not any("escape" in claim.name for claim in study.claims)
+    assert any("the way out" in figure.name for figure in study.figures)
+
+
+@slow
+def test_the_path_of_least_action_is_drawn_over_simulated_escapes():
+    study, canvas = study_of(nc.example("maier_stein"), "b", (0, 3)), Figure()
+    study.figures[-1].draw(canvas)
+    escapes = [line.get_xdata() for line in canvas.axes[0].lines if line.get_alpha()]
+    assert len(escapes) > 3
+    assert all(x[0] > 0.8 and x[-1] < -0.8 for x in escapes)
 
 
 def test_a_ghost_on_an_unstable_branch_is_listed_with_its_reason_and_not_judged():

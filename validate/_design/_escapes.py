@@ -11,7 +11,7 @@ import numpy as np
 
 from ...analytic import Law
 from ...analytic._internals import numpy_function
-from ...model._internals import SIMULATION, label
+from ...model._internals import PALETTE, label
 from ...numeric import simulate
 from .._claims._study import Figure
 from ._well import noise_for_barriers
@@ -48,7 +48,7 @@ def _draw(law: Any, until: str, canvas: Canvas) -> None:
     for k, escape in enumerate(_escapes(law, until, noise)):
         text = None if k else f"escapes at {label(name)} = {strength:.2g}"
         columns = (escape[law.model.states.index(state)] for state in shown)
-        ax.plot(*columns, color=SIMULATION, alpha=0.45, linewidth=0.7, label=text)
+        ax.plot(*columns, color=PALETTE[2], alpha=0.45, linewidth=0.7, label=text)
     for path in law.paths:
         path.plot(ax, states=tuple(shown))
         views.append((ax.get_xlim(), ax.get_ylim()))

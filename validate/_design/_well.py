@@ -17,7 +17,9 @@ from ._noisy import CELLS, MEASURES, require_affordable
 from ._plan import OutOfReach, Plan
 
 # The barrier over the noise, in the first and the last cell of a sweep for Kramers' law.
-_BARRIERS = (6.0, 36.0)
+_BARRIERS = (6.0, 32.0)
+# The extrapolation needs errors near 1% to resolve 10%, and five distances.
+_WALKERS, _ESCAPE_CELLS = 2**15, 5
 # An oscillator must lose more than the noise's energy in a turn, or the law is far from its limit.
 # So beyond this many radians in a decay time, the barriers are raised, by up to the second number.
 _WELL_DAMPED, _MOST_RAISED = 10.0, 4.0
@@ -78,6 +80,7 @@ def _past_a_level(model: Model, route: Route) -> str:
     climb = float(top[axis] - bottom[axis])
     descent = ((route.outward[:, axis] - top[axis]) / climb).max()
     level = float(top[axis] + climb * min(_DESCENT * descent, 1.0))
+    level = round(level, 3 - math.floor(math.log10(abs(climb))))
     return f"{model.states[axis]} {'>' if climb > 0 else '<'} {level!r}"
 
 
@@ -115,8 +118,8 @@ def kramers(well: FixedPoint, law: Law, until: str) -> Plan:
         )
     require_affordable(10 * _time_scales(law.model, well))
     turns = (np.abs(well.eigenvalues.imag) / -well.eigenvalues.real).max() / _WELL_DAMPED
-    heights = np.geomspace(*_BARRIERS, CELLS) * np.clip(turns, 1, _MOST_RAISED)
+    heights = np.geomspace(*_BARRIERS, _ESCAPE_CELLS) * np.clip(turns, 1, _MOST_RAISED)
     values = noise_for_barriers(law, heights)
     cells = [{law.limit.parameter: value, **well.state} for value in values.tolist()]
     note = "The times are too long to wait for, so they are sampled by splitting."
-    return Plan(FirstPassage(until, method="splitting"), cells, note)
+    return Plan(FirstPassage(until, method="splitting"), cells, note, keywords={"paths": _WALKERS})
