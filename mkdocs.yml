@@ -25,7 +25,7 @@ plugins:
             docstring_options: {warn_missing_types: false, warn_unknown_params: false}
 nav:
   - index.md
-  - Models: [model-language.md, xpp.md, sbml.md]
+  - Models: [model-language.md, reactions.md, xpp.md, sbml.md]
   - Theory: [critical-points.md, laws.md]
   - Simulation: [sweeps.md, measures.md, solvers.md, large-sweeps.md]
   - Validation: [verdicts.md, checking-a-model.md, reports.md, fitting.md, studies.md]

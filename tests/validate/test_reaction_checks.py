@@ -32,7 +32,7 @@ def test_an_epidemic_below_its_threshold_is_checked_above_it():
     [
         ("sis", "R0", (0.5, 4), [*FLUCTUATIONS, *EXACT, "extinction time at large size"]),
         ("schlogl", "a", (0.1, 1.5), [*EXACT, "switching time at large size"]),
-        ("toggle_switch", "a", (1, 5), ["switching time at large size"]),
+        ("toggle_switch", "a", (1, 8), ["switching time at large size"]),
     ],
 )
 def test_each_law_holds_and_is_refuted_when_a_fifth_off(name, parameter, range, laws):
