@@ -4,6 +4,7 @@ import functools
 import itertools
 import re
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import sympy as sp
 
@@ -193,8 +194,9 @@ class _Writer:
             return rf"\begin{{cases}} {cases} \end{{cases}}"
         entry = NAMED.get((name, len(arguments))) or NAMED.get((name, ANY))
         if entry and not entry.always and name not in self._symbols:
+            function: Any = entry.kind or entry.read
             blanks = {sp.Symbol(f"u{k}"): text for k, text in enumerate(arguments)}
-            return sp.latex((entry.kind or entry.read)(*blanks), symbol_names=blanks)
+            return sp.latex(function(*blanks), symbol_names=blanks)
         return self._function(node) + _bracketed(", ".join(arguments))
 
     def _function(self, node: Node) -> str:
