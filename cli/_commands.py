@@ -160,6 +160,7 @@ def sweep(arguments: Namespace) -> int:
         options.measure(arguments),
         options.grid(arguments.over),
         t_max=arguments.t_max,
+        precision=arguments.precision,
         refine=not arguments.no_refine,
         store=arguments.store,
         client=arguments.scheduler,

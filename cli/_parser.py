@@ -139,6 +139,9 @@ def _sweep(command: argparse.ArgumentParser) -> None:
     command.add_argument("--t-max", type=float, metavar="T", help="censor paths at this time")
     _stepping(command)
     command.add_argument(
+        "--precision", type=float, metavar="SHARE", help="choose paths and step for this error"
+    )
+    command.add_argument(
         "--no-refine", action="store_true", help="leave numerical error unmeasured"
     )
     command.add_argument("--store", metavar="RUN.zarr", help="keep chunks here, and resume from it")

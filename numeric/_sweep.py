@@ -2,6 +2,7 @@
 
 import os
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 import xarray as xr
@@ -9,6 +10,7 @@ import xarray as xr
 from ..model import InputError, Model
 from ._compile._cache import caching
 from ._contract._measure import Measure, Settings
+from ._engine import _precision
 from ._engine._cluster import Cluster
 from ._engine._grid import Over, read_grid
 from ._engine._job import Job
@@ -26,6 +28,9 @@ from ._storage import as_path
 
 __all__ = ["sweep"]
 
+# Of the trial run for `precision=`: enough to know the spread to a tenth. Splitting takes no fewer.
+_PILOT_PATHS, _PILOT_WALKERS = 500, 4096
+
 
 def sweep(
     model: Model | Simulator,
@@ -39,6 +44,7 @@ def sweep(
     solver: Any = None,
     rtol: float | None = None,
     atol: float | None = None,
+    precision: float | None = None,
     refine: bool = True,
     store: str | os.PathLike[str] | None = None,
     client: Any = None,
@@ -54,6 +60,8 @@ def sweep(
         seed: Fixes the samples, whatever `threads`, `client` or `store` may be.
         dt, t_max, solver, rtol, atol: The step, the time after which a path is censored, a diffrax
             solver and its tolerances. Each is chosen automatically if left out.
+        precision: The share of each value to which its two errors may add up. The paths, and the
+            step or the tolerance, are then chosen from a trial run.
         refine: Whether to measure the numerical error with a second, finer run.
         store: A Zarr folder that receives chunks as they finish. The same call resumes from it.
         client: A `distributed.Client`, or a Dask scheduler's address, to run the chunks on.
@@ -66,6 +74,19 @@ def sweep(
     """
     check_pair(model, measure)
     grid = read_grid(over, [*model.parameters, *model.states])
+    if (precision := positive_number("precision", precision)) is not None:
+        if any(given is not None for given in (paths, dt, rtol, atol)) or not refine:
+            raise InputError(
+                "precision= chooses paths, dt, rtol and atol itself, and needs refine."
+            )
+        shared = {"seed": seed, "t_max": t_max, "solver": solver, "client": client}
+        run = partial(sweep, model, measure, over, **shared, threads=threads, progress=progress)
+        keep = None if store is None else partial(run, store=store)
+        if isinstance(model, Model) and not is_noisy(model, grid):
+            return _precision.noise_free(run, keep, precision)
+        pilot = _PILOT_WALKERS if getattr(measure, "method", "") == "splitting" else _PILOT_PATHS
+        stepped = isinstance(model, Model) and model.kind == "flow" and not model.equations.jumps
+        return _precision.noisy(run, keep, precision, pilot, stepped)
     settings = Settings(
         paths=None if paths is None else whole_number("paths", paths, 1),
         seed=whole_number("seed", seed, 0),
