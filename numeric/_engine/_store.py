@@ -34,6 +34,8 @@ from ._results import in_order
 _LOADED = 8_000_000  # bytes; a larger result stays on disk until it is used
 # Zarr warns of files that it does not know, except inside an array.
 _ENTRIES = Path(JOURNAL, "units", "entries")
+# A chunk of nothing but NaN is written too, so that a missing one always means damage.
+_EVERY_CHUNK: Any = {"write_empty_chunks": True}
 _BIGGER_DISK = "Put the store on a larger disk, or ask for fewer cells or paths."
 
 
@@ -134,7 +136,7 @@ class Store:
         region = self._layout.region(entry.block, entry.unit)
         try:
             for name in entry.checksums.keys() - self._arrays.keys():
-                self._arrays[name] = zarr.open_array(self._path / name, mode="r+", zarr_format=2)
+                self._arrays[name] = _existing_array(self._path / name)
             return all(
                 _checksum(np.asarray(self._arrays[name][region])) == checksum
                 for name, checksum in entry.checksums.items()
@@ -166,8 +168,7 @@ class Store:
         corner = [part.start // size for part, size in zip(slab.region, slab.chunks, strict=False)]
         key = ".".join(map(str, corner + [0] * (len(slab.shape) - len(corner)))) or "0"
         (self._path / slab.name / key).unlink(missing_ok=True)
-        array = self._arrays[slab.name].with_config({"write_empty_chunks": True})
-        array[slab.region] = slab.data
+        self._arrays[slab.name][slab.region] = slab.data
 
     def _add_variables(self, slabs: list[Slab]) -> None:
         size = sum(math.prod(slab.shape) * slab.data.itemsize for slab in slabs)
@@ -232,8 +233,14 @@ def _new_array(folder: Path, slab: Slab, coordinates: str = "") -> zarr.Array:
         zarr_format=2,
         attributes={"_ARRAY_DIMENSIONS": list(slab.dims)}
         | ({"coordinates": coordinates} if coordinates else {}),
-        config={"write_empty_chunks": True},
+        config=_EVERY_CHUNK,
     )
+
+
+def _existing_array(folder: Path) -> zarr.Array:
+    """Opened for writing. `open_array` takes no settings, and `with_config` needs Zarr 3.1.6."""
+    found = zarr.open_array(folder, mode="r+", zarr_format=2)
+    return zarr.Array(zarr.AsyncArray(found.metadata, found.store_path, _EVERY_CHUNK))
 
 
 def _checksum(data: np.ndarray) -> int:

@@ -231,3 +231,14 @@ def test_a_request_larger_than_the_disk_makes_no_store(noisy, draws, store):
     with pytest.raises(nc.InputError, match="800 PB on disk"):
         nc.sweep(noisy, draws(), paths=10**17, store=store)
     assert not store.parent.exists()
+
+
+def test_a_resumed_store_writes_chunks_of_nan_without_the_newest_zarr(
+    quiet, draws, store, monkeypatch
+):
+    monkeypatch.delattr("zarr.Array.with_config", raising=False)
+    over = {"a": [1, 2, 3, 20, 21, 22]}  # the second chunk is censored throughout
+    first = nc.sweep(quiet, draws(limit=12), over, store=store)
+    (store / "value" / "1").write_bytes(b"damaged")
+    xr.testing.assert_identical(nc.sweep(quiet, draws(limit=12), over, store=store), first)
+    assert (store / "value" / "1").is_file() and np.isnan(nc.open(store)["value"][3:]).all()
