@@ -26,6 +26,7 @@ _ENABLED = "jax_enable_compilation_cache"
 _FOLDER = "jax_compilation_cache_dir"
 _THRESHOLD = "jax_persistent_cache_min_compile_time_secs"
 _WORTH_KEEPING = 0.05  # seconds of compilation
+_CPU_INFO = Path("/proc/cpuinfo")  # Only Linux has it.
 _LARGEST = 500_000_000  # bytes in the folder, beyond which the oldest entries go
 
 _lock = threading.Lock()
@@ -35,6 +36,7 @@ _displaced: dict[str, tuple[Any, Any]] = {}  # each setting's own value, and our
 
 @contextmanager
 def caching() -> Iterator[None]:
+    """Within this block, JAX keeps compiled code in our folder. Threads may overlap in it."""
     global _inside
     with _lock:
         if _inside == 0:
@@ -75,7 +77,7 @@ def _switch_off() -> None:
 def _processor() -> str:
     """Machine code suits one instruction set, and a cluster's nodes share a home folder."""
     features = platform.machine()
-    with suppress(OSError), open("/proc/cpuinfo") as lines:
+    with suppress(OSError), _CPU_INFO.open() as lines:
         features += next((line for line in lines if line.startswith(("flags", "Features"))), "")
     return hashlib.sha256(features.encode()).hexdigest()[:8]
 

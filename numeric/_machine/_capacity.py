@@ -11,12 +11,14 @@ from ...model import InputError
 
 # A container's or a batch job's limit is invisible in the machine's own figures.
 _CGROUPS = Path("/sys/fs/cgroup")
+_OWN_CGROUP = Path("/proc/self/cgroup")
+_USABLE = 0.8  # of the free memory; the work itself needs the rest
 
 
 def require_memory(size: int, what: str, remedy: str) -> None:
     """Refuse to hold `size` bytes unless they leave a fifth of the free memory for the work."""
     free = free_memory()
-    if size > 0.8 * free:
+    if size > _USABLE * free:
         raise InputError(
             f"{what} would take {in_units(size)} of memory, and {in_units(free)} is free. {remedy}"
         )
@@ -51,7 +53,7 @@ def free_memory() -> int:
 def _cgroup_limits() -> list[Path]:
     groups = [Path()]
     with suppress(OSError, IndexError):
-        own = Path(Path("/proc/self/cgroup").read_text().split("0::/")[1].splitlines()[0])
+        own = Path(_OWN_CGROUP.read_text().split("0::/")[1].splitlines()[0])
         groups = [own, *own.parents]
     files = [_CGROUPS / group / "memory.max" for group in groups]
     return [*files, _CGROUPS / "memory" / "memory.limit_in_bytes"]

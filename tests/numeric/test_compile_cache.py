@@ -1,3 +1,6 @@
+import platform
+from pathlib import Path
+
 import jax
 import jax.numpy as jnp
 import pytest
@@ -64,3 +67,29 @@ def test_an_entry_cut_short_is_replaced_by_the_next_process(entries):
     _compile_cache._tidy.cache_clear()
     assert sweep() == 6
     assert all(entry.stat().st_size > 100 for entry in entries())
+
+
+def test_only_the_two_documented_settings_change_during_a_call(entries):
+    before = dict(jax.config.values)
+    with _compile_cache.caching():
+        changed = {name for name, value in jax.config.values.items() if value != before[name]}
+    assert changed == {FOLDER, "jax_persistent_cache_min_compile_time_secs"}
+    manual = (Path(__file__).parents[2] / "docs" / "solvers.md").read_text("utf-8")
+    assert all(name in manual for name in changed)
+
+
+def test_each_processor_has_its_own_folder_even_where_its_features_are_not_listed(
+    tmp_path, monkeypatch
+):
+    listing = tmp_path / "cpuinfo"
+    monkeypatch.setattr(_compile_cache, "_CPU_INFO", listing)
+
+    def name(machine):
+        monkeypatch.setattr(platform, "machine", lambda: machine)
+        return _compile_cache._processor.__wrapped__()
+
+    names = [name("x86_64"), name("arm64")]
+    for flags in ("avx2", "avx2 avx512f"):
+        listing.write_text(f"model: 1\nflags: {flags}\n")
+        names.append(name("x86_64"))
+    assert len(set(names)) == 4
