@@ -3,7 +3,6 @@
 import json
 import math
 import numbers
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -11,18 +10,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..model import InputError, Model, NearcritWarning
+from ..model import InputError, Model
 from ..model._internals import unused_name
 from ._compile._observable import Observable
 from ._compile._precision import float64
-from ._contract._measure import Settings, Status, no_tick
+from ._contract._measure import Settings
 from ._engine._provenance import versions
 from ._engine._settings import positive_number, whole_number
 from ._files._formats import DATASET_FORMAT
 from ._machine._capacity import require_memory
-from ._ode._integrator import Integrator
-from ._ode._orbits import Orbits, Runs
-from ._ode._start import Start
+from ._ode._trajectory import trajectory
 
 __all__ = ["simulate"]
 
@@ -89,7 +86,7 @@ def simulate(
                 solver=solver,
             )
         else:
-            states, attrs = _trajectory(model, settings, outputs, p)
+            states, attrs = trajectory(model, settings, outputs, p)
             states = np.repeat(states, settings.paths or 1, axis=0)
         at = np.broadcast_to(outputs, states.shape[:2])
         observed = {name: read(at, states, p) for name, read in observables.items()}
@@ -101,20 +98,6 @@ def _attributes(model: Model, own: Mapping[str, Any]) -> dict[str, Any]:
     attrs = {"format": DATASET_FORMAT, "model": model.text, "model_name": model.name}
     attrs |= {"parameters": model.parameters, **own, "versions": versions()}
     return {n: v if type(v) in (str, int, float) else json.dumps(v) for n, v in attrs.items()}
-
-
-def _trajectory(
-    model: Model, settings: Settings, outputs: np.ndarray, p: np.ndarray
-) -> tuple[np.ndarray, dict[str, Any]]:
-    integrator = Integrator(model, settings, alone=True)
-    orbits = Orbits(
-        integrator, Runs.of(integrator, Start(model, settings).states(p, {}), p), no_tick
-    )
-    states = orbits.advance(orbits.everyone, outputs[None]).y
-    if (status := Status(orbits.status[0])) != Status.OK:
-        message = f"{model.name} stopped at t = {orbits.t[0]:.9g} ({status.label}). {status.remedy}"
-        warnings.warn(message, NearcritWarning, stacklevel=3)
-    return states, integrator.attrs | {"status": status.label}
 
 
 def _observables(model: Model, observe: Any) -> dict[str, Observable]:

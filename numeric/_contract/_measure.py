@@ -82,7 +82,8 @@ _REMEDIES = {
     Status.NOT_CONVERGED: "Finer runs did not close in on one value. Give a smaller dt or rtol; "
     "if the solution is chaotic, a shorter t_max.",
     Status.LOST_TO_ROUNDING: "The result rests on a difference too small for 64-bit numbers. Make "
-    "that difference, or its logarithm, a state of the model, or start nearer to the transition.",
+    "that difference, or its logarithm, a state of the model, or start nearer to the transition. "
+    "If the solution is chaotic, give a shorter t_max.",
     Status.HEAVY_TAIL: "A few paths carry the result, so its error is unknown and it may be "
     "infinite. Give many more paths, or measure something bounded, such as a probability.",
 }

@@ -1,17 +1,18 @@
 """Where a solution ends up."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...model import Model
 from .._compile._observable import Observable
 from .._contract._measure import Kernel, Settings, Tick
+from .._ode._convergence import Outcome
 from .._ode._integrator import Integrator
-from .._ode._kernel import NoiseFreeKernel, Outcome
+from .._ode._kernel import NoiseFreeKernel
 from .._ode._orbits import Orbits, Runs
-from .._ode._rest import by_row, generic_direction, settle
-from .._ode._step import FLOOR
+from .._ode._readout import read, step_error
+from .._ode._rest import settle
 from ._fields import OfObservable
 
 __all__ = ["FinalState"]
@@ -38,27 +39,12 @@ class FinalState(OfObservable):
         integrator = Integrator(model, settings)
 
         def procedure(runs: Runs, tick: Tick) -> Outcome:
-            if integrator.discrete:  # Only a different last bit can show that chaos has taken over.
-                runs = replace(runs, y=runs.y * (1 + 2e-15 * by_row(runs.refined, runs.y)))
             orbits = Orbits(integrator, runs, tick)
-            error = settle(orbits) if settings.t_max is None else _run_out(orbits)
-            value = observable(orbits.t, orbits.y, runs.given)
-            return Outcome(value, _spread(observable, orbits, error), orbits.status)
+            if settings.t_max is None:
+                error = settle(orbits)
+            else:
+                orbits.advance(orbits.everyone, np.full((len(runs), 1), integrator.horizon))
+                error = step_error(orbits, orbits.y)
+            return read(observable, orbits, orbits.t, orbits.y, error)
 
-        return NoiseFreeKernel(integrator, self.start, procedure, nudge=True)
-
-
-def _run_out(orbits: Orbits) -> np.ndarray:
-    """Advance to the horizon. Returns the error that the solver allows in small states."""
-    integrator, runs = orbits.integrator, orbits.runs
-    orbits.advance(orbits.everyone, np.full((len(runs), 1), integrator.horizon))
-    scaled = by_row(runs.rtol * FLOOR * orbits.lanes.scale, runs.y)
-    return np.where(np.isnan(runs.atol), scaled, runs.atol) * integrator.adaptive
-
-
-def _spread(observable: Observable, orbits: Orbits, error: np.ndarray) -> np.ndarray:
-    """How far the observable moves when the states move by their errors, in two ways."""
-    t, y, p = orbits.t, orbits.y, orbits.runs.given
-    uneven = error * (4 * generic_direction(y.shape[1:]) - 6)
-    moved = [observable(t, y + change, p) for change in (error, -error, uneven)]
-    return np.fmax.reduce(np.abs(np.array(moved) - observable(t, y, p)))
+        return NoiseFreeKernel(integrator, self.start, procedure, sharp=True)

@@ -12,8 +12,9 @@ from .._compile._observable import Observable
 from .._contract._measure import Kernel, Measure, Settings, Status, Tick
 from .._engine._settings import positive_number, whole_number
 from .._ode._branches import Branches
+from .._ode._convergence import Outcome
 from .._ode._integrator import Integrator
-from .._ode._kernel import NoiseFreeKernel, Outcome, refuse_noise
+from .._ode._kernel import NoiseFreeKernel, refuse_noise
 from .._ode._orbits import Runs
 from .._ode._start import StartOption
 from ._fields import check_choice, check_text, freeze_start

@@ -1,7 +1,7 @@
 """Measures of the cycle on which a solution settles."""
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
@@ -10,9 +10,10 @@ from ...model._internals import margin
 from .._compile._observable import Observable
 from .._contract._measure import Kernel, Measure, Settings, Status, Tick
 from .._ode._arrival import Event
-from .._ode._cycle import Cycles
+from .._ode._convergence import Outcome
+from .._ode._cycle import Cycles, settled_cycles
 from .._ode._integrator import Integrator
-from .._ode._kernel import NoiseFreeKernel, Outcome, refuse_noise
+from .._ode._kernel import NoiseFreeKernel, refuse_noise
 from .._ode._orbits import Orbits, Runs
 from .._ode._rest import kicked
 from .._ode._start import StartOption
@@ -21,7 +22,9 @@ from ._fields import OfObservable, check_text, freeze_start
 
 __all__ = ["Amplitude", "FiringRate", "Frequency"]
 
-_BLOCKS = 8
+_BLOCKS = 8  # into which irregular firing is cut, to see the scatter of its rate
+_PART_WAY = 0.381966  # of a period: far from any simple fraction
+_ROUNDING = 1e-14  # relative, of an observable's extremes
 
 
 @dataclass(frozen=True)
@@ -98,7 +101,7 @@ def _kernel(
     integrator = Integrator(model, settings, expression=observable.nonlinear, condition=condition)
 
     def procedure(runs: Runs, tick: Tick) -> Outcome:
-        return read(Cycles(Orbits(integrator, replace(runs, y=kicked(runs.y)), tick), observable))
+        return read(settled_cycles(Orbits(integrator, kicked(runs), tick), observable))
 
     return NoiseFreeKernel(integrator, measure.start, procedure)
 
@@ -110,7 +113,7 @@ def _amplitude(cycles: Cycles) -> Outcome:
     if len(rows):
         low, high = extremes(orbits, rows, cycles.period[rows], cycles.observable)
         value[rows] = (high - low) / 2
-        error[rows] = 3 * value[rows] * cycles.distance[rows] + 1e-14 * np.maximum(high, -low)
+        error[rows] = 3 * value[rows] * cycles.distance[rows] + _ROUNDING * np.maximum(high, -low)
     return Outcome(value, error, orbits.status)
 
 
@@ -127,7 +130,7 @@ def _rate(cycles: Cycles, event: Event) -> Outcome:
     rows = np.flatnonzero((cycles.period > 0) | irregular)
     lengths = np.where(irregular, orbits.elapsed, cycles.period)[rows]
     # Count from part-way round the cycle, lest an event fall on both ends of the period.
-    starts = orbits.t[rows] + (0.5 if orbits.integrator.discrete else 0.381966 * lengths)
+    starts = orbits.t[rows] + (orbits.integrator.clock.grain / 2 or _PART_WAY * lengths)
     found = events(orbits, rows, starts + lengths, event.trigger(orbits.runs.given[rows]))
     for row, start, length, (times, _) in zip(rows, starts, lengths, found, strict=True):
         rates = np.histogram(times, _BLOCKS, (start, start + length))[0] * _BLOCKS / length

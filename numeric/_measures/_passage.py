@@ -5,14 +5,18 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
 import numpy as np
+import sympy as sp
 
 from ...model import Model
 from .._compile._observable import Observable
 from .._contract._measure import Kernel, Measure, Settings, Tick
 from .._ode._arrival import Event, arrive
+from .._ode._convergence import Outcome
 from .._ode._integrator import Integrator
-from .._ode._kernel import NoiseFreeKernel, Outcome, refuse_noise
+from .._ode._kernel import NoiseFreeKernel, refuse_noise
+from .._ode._loop import Record
 from .._ode._orbits import Orbits, Runs
+from .._ode._readout import read, step_error
 from .._ode._start import StartOption
 from ._fields import check_choice, check_text, freeze_start
 
@@ -57,12 +61,8 @@ class FirstPassage(Measure):
             from .._noise._passage import passage_kernel
 
             return passage_kernel(self, model, settings)
-        spread = self.statistic == "std"
-
-        def time(orbits: Orbits, t: np.ndarray, _: np.ndarray) -> np.ndarray:
-            return np.zeros(len(t)) if spread else t - orbits.runs.t
-
-        return _kernel(model, settings, self.until, self.start, time)
+        outcome = passage_time if self.statistic == "mean" else _no_spread
+        return at_passage(model, settings, model.condition(self.until), self.start, outcome)
 
 
 @dataclass(frozen=True)
@@ -90,20 +90,34 @@ class ValueAtPassage(Measure):
         refuse_noise(self, settings)
         observable = Observable.read(model, self.observable)
 
-        def value(orbits: Orbits, t: np.ndarray, y: np.ndarray) -> np.ndarray:
-            return observable(t, y, orbits.runs.given)
+        def value(orbits: Orbits, first: Record) -> Outcome:
+            found = read(observable, orbits, first.t, first.y, step_error(orbits, first.y))
+            later = observable(first.t + first.doubt, first.y, orbits.runs.given)
+            return found._replace(error=found.error + np.abs(later - found.value))
 
-        return _kernel(model, settings, self.until, self.start, value)
+        return at_passage(model, settings, model.condition(self.until), self.start, value)
 
 
-def _kernel(
+def passage_time(orbits: Orbits, first: Record) -> Outcome:
+    """The time until each solution's first event."""
+    grain = orbits.integrator.clock.grain
+    return Outcome(first.t - orbits.runs.t, first.doubt, orbits.status, slack=grain)
+
+
+def _no_spread(orbits: Orbits, first: Record) -> Outcome:
+    zero = np.zeros(len(first.t))
+    return Outcome(zero, zero, orbits.status)
+
+
+def at_passage(
     model: Model,
     settings: Settings,
-    until: str,
+    until: sp.Basic,
     start: StartOption,
-    read: Callable[[Orbits, np.ndarray, np.ndarray], np.ndarray],
+    outcome: Callable[[Orbits, Record], Outcome],
 ) -> Kernel:
-    event = Event(model.equations, model.condition(until))
+    """A noise-free kernel that runs until a condition first holds, and takes `outcome` there."""
+    event = Event(model.equations, until)
     integrator = Integrator(
         model, settings, expression=event.margin.nonlinear, condition=event.condition
     )
@@ -111,8 +125,7 @@ def _kernel(
     def procedure(runs: Runs, tick: Tick) -> Outcome:
         orbits = Orbits(integrator, runs, tick)
         first = arrive(orbits, event.trigger(runs.given))
-        value = read(orbits, first.t, first.y)
-        later = read(orbits, first.t + first.doubt * (first.t > runs.t), first.y)
-        return Outcome(value, np.abs(later - value), orbits.status)
+        first = first._replace(doubt=np.where(first.t > runs.t, first.doubt, 0.0))
+        return outcome(orbits, first)._replace(ended=orbits.elapsed)
 
-    return NoiseFreeKernel(integrator, start, procedure, nudge=True)
+    return NoiseFreeKernel(integrator, start, procedure, sharp=True)

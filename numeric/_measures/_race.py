@@ -5,13 +5,18 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from ...model import InputError, Model
 from .._contract._measure import Arrays, Cells, Kernel, Measure, Settings, Status, Tally, Tick
 from .._noise._passage import PassageKernel
+from .._ode._convergence import Outcome
+from .._ode._loop import Record
+from .._ode._orbits import Orbits
+from .._ode._readout import first_to_hold
 from .._ode._start import StartOption
 from ._fields import check_choice, check_text, freeze_start
-from ._passage import FirstPassage
+from ._passage import at_passage, passage_time
 
 __all__ = ["Race"]
 
@@ -78,26 +83,27 @@ def _scores(race: Race, winner: np.ndarray, time: np.ndarray) -> tuple[np.ndarra
 
 
 class _NoiseFreeRace(Kernel):
-    """One passage for each condition. A tie goes to the one named first."""
+    """One passage, until any of the conditions holds. A tie goes to the one named first."""
 
     def __init__(self, race: Race, model: Model, settings: Settings) -> None:
-        passages = [FirstPassage(text, start=race.start) for text in race.conditions.values()]
-        self.race, self.kernels = race, [passage.kernel(model, settings) for passage in passages]
-        self.attrs, self.cells_per_unit = self.kernels[0].attrs, self.kernels[0].cells_per_unit
+        conditions = [model.condition(text) for text in race.conditions.values()]
+
+        def outcome(orbits: Orbits, first: Record) -> Outcome:
+            winner = first_to_hold(conditions, orbits, first.t, first.y)
+            return passage_time(orbits, first)._replace(extras={"winner": winner})
+
+        self.race = race
+        self.passage = at_passage(model, settings, sp.Or(*conditions), race.start, outcome)
+        self.passage.variables = {"winner": ()}
+        self.attrs, self.cells_per_unit = self.passage.attrs, self.passage.cells_per_unit
 
     def run(self, cells: Cells, paths: range, tick: Tick) -> Arrays:
-        runs = [kernel.run(cells, paths, tick) for kernel in self.kernels]
-        times, errors, statuses = (
-            np.array([run[name] for run in runs]) for name in ("value", "numerical_error", "status")
-        )
-        arrived = statuses == Status.OK
-        first = np.where(arrived, times, np.inf).argmin(axis=0), np.arange(len(cells))
-        winner = np.where(arrived[first], first[0], -1)
-        value, won = _scores(self.race, winner, times[first])
-        error = errors[first] * (self.race.probability_of is None)
+        found = self.passage.run(cells, paths, tick)
+        winner = np.where(found["status"] == Status.OK, found["winner"], -1).astype(int)
+        value, won = _scores(self.race, winner, found["value"])
+        error = found["numerical_error"] * (self.race.probability_of is None)
         result = {"value": value, "numerical_error": error, "winner": winner, "probability": won}
-        status = np.where(arrived[first], Status.OK, statuses.max(axis=0))
-        return result | {"probability_error": 0 * won, "status": status}
+        return result | {"probability_error": 0 * won, "status": found["status"]}
 
 
 class _NoisyRace(PassageKernel):

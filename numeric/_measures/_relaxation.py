@@ -1,6 +1,6 @@
 """How long a displacement from a stable state takes to decay."""
 
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
 import numpy as np
@@ -9,15 +9,18 @@ from ...model import InputError, Model
 from .._compile._observable import Observable
 from .._contract._measure import Kernel, Measure, Settings, Status, Tick
 from .._ode._arrival import above, arrive
+from .._ode._convergence import Outcome
 from .._ode._decay import relaxation
 from .._ode._integrator import Integrator
-from .._ode._kernel import NoiseFreeKernel, Outcome, refuse_noise
+from .._ode._kernel import NoiseFreeKernel, refuse_noise
 from .._ode._orbits import Orbits, Runs
 from .._ode._rest import kicked, settle
 from .._ode._start import StartOption
 from ._fields import check_choice, check_text, freeze_start
 
 __all__ = ["RelaxationTime"]
+
+_AT_REST = 1e-9  # A start within this share of the final value leaves no early decay to time.
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,7 @@ class RelaxationTime(Measure):
         integrator = Integrator(model, settings, expression=observable.nonlinear if early else None)
 
         def procedure(runs: Runs, tick: Tick) -> Outcome:
-            orbits = Orbits(integrator, runs if early else replace(runs, y=kicked(runs.y)), tick)
+            orbits = Orbits(integrator, runs if early else kicked(runs), tick)
             settle(orbits)
             if early:
                 return _early_decay(orbits, observable)
@@ -75,7 +78,7 @@ def _early_decay(rested: Orbits, observable: Observable) -> Outcome:
     first, final = observable(runs.t, runs.y, runs.given), observable(runs.t, rested.y, runs.given)
     way, towards = first - final, np.sign(final - first)
     again = Orbits(rested.integrator, runs, rested.tick)
-    moves = np.abs(way) > 1e-9 * np.abs(first)
+    moves = np.abs(way) > _AT_REST * np.abs(first)
     again.status[:] = np.where(
         (rested.status == Status.OK) & ~moves, Status.NO_DECAY, rested.status
     )

@@ -7,12 +7,14 @@ import numpy as np
 from ...model._internals import Equations
 from .._compile._observable import split_condition
 from .._contract._measure import Status
+from ._lane import Trigger
 from ._loop import Record
 from ._orbits import Orbits
 from ._rest import Stillness, stretch
-from ._step import Trigger
 
 _FIRST_STEPS = 400  # Most passages end within these, before any time is spent looking for rest.
+# A solution whose arrival is in doubt by more than this share has only settled on the level.
+_MOST_DOUBT = 1e-3
 
 
 class Event:
@@ -53,7 +55,7 @@ def arrive(orbits: Orbits, trigger: Trigger) -> Record:
         rows = orbits.alive(rows[keep(rows, record) & ~futile])
 
     elapsed = first.t - orbits.runs.t
-    arrived = first.fired & ((first.doubt <= 1e-3 * elapsed) | (elapsed == 0))
+    arrived = first.fired & ((first.doubt <= _MOST_DOUBT * elapsed) | (elapsed == 0))
     missed = np.where(orbits.status == Status.OK, Status.CENSORED, orbits.status)
     orbits.status[:] = np.where(arrived, Status.OK, missed)
     return first

@@ -7,12 +7,15 @@ import numpy as np
 from .._compile._observable import Observable
 from .._contract._measure import Status, Tick
 from ._integrator import Integrator
-from ._orbits import Orbits, Runs
-from ._rest import by_row, kicked, largest, settle
+from ._orbits import Orbits, Runs, by_row
+from ._rest import kicked, settle
 
 _RESOLUTION = 1e-6  # of the range, to which the edges of a loop are bisected
 _SAMPLES = 32
-_DEAD = 1e-13  # of the largest state so far
+_DEAD = 1e-13  # of a state's peak
+# The sweeps are apart if they differ by this share of the observable's range; with a dwell, which
+# leaves them lagging, by that one. Rounding may add the last share of its size.
+_APART, _APART_WITH_DWELL, _ROUNDING = 1e-6, 0.1, 1e-8
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class Branches:
     ) -> None:
         self.integrator, self.runs, self.column = integrator, runs, column
         self.observable, self.dwell, self.tick = observable, dwell, tick
-        self.status, self.scale = np.zeros(len(runs), int), np.zeros(len(runs))
+        self.status, self.peak = np.zeros(len(runs), int), np.zeros(runs.y.shape)
 
     def follow(self, values: np.ndarray) -> tuple[list[Point], list[Point]]:
         """The rising and the falling sweep, both listed by rising value."""
@@ -62,7 +65,8 @@ class Branches:
         """
         up, down = (np.array([point.seen for point in line]).T for line in (rising, falling))
         size = np.ptp(np.concatenate([up, down], axis=1), axis=1)
-        gap = 0.1 * size if self.dwell else 1e-6 * size + 1e-8 * np.abs(up).max(axis=1)
+        gap = _APART * size + _ROUNDING * np.abs(up).max(axis=1)
+        gap = _APART_WITH_DWELL * size if self.dwell else gap
         apart, last = np.abs(up - down) > gap[:, None], len(rising) - 1
         first, final = np.array([_widest(row, line) for row, line in zip(apart, up, strict=True)]).T
         looped = apart.any(axis=1)
@@ -118,15 +122,15 @@ class Branches:
         rows = np.flatnonzero(np.tile(wanted & (self.status == Status.OK), 2))
         runs = self.runs.take(rows % count)
         runs.p[:, self.column] = runs.given[:, self.column] = at[rows]
-        # A state that has died away counts as zero. Otherwise each visit would resolve it afresh,
-        # at an ever smaller scale.
-        scale = self.scale[rows % count]
-        start = np.where(by_row(largest(y[rows]) < _DEAD * scale, y), 0.0, y[rows])
-        orbits = Orbits(self.integrator, replace(runs, y=kicked(start)), self.tick)
-        orbits.lanes.scale[:] = np.maximum(orbits.lanes.scale, scale)
+        # A state that has died away counts as zero. Otherwise each visit would take it deeper, and
+        # it would take ever longer to grow back.
+        peak = self.peak[rows % count]
+        start = np.where(np.abs(y[rows]) < _DEAD * peak, 0.0, y[rows])
+        orbits = Orbits(self.integrator, kicked(replace(runs, y=start), peak), self.tick)
+        orbits.lanes.peak[:] = np.maximum(orbits.lanes.peak, peak)
         seen[rows] = self._stay(orbits) if len(rows) else 0.0
         y[rows] = orbits.y
-        np.maximum.at(self.scale, rows % count, orbits.lanes.scale)
+        np.fmax.at(self.peak, rows % count, orbits.lanes.peak)
         np.maximum.at(self.status, rows % count, orbits.status)
         return Point(at[:count], y[:count], seen[:count]), Point(
             at[count:], y[count:], seen[count:]
@@ -137,11 +141,7 @@ class Branches:
         if self.dwell is None:
             settle(orbits)
             return self.observable(orbits.t, orbits.y, orbits.runs.given)
-        if self.integrator.discrete:  # an even number of steps, for orbits that alternate
-            steps = int(np.clip(self.dwell // 4 * 2, 1, _SAMPLES))
-            offsets: np.ndarray = max(int(self.dwell), 1) - np.arange(steps)[::-1]
-        else:
-            offsets = np.linspace(self.dwell / 2, self.dwell, _SAMPLES + 1)[1:]
+        offsets = self.integrator.clock.second_half(self.dwell, _SAMPLES)
         record = orbits.advance(orbits.everyone, orbits.t[:, None] + offsets)
         return self.observable(record.t, record.y, orbits.runs.given).mean(axis=1)
 

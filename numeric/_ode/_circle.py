@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ._clock import uneven
+
 _CONSECUTIVE, _SPREADING, _EVEN = 128, 256, 384
 _HARMONICS = 24
 
@@ -29,8 +31,8 @@ def sample_steps(length: float) -> np.ndarray:
     spreading = np.geomspace(1, max(length / 8, 2 * _SPREADING) / _CONSECUTIVE, _SPREADING)
     gaps = np.diff(_CONSECUTIVE * spreading, prepend=_CONSECUTIVE)
     # Unevenly spaced, so that no rotation can make them all alike.
-    uneven = 2 * (np.arange(_EVEN) ** 2 * 0.6180339887 % 1) * length / _EVEN
-    return np.cumsum(np.maximum(np.round(np.r_[np.ones(_CONSECUTIVE), gaps, uneven]), 1))
+    last = 2 * uneven(_EVEN) * length / _EVEN
+    return np.cumsum(np.maximum(np.round(np.r_[np.ones(_CONSECUTIVE), gaps, last]), 1))
 
 
 def fit_circle(t: np.ndarray, y: np.ndarray, seen: np.ndarray) -> Circle | None:

@@ -13,16 +13,33 @@ import numpy as np
 
 from .._compile._observable import Observable
 from .._contract._measure import Status
-from ._kernel import Outcome
-from ._orbits import Orbits
-from ._rest import by_row, generic_direction, largest
+from ._balance import balanced
+from ._convergence import Outcome
+from ._orbits import Orbits, by_row
+from ._rest import generic_direction, largest
+from ._tolerance import EPS
 
-_FIRST_KICK = 1e-4
+_FIRST_KICK = 1e-4  # of each state's size
 _SHRINK = 3.0
 _ROUNDS = 40
 _MOST_MODES = 40
 _VISIBLE = 1e-6  # the least share of a mode in the observable
 _LOPSIDED = 0.05  # Opposite kicks that differ by this much are too large.
+_GROWN = 3.0  # So is a kick that grows by this factor.
+# A duration shows the rate well if it leaves between these shares of a kick.
+_LEAST_LEFT, _MOST_LEFT = 0.1, 0.75
+_SUPERSTABLE = 1e-7  # A map that leaves less than this after one step has no relaxation time,
+_SUPERSTABLE_ERROR = 0.07  # or one below -1/log of that.
+_MOST_STRETCHES = 6  # of a duration, each tenfold, before the state counts as neutral
+# Relative errors of a rate: one that ends the search, one that is near its best, and the worst.
+_PRECISE, _GOOD, _USELESS = 1e-8, 1e-3, 0.1
+_RESIDUAL = 1e-9  # of a kick, beyond the modes found so far, at which no more are sought
+_SMALLEST_KICK = 1e-11  # of the state at rest
+_OWN_SIZE = 1e3  # A state that has moved this many times its first nudge has shown its size.
+_UNSEEN = 1e-8  # Any other is given the overall size if it is below this share of that.
+_ABOVE_ROUNDING = 1e11  # A size is at least this many times the state's rounding error.
+_AVERAGING = 30  # The probe's rounding errors are their worst, and mostly cancel over a run.
+_E_FOLDS = 45  # in a run that comes to rest: from its length, a first guess at the relaxation time
 
 
 @dataclass
@@ -40,19 +57,22 @@ class _Search:
 
     def learn(self, left: float, doubt: float, smallest: float) -> None:
         """Take in the fraction of the slowest mode that was left; NaN if the kick was too large."""
-        if not left < 3:
+        if not left < _GROWN:
             self.kick /= _SHRINK**2
             self.rates.clear()
-        elif left > 0.75 or (left < 0.1 and not (self.whole_steps and self.duration == 1)):
+        elif left > _MOST_LEFT or (
+            left < _LEAST_LEFT and not (self.whole_steps and self.duration == 1)
+        ):
             self._retime(left)
-        elif left < 1e-7:  # a superstable map
+        elif left < _SUPERSTABLE:
             self.rate, self.error, self.finished = np.inf, 0.0, True
         else:
             self._extrapolate(-np.log(left) / self.duration, doubt / (left * -np.log(left)))
             self.kick /= _SHRINK
-        self.finished |= self.kick < smallest or self.stretched > 6
+        self.finished |= self.kick < smallest or self.stretched > _MOST_STRETCHES
 
     def _retime(self, left: float) -> None:
+        """Aim the duration at one relaxation time, or shrink a kick that has grown."""
         self.rates.clear()
         self.stretched += left > 0.95
         if left > 1.01:
@@ -63,6 +83,7 @@ class _Search:
             self.duration = max(round(self.duration), 1)
 
     def _extrapolate(self, rate: float, doubt: float) -> None:
+        """Take the last three rates to zero kick, and keep the result if it is the best so far."""
         self.rates.append(rate)
         if len(self.rates) < 3:
             return
@@ -70,7 +91,7 @@ class _Search:
         coarse, fine = last[1:] + np.diff(last) / (_SHRINK**2 - 1)
         error = abs(fine / coarse - 1) + doubt
         # Past the best size, rounding takes over from the kick's own effect.
-        self.finished = error < 1e-8 or (error > self.error and self.error < 1e-3)
+        self.finished = error < _PRECISE or (error > self.error and self.error < _GOOD)
         if error < self.error:
             self.rate, self.error = fine, error
 
@@ -90,22 +111,18 @@ class _Trial(NamedTuple):
 def relaxation(orbits: Orbits, observable: Observable | None, first: np.ndarray) -> Outcome:
     """The relaxation times of orbits that have come to rest, from their `first` states."""
     discrete = orbits.integrator.discrete
-    size = np.maximum(np.abs(orbits.y), np.abs(first))
-    scale = by_row(np.where(largest(size) > 1e-8, largest(size), 1.0), size)
-    size = np.where(size > 1e-8 * np.minimum(scale, 1), size, np.minimum(scale, 1))
-    smallest = np.maximum(1e-11 * largest(orbits.y / size), 1e-15)
-    guesses = np.minimum(orbits.elapsed, 1e9) / np.where(orbits.runs.refined, 60, 45)
+    # A refined run has other durations, so that its errors are others too.
+    guesses = orbits.elapsed / (_E_FOLDS * (1 + orbits.runs.level / 3))
     searches = [_Search(max(round(g), 1) if discrete else g, discrete) for g in guesses]
     rows = orbits.alive(orbits.everyone)
-    creep = np.zeros(len(searches))
-    creep[rows] = largest(orbits.probe(rows).rounding / size[rows]) if not discrete else 2e-16
+    size, blur, creep = _scales(orbits, rows, first, guesses)
+    smallest = np.maximum(_SMALLEST_KICK * largest(orbits.y / size), 4 * EPS)
     for _ in range(_ROUNDS):
         if not len(rows):
             break
         kicks, durations = np.array([(searches[r].kick, searches[r].duration) for r in rows]).T
-        noise = (
-            2e-16 * largest(orbits.y[rows] / size[rows]) + creep[rows] * durations / 30
-        ) / kicks
+        gathered = np.minimum(creep[rows] * by_row(durations, size), blur[rows])
+        noise = largest((EPS * np.abs(orbits.y[rows]) + gathered) / size[rows]) / kicks
         trial = _Trial(rows, by_row(kicks, size) * size[rows], durations, noise)
         left, doubt = _slowest_mode(orbits, trial, observable)
         for row, *result in zip(rows, left, doubt, strict=True):
@@ -114,9 +131,27 @@ def relaxation(orbits: Orbits, observable: Observable | None, first: np.ndarray)
     times = 1 / np.array([search.rate for search in searches])
     errors = np.array([search.error for search in searches])
     status = np.where(
-        (orbits.status == Status.OK) & ~(errors < 0.1), Status.NO_DECAY, orbits.status
+        (orbits.status == Status.OK) & ~(errors < _USELESS), Status.NO_DECAY, orbits.status
     )
-    return Outcome(times, np.where(times == 0, 0.07, times * errors), status)
+    return Outcome(times, np.where(times == 0, _SUPERSTABLE_ERROR, times * errors), status)
+
+
+def _scales(
+    orbits: Orbits, rows: np.ndarray, first: np.ndarray, durations: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each state: its size, the most that rounding can displace it, and how fast it does."""
+    peak = orbits.lanes.peak
+    overall = by_row(np.where(largest(peak) > _UNSEEN, np.minimum(largest(peak), 1), 1.0), peak)
+    guessed = np.where(peak > _UNSEEN * overall, peak, overall)
+    shown = peak > _OWN_SIZE * np.abs(orbits.runs.y - first)
+    size = np.where(shown, peak, guessed)
+    blur, creep = np.full(peak.shape, np.inf), np.zeros(peak.shape)
+    if len(rows):
+        creep[rows] = orbits.probe(rows).rounding / _AVERAGING
+        distance = balanced(orbits, rows, size[rows], np.zeros(len(rows)))[1]
+        blur[rows] = np.where(by_row(largest(distance) > 0, distance), distance, np.inf)
+    noise = np.minimum(blur, creep * by_row(durations, peak))
+    return np.maximum(size, np.minimum(guessed, _ABOVE_ROUNDING * noise)), blur, creep
 
 
 def _slowest_mode(
@@ -154,7 +189,7 @@ def _slowest_mode(
         slowest, each = sizes.argmax(axis=1), np.arange(len(open_))
         left[open_] = np.where(sizes[each, slowest] >= 0, sizes[each, slowest], np.nan)
         doubt[open_] = beyond * np.abs(vectors[each, -1, slowest])
-        open_ = open_[doubt[open_] > 1e-9 + trial.noise[open_]]
+        open_ = open_[doubt[open_] > _RESIDUAL + trial.noise[open_]]
         if not len(open_):
             break
     return left, doubt + trial.noise / 3
@@ -164,7 +199,7 @@ def _decayed(orbits: Orbits, trial: _Trial, direction: np.ndarray) -> np.ndarray
     """What is left of a kick, in the trial's unit; NaN unless it and its opposite behave alike."""
     rows, unit, durations, noise = trial
     count, twice = len(rows), np.tile(rows, 2)
-    rest, runs = orbits.y[rows], orbits.runs.take(twice)
+    rest, runs = orbits.y[rows], orbits.runs.take(twice).shaken(0)
     atol = by_row(runs.rtol + np.tile(noise, 2) / 10, rest) * np.concatenate([unit, unit])
     y = np.concatenate([rest + direction, rest - direction])
     runs = replace(runs, y=y, t=np.zeros(2 * count), rtol=np.full(2 * count, 1e-15), atol=atol)

@@ -1,10 +1,10 @@
 """How one model is to be solved: the solver, its tolerances, and the size of compiled calls."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-import diffrax
 import jax
 import numpy as np
 import sympy as sp
@@ -13,13 +13,24 @@ from ...model import InputError, Model
 from ...model._internals import Equations, Reset
 from .._compile._system import Edges, nodes_of
 from .._contract._measure import Settings
+from ._clock import Clock, StepClock
+from ._flow_step import FlowStepper
+from ._lane import Controls, Lane
 from ._loop import Record, compiled_legs
+from ._map_step import MapStepper
 from ._probe import Probe, compiled_probe
-from ._solvers import EXPLICIT, STIFF, checked_solver, default_rtol
-from ._step import Controls, Lane, Stepper
+from ._solvers import EXPLICIT, STIFF, checked_solver, default_rtol, is_explicit
+from ._stepper import Stepper
 
 _LARGEST_STIFF = 2000  # unknowns; beyond that, a dense Jacobian costs more than it saves
-_FAR_FUTURE = 1e15
+# The horizon without t_max. A model that depends on time must be followed all the way to its own,
+# where whole numbers are still exact; any other ends its runs by itself, in whatever units.
+_FAR_FUTURE, _END_OF_TIME = 1e15, 1e30
+# Lanes in a call: for sweeps of up to `_FEW_CELLS`, for larger ones, and for bulky models.
+_NARROW, _WIDE, _BULKY_WIDTH, _FEW_CELLS = 16, 256, 4, 128
+_BULKY, _HUGE = 32, 256  # unknowns and terms of sums, beyond which lanes are few, or one
+_RECORDED = 2**18  # numbers in the records of one call
+_WORK_IN_A_CALL = 2e6  # steps times unknowns times lanes: well under a second
 
 
 class Integrator:
@@ -43,34 +54,43 @@ class Integrator:
         if frozen and not self.equations.autonomous:
             self.equations = _frozen(self.equations, model.t0)
         self.discrete = model.kind == "map"
-        if self.discrete:
-            _refuse_solver_options(settings)
+        self.clock, self._stepper = (
+            (StepClock(), MapStepper) if self.discrete else (Clock(), FlowStepper)
+        )
+        self.automatic = not (chosen := _chosen_options(settings))  # whether accuracy is left to us
+        if self.discrete and chosen:
+            raise InputError(
+                f"a map is iterated exactly, one step at a time: leave {chosen[0]}= out."
+            )
         self.nodes = jax.device_put(nodes := nodes_of(model, settings.swept))
         self.shape = (len(model.states), *([] if nodes is None else [model.size]))  # type: ignore[attr-defined]
         self.unknowns = math.prod(self.shape)
         self.own_solver = settings.solver is None
         self.solver = EXPLICIT if self.own_solver else checked_solver(settings.solver, settings.dt)
-        self.explicit = not isinstance(self.solver, diffrax.AbstractImplicitSolver)
+        self.explicit = is_explicit(self.solver)
         self.fixed = settings.dt is not None
         self.adaptive = not (self.fixed or self.discrete)
         self.may_switch = self.own_solver and self.adaptive and self.unknowns <= _LARGEST_STIFF
         self.rtol = settings.rtol or default_rtol(self.solver)
+        # of refinement: down to a sixteenth of the step, or a millionth of the tolerance
+        self.finest_level = 4 if self.fixed else 3 if self.adaptive else 1
         self.expression, self.condition = expression, condition
         self.t0 = model.t0
-        span = _FAR_FUTURE if settings.t_max is None else settings.t_max
-        self.horizon = self.t0 + (math.floor(span) if self.discrete else span)
+        span = settings.t_max or (_END_OF_TIME if self.equations.autonomous else _FAR_FUTURE)
+        self.horizon = self.t0 + float(self.clock.down(span))
 
         # The width depends on the whole sweep, not on a block, since it can change the last bit.
-        small = 16 if settings.cells <= 128 else 256
+        small = _NARROW if settings.cells <= _FEW_CELLS else _WIDE
         bulk = self.unknowns * (1 + _terms_in_sums(self.equations))
-        self.width = 1 if alone or bulk > 256 else small if bulk <= 32 else 4
+        self.width = 1 if alone or bulk > _HUGE else small if bulk <= _BULKY else _BULKY_WIDTH
+        self.wide = self.width == _WIDE
         self.legs = int(
-            np.clip(2**18 // (self.width * self.unknowns), 2, 8 if self.width > 16 else 64)
+            np.clip(_RECORDED // (self.width * self.unknowns), 2, 8 if self.wide else 64)
         )
         wiring = np.empty(0) if nodes is None else nodes.wiring
         edges = 5 * len(wiring.weight) if isinstance(wiring, Edges) else wiring.size
-        work = self.width * (bulk + edges / 20) / (10 if self.discrete else 1)
-        self.steps_per_call = int(np.clip(2e6 / work, 5, 20_000 if self.discrete else 2000))
+        work = self.width * (bulk + edges / 20) * self.clock.step_cost
+        self.steps_per_call = int(np.clip(_WORK_IN_A_CALL / work, 5, self.clock.longest_call))
 
     @property
     def attrs(self) -> dict[str, Any]:
@@ -84,13 +104,15 @@ class Integrator:
 
     def stepper(self, stiff: bool, differentiable: bool = False) -> Stepper:
         solver = STIFF if stiff else self.solver
-        wide = self.width_of(stiff) > 16 and not differentiable
+        wide = self.wide and not stiff and not differentiable
         events = self.expression, self.condition
-        return Stepper(self.equations, solver, self.fixed, *events, differentiable, wide)
+        return self._stepper(self.equations, solver, self.fixed, *events, differentiable, wide)
 
     def width_of(self, stiff: bool) -> int:
         """Lanes in one call. Each stiff lane factorises its own matrices, so few are batched."""
-        return min(self.width, 4 if self.unknowns <= 32 else 1) if stiff else self.width
+        return (
+            min(self.width, _BULKY_WIDTH if self.unknowns <= _BULKY else 1) if stiff else self.width
+        )
 
     def run(
         self, stiff: bool, lanes: Lane, controls: Controls, targets: np.ndarray
@@ -111,14 +133,18 @@ class Integrator:
 
     def probe(self, t: np.ndarray, y: np.ndarray, p: np.ndarray) -> Probe:
         """The fastest rate and the drift's rounding error at each state."""
-        compiled, found = compiled_probe(self.equations), Probe(np.empty(len(t)), np.empty(y.shape))
-        for first in range(0, len(t), self.width):
-            rows = slice(first, first + self.width)
-            count = len(t[rows])
-            block = _padded((t[rows], y[rows], p[rows]), count, self.width)
-            for column, values in zip(found, compiled(*block, self.nodes), strict=True):
-                column[rows] = np.asarray(values)[:count]
-        return found
+        if not len(t):
+            return Probe(np.empty(0), np.empty(y.shape))
+        return Probe(*self.in_blocks(compiled_probe(self.equations), t, y, p))
+
+    def in_blocks(self, compiled: Callable[..., Any], *columns: np.ndarray) -> list[np.ndarray]:
+        """The results of a function that is compiled for rows, always given as many at once."""
+        results = []
+        for first in range(0, len(columns[0]), self.width):
+            block = [column[first : first + self.width] for column in columns]
+            found = compiled(*_padded(block, len(block[0]), self.width), self.nodes)
+            results.append([np.asarray(values)[: len(block[0])] for values in found])
+        return [np.concatenate(parts) for parts in zip(*results, strict=True)]
 
 
 def _terms_in_sums(equations: Equations) -> int:
@@ -146,7 +172,5 @@ def _padded(tree: Any, count: int, width: int) -> Any:
     return tree if count == width else jax.tree.map(lambda column: column[rows], tree)
 
 
-def _refuse_solver_options(settings: Settings) -> None:
-    for name in ("solver", "dt", "rtol", "atol"):
-        if getattr(settings, name) is not None:
-            raise InputError(f"a map is iterated exactly, one step at a time: leave {name}= out.")
+def _chosen_options(settings: Settings) -> list[str]:
+    return [n for n in ("solver", "dt", "rtol", "atol") if getattr(settings, n) is not None]

@@ -15,7 +15,8 @@ from jax import Array, lax
 from .._compile._system import Nodes
 from .._compile._thread_jit import thread_jit
 from .._contract._measure import Status
-from ._step import Controls, Cursor, Lane, Stepper, select
+from ._lane import Controls, Cursor, Lane, select
+from ._stepper import Stepper
 
 
 class Record(NamedTuple):

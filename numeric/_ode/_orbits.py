@@ -8,15 +8,22 @@ import numpy as np
 
 from .._contract._measure import Status, Tick
 from ._integrator import Integrator
+from ._lane import Controls, Lane, Trigger
 from ._loop import Record
 from ._probe import Probe
-from ._step import Controls, Lane, Trigger
+from ._tolerance import EPS
 
 _STIFF = 1.7  # A step this many times the shortest time scale is limited by stability.
 _PATIENCE = 20_000  # explicit steps of one equation, for which the stiff method is not compiled
 _HOPELESS = 1e10  # steps still needed
-_REVIEWS_BEFORE_GIVING_UP = 8
-_STEP_BUDGET = 1_000_000  # for a search that was given no t_max
+_STALLED = 16_000  # steps at such a pace, after which a solution is given up
+_FIRST_STEPS = 8  # that show the model's own unit of time
+_FINEST_RTOL = 2e-15
+
+
+def by_row(values: np.ndarray, like: np.ndarray) -> np.ndarray:
+    """One value for each row, shaped to broadcast against states."""
+    return values.reshape(values.shape + (1,) * (like.ndim - values.ndim))
 
 
 @dataclass(frozen=True)
@@ -28,9 +35,10 @@ class Runs:
     p: np.ndarray
     given: np.ndarray  # the parameters before any nudge
     rtol: np.ndarray
-    atol: np.ndarray  # for each state; NaN: follow the solution's own scale
+    atol: np.ndarray  # for each state; NaN: follow its own terms
     dt: np.ndarray  # infinite unless the step is fixed
-    refined: np.ndarray  # whether this is the second, finer run of its cell
+    level: np.ndarray  # of refinement; 0 for the run that was asked for
+    shake: np.ndarray  # for each state: a deliberate rounding error, relative to its terms
 
     @classmethod
     def of(cls, integrator: Integrator, y: np.ndarray, p: np.ndarray) -> Self:
@@ -38,7 +46,35 @@ class Runs:
         settings, ones = integrator.settings, np.ones(len(y))
         atol = np.nan if settings.atol is None else settings.atol
         t, rtol, dt = integrator.t0 * ones, integrator.rtol * ones, settings.dt or np.inf
-        return cls(y, t, p, p, rtol, np.full(y.shape, atol), dt * ones, np.zeros(len(y), bool))
+        level, shake = np.zeros(len(y), int), np.zeros(y.shape)
+        return cls(y, t, p, p, rtol, np.full(y.shape, atol), dt * ones, level, shake)
+
+    @classmethod
+    def joined(cls, parts: list[Self]) -> Self:
+        return cls(*(np.concatenate([getattr(r, f.name) for r in parts]) for f in fields(cls)))
+
+    def refined(self, level: int) -> Self:
+        """With a hundredth of the tolerance, or half the step, for each level, and other rounding.
+
+        From the second level on, a given absolute tolerance is dropped, in case it hides a state.
+        """
+        return replace(
+            self.shaken((-1) ** level * (1 + level) / 2),
+            rtol=np.maximum(self.rtol / 100**level, _FINEST_RTOL),
+            atol=self.atol / 100 if level == 1 else self.atol * np.nan,
+            dt=self.dt / 2**level,
+            level=self.level + level,
+        )
+
+    def shaken(self, size: float) -> Self:
+        """With about `size` rounding errors added to each right side.
+
+        They stop a state from landing exactly on an unstable value. States that start equal or
+        opposite get errors that keep them so, and all others get different ones.
+        """
+        mantissa = np.frexp(np.abs(self.y))[0]
+        weights = np.where(self.y < 0, -1, 1) * (1 + mantissa * 1e3 * np.pi % 1) / 1.5
+        return replace(self, shake=size * EPS * weights)
 
     def __len__(self) -> int:
         return len(self.y)
@@ -59,16 +95,18 @@ class Orbits:
             t=np.array(runs.t, float),
             y=np.array(runs.y, float),
             h=np.zeros(count),
-            scale=np.where(size > 0, np.clip(size, 1e-200, 1.0), 1e-6),
+            peak=np.abs(np.array(runs.y, float)),
+            terms=np.zeros(runs.y.shape),
+            risen=runs.y != 0,
+            stirred=np.zeros(runs.y.shape, bool),
+            hidden=np.zeros(count),
             steps=np.zeros(count, np.int64),
             status=np.where(np.isfinite(size), Status.OK, Status.NOT_FINITE).astype(np.int32),
             inside=np.zeros(count, bool),
-            holding=np.ones(
-                resets, bool
-            ),  # a condition that holds at the start has not turned true
+            holding=np.ones(resets, bool),  # What holds at the start has not turned true.
         )
         self.t, self.y, self.status = self.lanes.t, self.lanes.y, self.lanes.status
-        self.longest = runs.dt.copy()
+        self.longest, self.shake = runs.dt.copy(), runs.shake.copy()
         self.stiff = np.zeros(count, bool)
         self.everyone = np.arange(count)
         self._reviewed_steps, self._reviewed_t = np.zeros(count, np.int64), self.t.copy()
@@ -89,17 +127,15 @@ class Orbits:
 
     def window(self, rows: np.ndarray) -> np.ndarray:
         """The length of each one's next stretch: half as long as its past, and never a sliver."""
-        length, left = self.elapsed[rows] / 2, self.integrator.horizon - self.t[rows]
-        if self.integrator.discrete:
-            length = np.ceil(length)
+        length = self.integrator.clock.up(self.elapsed[rows] / 2)
+        left = self.integrator.horizon - self.t[rows]
         return np.where(2 * length < left, length, left)
 
     def set_out(self, rows: np.ndarray) -> None:
         """Take a few steps, which give `window` the model's own unit of time."""
-        halfway = (self.t[rows] + self.integrator.horizon) / 2
-        target = np.floor(halfway) if self.integrator.discrete else halfway
+        target = self.integrator.clock.down((self.t[rows] + self.integrator.horizon) / 2)
         while len(rows):
-            self.advance(rows, target[:, None], steps=self.lanes.steps[rows] + 8)
+            self.advance(rows, target[:, None], steps=self.lanes.steps[rows] + _FIRST_STEPS)
             waiting = (self.status[rows] == Status.OK) & (self.t[rows] < target)
             waiting &= self.elapsed[rows] == 0
             rows, target = rows[waiting], target[waiting]
@@ -108,12 +144,12 @@ class Orbits:
         """The steps that an open-ended search may take. A refined run needs more."""
         if self.integrator.settings.t_max is not None:
             return np.full(len(rows), np.iinfo(np.int64).max)
-        calls = min(
-            self.integrator.steps_per_call / (20_000 if self.integrator.discrete else 200), 1.0
+        integrator, clock = self.integrator, self.integrator.clock
+        steps = clock.budget * min(integrator.steps_per_call / clock.cheap_call, 1.0)
+        each_level = (
+            2 if integrator.may_switch or integrator.fixed else 4 if integrator.adaptive else 1
         )
-        steps = _STEP_BUDGET * calls * (5 if self.integrator.discrete else 1)
-        more = 1 if self.integrator.discrete else 2 if self.integrator.may_switch else 4
-        return (steps * np.where(self.runs.refined[rows], more, 1)).astype(np.int64)
+        return (steps * each_level ** self.runs.level[rows]).astype(np.int64)
 
     def probe(self, rows: np.ndarray) -> Probe:
         return self.integrator.probe(self.t[rows], self.y[rows], self.runs.p[rows])
@@ -179,7 +215,9 @@ class Orbits:
         )
         pause = np.minimum(limit, self._next_review(rows))
         controls = Controls(
-            runs.p[rows], runs.rtol[rows], runs.atol[rows], self.longest[rows], pause, trigger
+            *(column[rows] for column in (runs.p, runs.rtol, runs.atol, self.shake, self.longest)),
+            pause,
+            trigger,
         )
         before = Lane(*(column[rows] for column in self.lanes))
         after, new = self.integrator.run(bool(self.stiff[rows[0]]), before, controls, ahead)
@@ -208,7 +246,7 @@ class Orbits:
         self._reviewed_steps[rows], self._reviewed_t[rows] = steps, self.t[rows]
         self._stalls[rows] = np.where(needed > _HOPELESS, self._stalls[rows] + 1, 0)
         stalled = self._stalls[rows] * self.integrator.steps_per_call
-        self.status[rows[stalled >= _REVIEWS_BEFORE_GIVING_UP * 2000]] = Status.TOO_MANY_STEPS
+        self.status[rows[stalled >= _STALLED]] = Status.TOO_MANY_STEPS
         if self.integrator.may_switch:
             patience = _PATIENCE / self.integrator.shape[0] + self.integrator.unknowns**2 / 4
             long = self.stiff[rows] | (steps + needed > patience)

@@ -1,10 +1,31 @@
 """Whether successive returns to a section repeat, and where they are heading if not yet."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-_LONGEST_LEAP = 0.2  # of the orbit's extent
+_LONGEST_LEAP = 0.2  # of `Scales.room`
+_FLAT = 1e3  # A state that varies by less than this many times its noise is measured by the noise.
+_ROUNDING = 1e-14  # relative, of a state at a return
+_STEADY = 1e-7  # A phase gains the same in every period, to within this share.
+# Changes are geometric if their ratio and direction hold to this share of the ratio's gap from 1.
+_GEOMETRIC = 0.1
+_WORTH_A_LEAP = 0.3  # With a smaller ratio, running on is as quick.
+# Changes creep if each is more than this share of the one before, and that share holds this well.
+_CREEPING, _EVENLY = 0.9, 0.05
+_TIMING = 10  # A period is less precise than the states by this factor.
+_SCATTER = 3  # A change of period within this many times its jitter is no trend.
+
+
+class Scales(NamedTuple):
+    """What the changes of each state are compared with."""
+
+    extent: np.ndarray  # its range along the orbit
+    noise: np.ndarray  # changes within this may be the solver's
+    drift: np.ndarray  # what the solver's errors may add to it at each return
+    room: np.ndarray  # its extent or, if it only rises or falls, its size
+    phase: np.ndarray  # whether it may gain the same in every period, and still have returned
 
 
 @dataclass(frozen=True)
@@ -14,67 +35,90 @@ class Returns:
     count: int  # returns in one period
     period: float
     period_error: float
+    jitter: float  # the scatter of single periods, as a share of them
     distance: float  # still to go, as a fraction of the orbit's extent
     ratio: float  # by which that distance shrinks at each return; 0 if unknown
-    miss: float  # how far the best period is from repeating
+    miss: float  # how far the best period is from repeating, as a fraction of the extent
     settled: bool
     leap: np.ndarray | None = None  # from the last return to the extrapolated limit
 
 
-def examine(
-    t: np.ndarray, y: np.ndarray, extent: np.ndarray, noise: np.ndarray, ratio: float, phases: bool
-) -> Returns:
-    """From four or more returns. `ratio` is that which an earlier examination found.
+def examine(t: np.ndarray, y: np.ndarray, scales: Scales, ratio: float, forced: bool) -> Returns:
+    """From the times and states of four or more returns.
 
-    Changes within `noise` are the solver's. With `phases`, a state that gains the same amount in
-    every period, as a phase or a counter does, counts as having returned.
+    `ratio` is that which an earlier examination found. Unless the model is `forced`, a state that
+    repeats has closed the cycle, however much the solver's error makes the times jitter.
     """
-    unit = extent + 1e3 * noise
-    floor, scaled = noise / unit, y / unit
-    allowance = floor if phases else np.full_like(floor, np.inf)
+    unit = scales.extent + _FLAT * scales.noise
+    floor, scaled = scales.noise / unit, y / unit
+    gaining = np.where(scales.phase, floor, np.inf)
     counts = np.arange(1, (len(t) - 1) // 3 + 1)
-    misses = np.array([_miss(t, scaled, count, allowance) for count in counts.tolist()])
-    count = int(counts[np.argmax(misses <= max(2 * misses.min(), floor.max()))])
+    gaps = np.array([np.abs(_changes(scaled, n, gaining)[1:]).max(axis=0) for n in counts.tolist()])
+    slips = np.array([_slip(t, n) for n in counts.tolist()]) * forced
+    misses = np.maximum((gaps / floor).max(axis=1), slips / (_TIMING * floor.min()))  # in noises
+    count = int(counts[np.argmax(misses <= max(2 * misses.min(), 1))])
 
     lag = counts[-1] // count * count
-    first, second, third = _changes(scaled, lag, allowance)
-    size, rounding = np.abs(third).max(), 1e-14 * np.abs(scaled[-1]).max()
+    first, second, third = _changes(scaled, lag, gaining)
+    size, rounding = np.abs(third).max(), _ROUNDING * np.abs(scaled[-1]).max()
     before, now = _ratio(first, second), _ratio(second, third)
-    aligned = np.linalg.norm(third - now * second)
-    geometric = size > rounding and -0.9 < now < 1 and abs(now - before) < 0.1 * (1 - now)
-    geometric = geometric and aligned < 0.1 * (1 - now) * np.linalg.norm(third)
-    creeping = size > 100 * rounding and min(before, now) > 0.9 and abs(now - before) < 0.05
+    astray = max(abs(now - before), np.linalg.norm(third - now * second) / (_norm(third) or 1))
+    geometric = size > rounding and -_CREEPING < now < 1 and astray < _GEOMETRIC * (1 - now)
+    real = np.abs(third) > np.maximum(lag * scales.drift / unit, 100 * rounding)
+    # Creeping is no news if it is at the pace of a slow approach that has been measured.
+    creeping = _creeps(first[real], second[real], third[real]) and ratio**lag < _CREEPING**2
     if geometric:
         ratio = max(now, 0.0) ** (1 / lag)
     ahead = 1 / (1 - ratio**lag)
     distance = size * ahead
 
-    periods = np.diff(t[-1 - 3 * lag :: lag]) * count / lag
-    period_change = abs(periods[2] - periods[1])
-    quiet = (np.abs(third) <= floor).all() and period_change <= 10 * floor.max() * periods[2]
-    settled = quiet and (distance <= floor.max() if geometric else not creeping or ratio > 0)
+    period, change, jitter = _periods(t, count, lag)
+    quiet = (np.abs(third) <= floor).all()
+    quiet &= change <= (_TIMING * floor.max() + _SCATTER * jitter * (not forced)) * period
+    settled = quiet and not creeping and (distance <= floor.max() or not geometric)
     if settled:  # An alternation that has died away doubles the period no longer.
-        count = int(counts[np.argmax(misses <= max(misses[count - 1], floor.max() + 4 * distance))])
-        periods = np.diff(t[-1 - 3 * lag :: lag]) * count / lag
+        left = 1 + 4 * ahead * np.abs(third / floor).max()
+        count = int(counts[np.argmax(misses <= max(misses[count - 1], left))])
+        period, change, jitter = _periods(t, count, lag)
     leap = None
-    if geometric and not settled and now > 0.3:
-        leap = third * unit * min(now * ahead, _LONGEST_LEAP / size)
-    error = abs(periods[2] - periods[1]) * ahead
-    return Returns(count, periods[2], error, distance, ratio, misses.min(), bool(settled), leap)
+    if geometric and not settled and now > _WORTH_A_LEAP:
+        longest = _LONGEST_LEAP / np.abs(third * unit / np.maximum(scales.room, unit)).max()
+        leap = third * unit * min(now * ahead, longest)
+    miss = np.maximum(gaps.max(axis=1), slips).min()
+    error = change * ahead + jitter * period
+    return Returns(count, period, error, jitter, distance, ratio, miss, bool(settled), leap)
 
 
-def _changes(y: np.ndarray, lag: int, floor: np.ndarray) -> np.ndarray:
-    """The last three changes over `lag` returns, without the states that just keep count."""
+def _changes(y: np.ndarray, lag: int, gaining: np.ndarray) -> np.ndarray:
+    """The last three changes over `lag` returns, less steady gains that exceed `gaining`."""
     changes = np.diff(y[-1 - 3 * lag :: lag], axis=0)
-    steady = np.ptp(changes, axis=0) <= 1e-7 * np.abs(changes[-1])
-    return changes * ~(steady & (np.abs(changes[-1]) > floor))
+    steady = np.ptp(changes, axis=0) <= _STEADY * np.abs(changes[-1])
+    return changes * ~(steady & (np.abs(changes[-1]) > gaining))
 
 
-def _miss(t: np.ndarray, y: np.ndarray, count: int, floor: np.ndarray) -> float:
-    """How far the orbit is from repeating after this many returns."""
+def _creeps(first: np.ndarray, second: np.ndarray, third: np.ndarray) -> bool:
+    """Whether three successive changes go the same way at nearly the same pace."""
+    before, now = _ratio(first, second), _ratio(second, third)
+    return min(before, now) > _CREEPING and abs(now - before) < _EVENLY
+
+
+def _periods(t: np.ndarray, count: int, lag: int) -> tuple[float, float, float]:
+    """The mean period over the last `lag` returns, its change from the lag before, and jitter."""
+    _, earlier, period = np.diff(t[-1 - 3 * lag :: lag]) * count / lag
+    singles = np.diff(t[-1 - 3 * lag :: count])
+    # Second differences, to which a smooth trend adds next to nothing.
+    return period, abs(period - earlier), float(np.median(np.abs(np.diff(singles, 2)))) / period
+
+
+def _slip(t: np.ndarray, count: int) -> float:
+    """The relative difference between the last two spans of this many returns."""
     _, earlier, last = np.diff(t[-1 - 3 * count :: count])
-    return max(np.abs(_changes(y, count, floor)[1:]).max(), abs(last / earlier - 1))
+    return abs(last / earlier - 1)
+
+
+def _norm(vector: np.ndarray) -> float:
+    return float(np.linalg.norm(vector))
 
 
 def _ratio(earlier: np.ndarray, later: np.ndarray) -> float:
-    return float(earlier @ later / max(earlier @ earlier, 1e-300))
+    return float(earlier @ later / max(earlier @ earlier, np.finfo(float).tiny))

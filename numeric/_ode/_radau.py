@@ -20,6 +20,7 @@ _NEWTON_STEPS = 15
 _NEWTON_TOLERANCE = 0.01
 # The estimate is that of a method of order 5, and far exceeds the error at order 9.
 _ERROR_DISCOUNT = 0.1
+_MOST_NOISE = 1e3  # tolerances that are put down to rounding, so that a finer run still differs
 
 
 class _Tableau(NamedTuple):
@@ -48,37 +49,61 @@ def _tableau() -> _Tableau:
     return _Tableau(nodes, inverse, values[kept], to_modes, from_modes, slopes[0, 1:])
 
 
+def jacobian_of(field: Callable[[Any, Array], Array], t: Array, y: Array) -> tuple[Array, Array]:
+    """The field, and its Jacobian in the flattened state, with 0 for slopes that are not finite."""
+    jacobian, f = jax.jacfwd(lambda x: (field(t, x),) * 2, has_aux=True)(y)
+    jacobian = lax.stop_gradient(jacobian).reshape(y.size, y.size)
+    return f, jnp.nan_to_num(jacobian, posinf=0.0, neginf=0.0)
+
+
 def radau_step(
-    field: Callable[[Any, Array], Array], h: Array, y: Array, f: Array, tolerance: Array
+    field: Callable[[Any, Array], Array],
+    h: Array,
+    y: Array,
+    f: Array,
+    jacobian: Array,
+    tolerance: Array,
+    noise: Array,
 ) -> tuple[Array, Array]:
-    """The state at time h from `y` at time 0, and its error: infinite if Newton's method fails."""
+    """The state at time h from `y` at time 0, and its error: infinite if Newton's method fails.
+
+    `noise` bounds what rounding adds over the step. Where fast reactions cancel, Newton's method
+    stalls at that noise. No step reduces it, so what is seen of it is not counted as error.
+    """
     tableau, shape = _tableau(), y.shape
     y, f, tolerance = y.ravel(), f.ravel(), lax.stop_gradient(tolerance).ravel()
 
     def flat(t: Any, state: Array) -> Array:
         return field(t, state.reshape(shape)).ravel()
 
-    jacobian = jnp.nan_to_num(jax.jacfwd(flat, 1)(0.0, y), posinf=0.0, neginf=0.0)
     shifted = tableau.eigenvalues[:, None, None] * jnp.eye(y.size) - h * jacobian
     factors = jax.vmap(lu_factor)(lax.stop_gradient(shifted))
 
     def improve(carry: Any) -> Any:
-        count, increments, size, _ = carry
+        count, increments, size, _, _ = carry
         rates = jax.vmap(flat)(h * tableau.nodes, y + increments)
         residual = tableau.to_modes @ (h * rates - tableau.inverse @ increments)
         change = (tableau.from_modes @ jax.vmap(lu_solve)(factors, residual)).real
         increments += change
-        return count + 1, increments, jnp.max(jnp.abs(change) / tolerance), size
+        return (
+            count + 1,
+            increments,
+            jnp.max(jnp.abs(change) / tolerance),
+            size,
+            jnp.abs(change).max(axis=0),
+        )
 
     def improving(carry: Any) -> Array:
-        count, _, size, before = carry
+        count, _, size, before, _ = carry
         return (count < 3) | (
             (count < _NEWTON_STEPS) & (size > _NEWTON_TOLERANCE) & (size < before)
         )
 
-    start = (0, jnp.zeros((STAGES, y.size)), jnp.inf, jnp.inf)
-    _, increments, size, _ = lax.while_loop(improving, improve, start)
+    start = (0, jnp.zeros((STAGES, y.size)), jnp.inf, jnp.inf, jnp.zeros(y.size))
+    _, increments, _, _, last = lax.while_loop(improving, improve, start)
+    excused = jnp.minimum(jnp.minimum(4 * last, noise.ravel()), _MOST_NOISE * tolerance)
+    share = lax.stop_gradient(tolerance / (tolerance + excused))
     defect = h * f - tableau.initial_slope @ increments
     error = lu_solve((factors[0][0], factors[1][0]), defect.astype(complex)).real
-    error = jnp.where(size <= 1, _ERROR_DISCOUNT * error, jnp.inf)
+    error = jnp.where(jnp.all(share * last <= tolerance), _ERROR_DISCOUNT * share * error, jnp.inf)
     return (y + increments[-1]).reshape(shape), error.reshape(shape)

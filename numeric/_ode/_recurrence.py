@@ -7,7 +7,9 @@ import numpy as np
 from ._orbits import Orbits, never
 
 _RETURNS = 33
-_STEPS = 4000  # that a solution takes before it is looked at, and that a look may take
+_STEPS = 4000  # that a look may take
+_LIVELY = 1e-5  # A solution that swings by less than this share of its size may be coming to rest.
+_ROUNDING = 1e-13  # relative, of a state at a return
 # A return this close, as a share of the swing, leaves no decay that the budget of steps could see.
 _CLOSED = 1e-7
 
@@ -18,14 +20,14 @@ def recurs(orbits: Orbits, rows: np.ndarray, states: np.ndarray) -> np.ndarray:
     if integrator.settings.t_max is not None or not integrator.equations.autonomous:
         return found
     swing, size = np.ptp(states, axis=1), np.abs(states).max(axis=1)
-    lively = (swing > 1e-5 * size).reshape(len(rows), -1).any(axis=1)
-    due = orbits.lanes.steps[rows] > (_STEPS // 20 if integrator.discrete else _STEPS)
+    lively = (swing > _LIVELY * size).reshape(len(rows), -1).any(axis=1)
+    due = orbits.lanes.steps[rows] > integrator.clock.transient
     [chosen] = np.nonzero(lively & due)
     if not len(chosen):
         return found
     returns = _returns(orbits, rows[chosen], states[chosen])
     for k, own in zip(chosen, returns, strict=True):
-        misses = np.abs(own[:-1] - own[-1:]) <= _CLOSED * swing[k] + 1e-13 * size[k]
+        misses = np.abs(own[:-1] - own[-1:]) <= _CLOSED * swing[k] + _ROUNDING * size[k]
         closed = misses.reshape(len(misses), swing[k].size).all(axis=1)
         # A map that repeats after a single step is at rest, or nearly.
         found[k] = closed.any() and not (integrator.discrete and closed[-1])
@@ -35,7 +37,8 @@ def recurs(orbits: Orbits, rows: np.ndarray, states: np.ndarray) -> np.ndarray:
 def _returns(orbits: Orbits, rows: np.ndarray, states: np.ndarray) -> list[np.ndarray]:
     """A copy's next steps or, for a flow, its crossings of the mean of its liveliest state."""
     integrator, t = orbits.integrator, orbits.t[rows]
-    copy = Orbits(integrator, replace(orbits.runs.take(rows), y=orbits.y[rows], t=t), orbits.tick)
+    runs = replace(orbits.runs.take(rows), y=orbits.y[rows], t=t).shaken(0)
+    copy = Orbits(integrator, runs, orbits.tick)
     if integrator.discrete:
         return list(copy.advance(copy.everyone, t[:, None] + 1 + np.arange(_RETURNS)).y)
     means = states.mean(axis=3) if states.ndim == 4 else states

@@ -1,24 +1,38 @@
 """Whether, and where, solutions come to rest.
 
-Near a critical point slowness proves nothing. A solution is at rest only once it moves by no more
-than rounding can explain, and by no more over a longer stretch than over the shorter one before.
+Near a critical point, or beside a much faster state, slowness proves nothing. A solution is at
+rest only once it moves by no more than rounding can explain, by no more over a longer stretch than
+over the shorter one before, and the terms of its equations cancel.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
 from .._contract._measure import Status
+from ._balance import balanced
+from ._clock import uneven
+from ._lane import Trigger
 from ._loop import Record
-from ._orbits import Orbits
+from ._orbits import Orbits, Runs, by_row
 from ._recurrence import recurs
-from ._step import Trigger
+from ._switches import model_switches
+from ._tolerance import DEEPEST, EPS
 
-_EPS = float(np.finfo(float).eps)
-_KICK = 1e-9
-
-
-def by_row(values: np.ndarray, like: np.ndarray) -> np.ndarray:
-    """One value for each row, shaped to broadcast against states."""
-    return values.reshape(values.shape + (1,) * (like.ndim - values.ndim))
+_KICK = 1e-9  # relative
+_NOTHING = 1e-270  # stands in for a size or a rate of 0
+_NEAR_ZERO = 1e-2  # A state near 0 is compared with this share of its peak and of its terms.
+# A solution is slow, and the solver is calmed, once a stretch moves it by less than this many
+# tolerances, or by less than this share.
+_SLOW, _LEAST_SLOW = 1e4, 1e-8
+# Rounding moves a state at rest by up to this share at once, by more over a long stretch, but
+# never by more than that one.
+_AT_REST, _MOST_CREEP = 500 * EPS, 1e-9
+_UNMOVED = 8 * EPS  # Moves this small show no trend.
+# A state has died away if it is below this share of its peak, and a stretch shrinks it to that one.
+_GONE, _SHRINKING = 1e-12, 0.9
+# The steps, in units of the shortest time scale, at which our solver and others damp well.
+_CALM_STEP, _CALM_FOREIGN_STEP = 2.2, 1.2
 
 
 def largest(values: np.ndarray) -> np.ndarray:
@@ -28,13 +42,20 @@ def largest(values: np.ndarray) -> np.ndarray:
 
 def generic_direction(shape: tuple[int, ...]) -> np.ndarray:
     """Positive numbers with no symmetry, so that every mode has a share in them."""
-    return 1 + (np.arange(1, np.prod(shape) + 1) ** 2 * 0.6180339887 % 1).reshape(shape)
+    return 1 + uneven(int(np.prod(shape)) + 1)[1:].reshape(shape)
 
 
-def kicked(y: np.ndarray) -> np.ndarray:
-    """States moved very slightly, so that none stays balanced on an unstable point."""
-    size = by_row(np.where(largest(y) > 0, np.minimum(largest(y), 1), 1.0), y)
-    return y + _KICK * np.where(y != 0, np.abs(y), size) * generic_direction(y.shape[1:])
+def kicked(runs: Runs, sizes: np.ndarray | float = 0.0) -> Runs:
+    """The runs with their starts moved very slightly, so that none stays on an unstable point.
+
+    A state that is 0 is moved by a share of its entry in `sizes`. Without one its units can only
+    be guessed from the other states, so each level of refinement moves it less.
+    """
+    y = runs.y
+    guess = np.where(largest(y) > 0, np.minimum(largest(y), 1), 1.0) / 1e3**runs.level
+    size = np.where(y != 0, np.abs(y), np.where(sizes > 0, sizes, by_row(guess, y)))
+    kick = _KICK * by_row(1 + runs.level, y)  # so that its effect on a neutral orbit shows
+    return replace(runs, y=y + kick * size * generic_direction(y.shape[1:]))
 
 
 class Stillness:
@@ -47,17 +68,16 @@ class Stillness:
 
     def size(self, rows: np.ndarray) -> np.ndarray:
         """What each state's changes are compared with."""
-        y = self.orbits.y[rows]
-        return np.abs(y) + 1e-2 * by_row(self.orbits.lanes.scale[rows], y)
+        lanes = self.orbits.lanes
+        return (
+            np.abs(lanes.y[rows]) + _NEAR_ZERO * (lanes.peak[rows] + lanes.terms[rows]) + _NOTHING
+        )
 
     def targets(self, rows: np.ndarray) -> np.ndarray:
         """The next stretch, in a shorter part and a longer."""
         orbits = self.orbits
         t, length = orbits.t[rows], orbits.window(rows)
-        first = 0.4142 * length
-        if orbits.integrator.discrete:  # parts without a common factor cannot hide a period
-            first = np.maximum(np.floor(length / 2) - 1 + length % 2, 1)
-            first -= (length % 4 == 2) & (length > 2)
+        first = orbits.integrator.clock.shorter_part(length)
         return np.minimum(np.stack([t + first, t + length], axis=1), orbits.integrator.horizon)
 
     def judge(self, rows: np.ndarray, states: np.ndarray, length: np.ndarray) -> np.ndarray:
@@ -66,28 +86,57 @@ class Stillness:
         with np.errstate(invalid="ignore", over="ignore"):
             early, late = (largest((states[:, k + 1] - states[:, k]) / size) for k in (0, 1))
         moved = np.maximum(early, late)
-        slow = moved < 1e4 * orbits.runs.rtol[rows]
+        slow = moved < np.maximum(_SLOW * orbits.runs.rtol[rows], _LEAST_SLOW)
         self._calm_the_solver(rows[slow & (self.creep[rows] == 0)])
-        if not slow.all():  # It was only passing, and what was found there no longer holds.
-            self.creep[rows[~slow]], orbits.longest[rows[~slow]] = 0, orbits.runs.dt[rows[~slow]]
-        rounding = np.minimum(500 * _EPS + self.creep[rows] * length, 1e-9)
+        passing = rows[~slow]  # What was found where these seemed to rest no longer holds.
+        self.creep[passing], orbits.longest[passing] = 0, orbits.runs.dt[passing]
+        orbits.shake[passing] = orbits.runs.shake[passing]
+        rounding = np.minimum(_AT_REST + self.creep[rows] * length, _MOST_CREEP)
         self.error[rows] = size * by_row(moved + rounding, size)
-        still = (moved <= rounding) & ((late <= early) | (moved <= 8 * _EPS))
+        still = (moved <= rounding) & ((late <= early) | (moved <= _UNMOVED))
         if not orbits.integrator.equations.autonomous:  # an input may yet arrive
-            still &= orbits.t[rows] >= orbits.integrator.horizon
+            return still & (orbits.t[rows] >= orbits.integrator.horizon)
+        if still.any():
+            still[still] = self._at_fixed_points(rows[still], states[still], rounding[still])
         return still
+
+    def _at_fixed_points(
+        self, rows: np.ndarray, states: np.ndarray, rounding: np.ndarray
+    ) -> np.ndarray:
+        """Whether solutions that have stopped moving have also arrived. Adds to their errors."""
+        integrator, lanes = self.orbits.integrator, self.orbits.lanes
+        equations = integrator.equations
+        # A map's reset, or a fixed step astride a jump, can hold a state where terms do not cancel.
+        if not integrator.adaptive and (
+            equations.resets or (integrator.fixed and model_switches(equations, False))
+        ):
+            return np.ones(len(rows), bool)
+        # A state that is tiny but not shrinking may be about to grow back, and must balance too.
+        last, peak = np.abs(states[:, -1]), lanes.peak[rows]
+        shrinking = (last <= _SHRINKING * np.abs(states[:, :-1]).max(axis=1)) | (
+            last < DEEPEST * peak
+        )
+        gone = shrinking & (last <= _GONE * peak)
+        size = last + _NEAR_ZERO * (lanes.terms[rows] + gone * peak)
+        # A flow's steps carry what rounding leaves out, and so come closer than a map can.
+        within = np.where(integrator.adaptive, _AT_REST, rounding)
+        near, distance = balanced(self.orbits, rows, size, within)
+        self.error[rows] += distance
+        return near
 
     def _calm_the_solver(self, rows: np.ndarray) -> None:
         """At its longest stable step a solver hovers around a fixed point; below it, it arrives."""
         orbits, integrator = self.orbits, self.orbits.integrator
+        if integrator.equations.autonomous:
+            orbits.shake[rows] = 0
         if integrator.discrete:
-            self.creep[rows] = 4 * _EPS
+            self.creep[rows] = 4 * EPS
             return
         rate, rounding = orbits.probe(rows)
-        rate = np.maximum(np.nan_to_num(rate), 1e-280)
-        self.creep[rows] = _EPS * rate + largest(rounding / self.size(rows))
+        rate = np.maximum(np.nan_to_num(rate), _NOTHING)
+        self.creep[rows] = EPS * rate + largest(rounding / self.size(rows))
         if integrator.adaptive and integrator.explicit:
-            longest = (2.2 if integrator.own_solver else 1.2) / rate
+            longest = (_CALM_STEP if integrator.own_solver else _CALM_FOREIGN_STEP) / rate
             orbits.longest[rows] = np.where(orbits.stiff[rows], np.inf, longest)
 
 

@@ -19,9 +19,10 @@ from .._compile._system import Nodes, System
 from .._compile._thread_jit import thread_jit
 from .._contract._measure import Settings, Status, Tick, no_tick
 from ._integrator import Integrator
+from ._lane import Controls, Lane
 from ._loop import Record, run_legs
 from ._orbits import Orbits, Runs
-from ._step import Controls, Lane, Stepper
+from ._stepper import Stepper
 
 _LEGS = 256
 _REVIEW = 500  # steps between two looks at stiffness

@@ -1,4 +1,4 @@
-"""One trial step of a flow, by any of diffrax's solvers or by the stiff method."""
+"""One trial step of a flow, by any of diffrax's solvers."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...model import InputError
-from ._radau import ERROR_ORDER, radau_step
+from ._radau import ERROR_ORDER
 from ._stages import looped_step, reuses_last_stage
 
 Field = Callable[[Any, Array], Array]
@@ -18,6 +18,9 @@ Field = Callable[[Any, Array], Array]
 EXPLICIT = diffrax.Dopri8()
 STIFF = "Radau IIA"
 
+# An implicit solver's iteration: its relative tolerance, and the share of the absolute one below
+# which an increment is only rounding.
+_ROOT_RTOL, _CONVERGED = 1e-9, 1e-4
 _UNSUITABLE = (diffrax.LeapfrogMidpoint, diffrax.SemiImplicitEuler, diffrax.AbstractSRK)
 
 
@@ -42,6 +45,12 @@ def checked_solver(solver: Any, dt: float | None) -> Any:
     return solver
 
 
+def is_explicit(solver: Any) -> bool:
+    """Whether the solver's step is limited by the fastest time scale."""
+    inner = getattr(solver, "solver", solver)
+    return solver is not STIFF and not isinstance(inner, diffrax.AbstractImplicitSolver)
+
+
 def default_rtol(solver: Any) -> float:
     """A tolerance that a solver of this order can afford."""
     return {1: 1e-5, 2: 1e-6, 3: 1e-8, 4: 1e-9}.get(_order(solver) or 1, 1e-10)
@@ -59,9 +68,6 @@ def trial_step(
 
     A step of length 0 needs no `f`, and finds it.
     """
-    if solver is STIFF:
-        after, error = radau_step(field, h, y, f, tolerance)
-        return after, field(h, after), error
     if reuses_last_stage(solver):
         return looped_step(solver.tableau, field, h, y, f)
     terms, solver = _terms(solver, field), _with_root_tolerance(solver, tolerance)
@@ -99,11 +105,11 @@ def _with_root_tolerance(solver: Any, tolerance: Array) -> Any:
     return eqx.tree_at(
         lambda s: (s.root_finder.rtol, s.root_finder.atol, s.root_finder.norm),
         solver,
-        (1e-9, jax.lax.stop_gradient(jnp.max(tolerance)), _increment_size),
+        (_ROOT_RTOL, jax.lax.stop_gradient(jnp.max(tolerance)), _increment_size),
     )
 
 
 def _increment_size(increment: Array) -> Array:
     """In tolerances. Increments that are only rounding do not shrink, which looks like failure."""
     size = jnp.max(jnp.abs(increment))
-    return jnp.where(size < 1e-4, 0.0, size)
+    return jnp.where(size < _CONVERGED, 0.0, size)

@@ -68,7 +68,7 @@ class Start:
             finite = np.isfinite(y).reshape(len(y), -1).all(axis=1)
             return y, np.where(finite, Status.OK, Status.NOT_FINITE)
         integrator = Integrator(self.model, self.settings, frozen=True)
-        orbits = Orbits(integrator, Runs.of(integrator, kicked(y), cells.parameters), tick)
+        orbits = Orbits(integrator, kicked(Runs.of(integrator, y, cells.parameters)), tick)
         settle(orbits)
         found = orbits.status == Status.OK
         y[found] = orbits.y[found]

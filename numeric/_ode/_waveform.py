@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from .._compile._observable import Observable
+from ._lane import Trigger
 from ._orbits import Orbits, never
-from ._step import Trigger
 
 _CANDIDATES = 6  # peaks that are looked at closely
-_ZOOMS = 4
-_POINTS = 31
+_HIGH = 0.1  # A peak is one if it comes within this share of the range of the highest sample.
+_ZOOMS, _POINTS = 4, 31  # Each zoom narrows the bracket fifteenfold.
 
 
 def extremes(
@@ -53,7 +53,7 @@ def events(
 
 def _peaks(values: np.ndarray) -> np.ndarray:
     inner = 1 + np.flatnonzero((values[1:-1] >= values[:-2]) & (values[1:-1] >= values[2:]))
-    high = inner[values[inner] >= values.max() - 0.1 * np.ptp(values)] if len(inner) else inner
+    high = inner[values[inner] >= values.max() - _HIGH * np.ptp(values)] if len(inner) else inner
     return high[np.argsort(-values[high])[:_CANDIDATES]]
 
 
