@@ -14,6 +14,7 @@ from ._tracing import Arc, Sample, between, locate
 
 _FINEST = 3e-7  # Two crossings within a shorter step could not be told apart anyway.
 _MOST_SAMPLES = 6000
+_MOST_CORNERS = 8  # More on one arc are rounding error.
 IDENTICAL = 1e-9  # Two results this close were located on the same simple zero.
 SAME_MODE = 1e-6  # Two eigenvalues that agree to this share belong to one mode.
 _FLAT = 1e-10  # A change of the parameter that cannot be told from rounding.
@@ -54,6 +55,19 @@ def crossings(piece: Piece, region: Region, arc: Arc) -> Iterator[Crossing]:
             ):
                 seen.append(Crossing(sample.z, value, touches))
                 yield seen[-1]
+
+
+def corners(piece: Piece, arc: Arc) -> np.ndarray:
+    """The points at which a real eigenvalue heads for neutral, and turns back within a step.
+
+    Where two branches cross at a shallow angle, a step can land on the other one. The arc then
+    stays on the stable side of both, and no test changes its sign.
+    """
+    slopes = np.array([sample.slopes for sample in arc.samples])
+    series = tests(piece.spectrum(slopes), piece.is_map)[:, piece.size]
+    ratios = np.array([series[:-2], series[2:]]) / series[1:-1]
+    sharp = (ratios.min(axis=0) >= 1) & (ratios.max(axis=0) > 2)
+    return arc.points[1:-1][sharp][:_MOST_CORNERS]
 
 
 def resolve(

@@ -8,12 +8,12 @@ from typing import Literal
 import numpy as np
 
 from ._branches import Atlas, row_scales
-from ._crossings import IDENTICAL, SAME_MODE, Crossing, crossings
+from ._crossings import IDENTICAL, SAME_MODE, Crossing, corners, crossings
 from ._field import Piece
 from ._polish import Polished, polish_junction, polish_mode
 from ._region import BESIDE, ROUNDING
 from ._seeds import Seeds, more_seeds
-from ._tracing import Arc
+from ._tracing import LONGEST_STEP, Arc
 
 _MOST_ROUNDS = 5
 # Two events this close, or a rotation this slow, make one point of higher order.
@@ -112,6 +112,8 @@ class Survey:
         for crossing in crossings(piece, self.region, arc):
             if self._wanted(crossing.z):
                 self._critical(piece, crossing)
+        for z in filter(self._wanted, corners(piece, arc)):
+            self._junction(piece, z, reach=LONGEST_STEP)
 
     def _wanted(self, z: np.ndarray) -> bool:
         return bool(self.region.contains(z, slack=_OUTSIDE))

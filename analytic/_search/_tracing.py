@@ -16,7 +16,7 @@ from ._region import BESIDE, ROUNDING, SAME, Region
 
 End = Literal["outside", "border", "closed", "stalled", "endless"]
 
-_LONGEST_STEP = 0.025  # At least forty samples across the box.
+LONGEST_STEP = 0.025  # At least forty samples across the box.
 _SHORTEST_STEP = 1e-10  # Shorter steps are mostly rounding.
 _SHARPEST_TURN = 0.15  # Radians in a step. A sharper turn may be a jump to another branch.
 _MOST_STEPS = 4000
@@ -125,7 +125,7 @@ def locate(
 def _walk(
     piece: Smooth, region: Region, start: Sample, heading: np.ndarray, junctions: list[np.ndarray]
 ) -> tuple[list[Sample], End]:
-    samples, length, first_heading = [start], _LONGEST_STEP / 8, heading
+    samples, length, first_heading = [start], LONGEST_STEP / 8, heading
     orientation = _tangent(
         start, _unit(heading / region.weights(start.z)), region.weights(start.z)
     )[1]
@@ -151,7 +151,7 @@ def _walk(
         if not region.contains(there.z, slack=BESIDE):
             return samples, "outside"
         heading, orientation = tangent * weights, new_orientation
-        length = min(length * min(2.0, 0.7 * _SHARPEST_TURN / (turn + 1e-9)), _LONGEST_STEP)
+        length = min(length * min(2.0, 0.7 * _SHARPEST_TURN / (turn + 1e-9)), LONGEST_STEP)
     return samples, "endless"
 
 

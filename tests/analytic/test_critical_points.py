@@ -251,3 +251,16 @@ def test_a_diagram_draws_stable_branches_solid_and_marks_each_point():
     assert np.abs(solid).min() > 1 / math.sqrt(3)
     marks = [l.get_xdata()[0] for l in ax.lines if l.get_label().lstrip("_") == "fold"]
     assert marks == pytest.approx([-2 / math.sqrt(27), 2 / math.sqrt(27)])
+
+
+@pytest.mark.slow
+def test_branches_that_cross_at_a_shallow_angle_are_seen_to_cross():
+    model = nc.Model("""
+        z0 = x - 1 - 0.57*(y - 1) + 0.51*(y - 1)^2; z1 = y - 1 - 0.3*z0 - 0.27*z0^2
+        f0 = z0 + z0*(r - z0 + 0.19*z0^2 - 0.43*r^2) + z1*z0/3; r = p - 0.7; p = 1
+        g = 0.4*z1*exp(z0/4) + 0.3*f0 + 0.27*f0^2
+        x[n+1] = 1 + f0 + 0.57*g - 0.51*g^2; y[n+1] = 1 + g
+        x in [0.9, 1.1]; y in [0.9, 1.1]; x(0) = 1; y(0) = 1
+    """)
+    [point] = nc.critical_points(model, "p", (0.696, 0.705))
+    assert (point.kind, point.value) == ("transcritical", pytest.approx(0.7))
