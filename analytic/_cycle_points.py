@@ -6,6 +6,7 @@ import contextlib
 
 from ..model import DerivationError, Error, Model
 from ..model._internals import one_at_a_time
+from ._critical_points import _search as search_points
 from ._critical_points import critical_points
 from ._display._cycle_diagram import CycleDiagram, Mark
 from ._display._diagrams import Diagram
@@ -79,7 +80,8 @@ def _search(
     system, notes = system_of(model, parameter, limits), []
     if fixed is None and not is_timed(model, parameter):
         try:
-            fixed = critical_points(model, parameter, limits)
+            fixed = search_points(model, parameter, limits, formulas=False)
+            notes += fixed.search.warnings
         except DerivationError as error:
             notes.append(f"No branch was started from a fixed point. {error}")
     diagram = (
