@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import itertools
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
@@ -27,8 +26,8 @@ from ._search._problem import checked_model
 __all__ = ["cycles"]
 
 _STARTS = 24
-# In nominal seconds: the work on solutions from those starts, and on the cycles round each focus.
-_WORK_ON_ATTRACTORS, _WORK_ON_A_FOCUS = 4.0, 2.0
+# In nominal seconds: the work on solutions from those starts, and on each altered system.
+_WORK_ON_ATTRACTORS, _WORK_ON_A_DETOUR = 4.0, 2.0
 _MOST_FOCI = 4
 _LONGEST_UNSTABLE = 8  # period of a map's orbit that is sought whether or not it attracts
 
@@ -111,13 +110,15 @@ def _search(model: Model) -> Cycles:
     text = (
         f"Collocation from the places where {seen.starts} solutions nearly repeat"
         + ", and continuation round each focus" * system.autonomous_flow
+        + ", and continuation in the forcing's pace" * system.forced
         + ". That there is no other cycle is not proved."
     )
     notes = ["Cycles come in continuous families, as in a conservative model."] * bool(
         atlas.neutral
     )
     notes += [
-        "Solutions nearly repeat, with no isolated cycle near them, as in a conservative model."
+        "Solutions nearly repeat, but no isolated cycle could be computed near them. The model may "
+        "be conservative."
     ] * bool(atlas.unconfirmed and not found and not atlas.neutral)
     notes += [
         "Some solutions were not seen to repeat: they may be chaotic or quasiperiodic."
@@ -127,7 +128,7 @@ def _search(model: Model) -> Cycles:
 
 
 def _further_guesses(system: System, starts: np.ndarray, found: list[Sample]) -> Iterator[Orbit]:
-    """Half of each cycle that may have doubled; what lies between two responses; short orbits."""
+    """Half of each cycle that may have doubled; other responses; and short orbits."""
     for sample in found:
         orbit = sample.orbit
         while (mismatch := orbit.mismatch(2)) is not None and np.abs(mismatch).max() < 0.5:
@@ -135,11 +136,10 @@ def _further_guesses(system: System, starts: np.ndarray, found: list[Sample]) ->
             if orbit.period < sample.orbit.period / 40:
                 break
     if system.forced:
-        for a, b in itertools.combinations([s.orbit for s in found[:6]], 2):
-            if a.turns == b.turns and np.array_equal(a.winding, b.winding):
-                other = b.at(a.times)
-                for share in (0.5, 0.8, 0.2):
-                    yield replace(a, points=a.points + share * (other - a.points))
+        atlas = Atlas(system.hastened(), [], _WORK_ON_A_DETOUR, switching=False)
+        for sample in found:
+            atlas.add_guess(replace(sample.orbit, system=atlas.system), any_stability=True)
+        yield from _coming_back(atlas, system)
     if system.is_map:
         course = [starts]
         for _ in range(_LONGEST_UNSTABLE):
@@ -163,10 +163,15 @@ def _round_focus(system: System, state: np.ndarray, eigenvalues: np.ndarray) -> 
         damped = system.damped_about(
             state, (min(rate.real, 0) - margin, max(rate.real, 0) + margin)
         )
-        atlas = Atlas(damped, [], _WORK_ON_A_FOCUS, switching=False)
+        atlas = Atlas(damped, [], _WORK_ON_A_DETOUR, switching=False)
         atlas.add_hopf(state, rate.real, rate.imag, None)
-        atlas.complete()
-        for branch in atlas.branches:
-            for leg in branch.legs:
-                for sample in leg.crossings(0.0):
-                    yield replace(sample.orbit, system=system, value=0.0)
+        yield from _coming_back(atlas, system)
+
+
+def _coming_back(atlas: Atlas, system: System) -> Iterator[Orbit]:
+    """Where the branches of an altered system pass through the unaltered one."""
+    atlas.complete()
+    for branch in atlas.branches:
+        for leg in branch.legs:
+            for sample in leg.crossings(0.0):
+                yield replace(sample.orbit, system=system, value=0.0)

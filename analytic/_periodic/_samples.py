@@ -166,6 +166,9 @@ def require_smooth(orbit: Orbit) -> None:
 def at_value(guess: Orbit) -> Sample:
     """The well-meshed sample near a rough guess, at the guess's value of the parameter."""
     require_smooth(guess)
+    if guess.system.autonomous_flow:  # Each jump gets its anchor.
+        rates = guess.system.rates(guess.points[:, -1], guess.value, 0.0)
+        guess = guess.on(*_mesh.remeshed(guess, rates, np.ones(len(guess.steps))))
     sample = well_meshed(solved(guess, Gauge.of_parameter(guess), LOOSE, reach=1.0))
     orbit = sample.orbit.moved(guess.value)
     return solved(orbit, Gauge.of_parameter(orbit))

@@ -146,6 +146,12 @@ class System:
             "forcing to 0, or replace the part that changes in time by a parameter and vary that."
         )
 
+    def hastened(self) -> System:
+        """This flow, faster than its forcing by a share that takes the parameter's place."""
+        drift = tuple((1 + self.parameter) * rate for rate in self.equations.drift)
+        equations = replace(self.equations, drift=drift)
+        return System(self.model, equations, self.full_state, self.parameter, (-0.5, 1.0))
+
     def damped_about(self, state: np.ndarray, limits: tuple[float, float]) -> System:
         """This flow, pulled towards a state at a rate that takes the parameter's place."""
         drift = tuple(

@@ -153,7 +153,7 @@ def _at_crossing(event: Event) -> Unfolding:
         return bool(abs(ahead / behind + 1) < 2 * _GOOD and abs(ahead) < 1.2 * slow and straight)
 
     unit = base.orbit.system.unit(base.value)
-    reach = _shrunk(min(0.03 * unit, slow / abs(slope(1e-6 * unit))), good)
+    reach = _shrunk(min(0.1 * max(unit, abs(base.value)), slow / abs(slope(1e-6 * unit))), good)
     rate = (4 * slope(reach / 8) - slope(reach / 4)) / 3
     precision = abs((4 * slope(reach / 4) - slope(reach / 2)) / 3 / rate - 1) + 1e-7
 

@@ -18,7 +18,8 @@ OF_CYCLES = re.compile("of cycles|period doubling|homoclinic|snic|stable cycle")
 
 def planted(verdict, factor):
     law = verdict._law
-    value = law.baseline + factor * (law.value - law.baseline)
+    baseline = law.baseline if len(law.baseline) else 0.0  # An exact law has none.
+    value = baseline + factor * (law.value - baseline)
     return nc.Verdict(replace(verdict._case, subject=replace(law, value=value)), verdict.data)
 
 
