@@ -26,7 +26,7 @@ plugins:
 nav:
   - index.md
   - Models: [model-language.md, reactions.md, xpp.md, sbml.md]
-  - Theory: [critical-points.md, laws.md]
+  - Theory: [critical-points.md, cycles.md, laws.md]
   - Simulation: [sweeps.md, measures.md, solvers.md, large-sweeps.md]
   - Validation: [verdicts.md, checking-a-model.md, reports.md, fitting.md, studies.md]
   - Reference: [command-line.md, api.md, performance.md, limits.md, stored-formats.md]

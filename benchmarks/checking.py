@@ -1,6 +1,6 @@
 """Finding the critical points of seven classic models, and checking them, in wall time.
 
-Each model runs in a new process with an empty cache.
+Each model runs in a new process with an empty cache. Cycles are left out: cycles.py times those.
 """
 
 import json
@@ -24,7 +24,7 @@ def measure(name: str) -> list[float]:
     [(parameter, *ends)] = re.findall(r"--vary (\w+)=(\S+):(\S+)", model.text)
     arguments, began = (model, parameter, tuple(map(float, ends))), time.perf_counter()
     points, found = find(*arguments), time.perf_counter()
-    verdicts = check(*arguments, progress=False).verdicts
+    verdicts = check(*arguments, progress=False, cycles=False).verdicts
     holding = sum(verdict.status == "holds" for verdict in verdicts)
     return [len(points), holding, len(verdicts), found - began, time.perf_counter() - found]
 

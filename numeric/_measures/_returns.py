@@ -21,6 +21,7 @@ _E_FOLDS = (0.8, 2.5)
 # A result has settled when it moves, in a quarter of the run, by this share of its whole way.
 _SETTLED = 2e-3
 _ROUNDING = 1e-13
+_TIME_ROUNDING = 3e-15  # of a return's time, in radians for each round
 
 Follow = Callable[[np.ndarray], Returns]
 
@@ -177,7 +178,8 @@ class ReturnTime(OfSequence):
 class PhaseShift(OfReturns):
     """The radians by which a kick to the state ``observable`` advances the phase, over its size.
 
-    Two solutions, kicked in opposite senses, are compared after ``rounds`` returns.
+    Two solutions, kicked in opposite senses, are compared after ``rounds`` returns. Kicks twice
+    as large show the error that their size makes.
     """
 
     kick: float = 1e-4
@@ -188,7 +190,12 @@ class PhaseShift(OfReturns):
         return f"phase response to {self.observable}"
 
     def _read(self, follow: Follow, start: np.ndarray, model: Model) -> Outcome:
-        push = self.kick * (np.array(model.states) == self.observable)
+        fine, coarse = (self._kicked(follow, start, model, self.kick * k) for k in (1, 2))
+        error = fine.error + np.abs(fine.value - coarse.value)
+        return Outcome(fine.value, error, np.maximum(fine.status, coarse.status))
+
+    def _kicked(self, follow: Follow, start: np.ndarray, model: Model, kick: float) -> Outcome:
+        push = kick * (np.array(model.states) == self.observable)
         times = np.full((2, len(start), self.rounds + 1), np.nan)
         status = np.full(len(start), Status.OK)
         for own, sign in zip(times, (1, -1), strict=True):
@@ -202,5 +209,6 @@ class PhaseShift(OfReturns):
         lead = (times[1] - times[0] + periods / 2) % periods - periods / 2
         strayed = (status == Status.OK) & (np.abs(lead[:, -1]) > 0.01 * periods[:, 0])
         status[strayed] = Status.NOT_SETTLED
-        shift = np.pi * lead / (periods * self.kick)
-        return Outcome(shift[:, -1], np.abs(shift[:, -1] - shift[:, self.rounds // 2 + 1]), status)
+        shift = np.pi * lead / (periods * kick)
+        fading = np.abs(shift[:, -1] - shift[:, self.rounds // 2 + 1])
+        return Outcome(shift[:, -1], fading + _TIME_ROUNDING * self.rounds / kick, status)
