@@ -39,8 +39,7 @@ class Extremes(OfObservable):
         transient = np.floor(_TRANSIENT * span) if integrator.discrete else _TRANSIENT * span
 
         def procedure(runs: Runs, tick: Tick) -> Outcome:
-            runs.y[:] = kicked(runs.y)
-            orbits, found = Orbits(integrator, runs, tick), np.full((2, len(runs)), np.nan)
+            orbits, found = Orbits(integrator, kicked(runs), tick), np.full((2, len(runs)), np.nan)
             orbits.advance(orbits.everyone, runs.t[:, None] + transient)
             if len(rows := orbits.alive(orbits.everyone)):
                 window = np.full(len(rows), (span - transient) / 1.25)

@@ -7,8 +7,8 @@ import numpy as np
 from .._compile._observable import Observable
 from .._contract._measure import Status
 from ._arrival import Event
+from ._lane import Trigger
 from ._orbits import Orbits
-from ._step import Trigger
 
 _FIRST_ROUND = 32
 _LEAD = 1e-5  # of the patience
