@@ -54,7 +54,7 @@ def process_of(equations: Equations, conditions: tuple[Boolean, ...]) -> Process
     alarms: list[sp.Expr] = []
 
     def ready(expr: Any) -> Any:
-        return _exact_at_zero(hoisted(expr, fixed, constants), time, counts)
+        return exact_at_zero(hoisted(expr, fixed, constants), time, counts)
 
     def timed(condition: Boolean) -> Boolean:
         cases = {
@@ -119,11 +119,11 @@ def _at_alarm(test: Relational, time: sp.Symbol, alarms: list[sp.Expr]) -> Boole
     )
 
 
-def _exact_at_zero(node: Any, time: sp.Symbol, counts: frozenset[sp.Symbol]) -> Any:
+def exact_at_zero(node: Any, time: sp.Symbol, counts: frozenset[sp.Symbol]) -> Any:
     """With rounding kept from deciding a comparison, or the sign of a rate, at a whole count."""
     if node.is_Atom or isinstance(node, sp.Sum):
         return node
-    parts = [_exact_at_zero(part, time, counts) for part in node.args]
+    parts = [exact_at_zero(part, time, counts) for part in node.args]
     if not node.has(time) and not all(_is_whole(part, counts) for part in node.args):
         if isinstance(node, Relational) and node.rhs != 0:
             return node.func(Cancelling(parts[0], -parts[1]), 0)

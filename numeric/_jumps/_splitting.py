@@ -37,11 +37,11 @@ from ._kernel import JumpKernel, pilot_keys, require_sound_rates, stint
 
 # The rounds of a burn-in. Walkers are best resampled after each event, since few of them take two
 # steps uphill in a row. If a burn-in needs more events than this, its rounds are made longer.
-_ROUNDS = 2**11
+_ROUNDS = 2**12
 # Walkers for each factor e between the heaviest and the lightest. With fewer, the leaders all fall
 # back before they can be split.
 _CROWDING, _MOST_WALKERS = 6, 2**12
-_STALLED = 2**13  # steps without a steady flux, after which there may be too few walkers
+_STALLED = 2**13  # steps without any flux, after which there may be too few walkers
 # For the first steps of a round: numbers whose multiples cover [0, 1) evenly, each in its own way.
 _STRIDES = np.array([(math.sqrt(5) - 1) / 2, *np.sqrt([2, 3, 7, 11, 13, 19, 23])])
 _SPLIT = 8  # the leaders' weight over that of the lightest walker
@@ -169,8 +169,8 @@ class SplittingKernel(JumpKernel):
                 return {"burn": span, "walkers": walkers, "unit": 2 * sums[1] / absorbed[-1]}
             if sums[1] > (self.settings.t_max or math.inf) / 2:
                 break
-            lightest = absorbed[-1] or float(ensemble.weight[0])
-            if done >= _STALLED and walkers < _enough_walkers(lightest):
+            stalled = done >= _STALLED and not absorbed[-1]
+            if stalled and walkers < _enough_walkers(float(ensemble.weight[0])):
                 ensemble, absorbed, done = self._ensemble(y, 4 * walkers), [0.0], 0
         return {"status": Status.NOT_SETTLED if absorbed[-1] else Status.CENSORED}
 

@@ -1,4 +1,4 @@
-"""The variance and autocorrelation time of an observable of jumps, once the start is forgotten.
+"""Fluctuations and firing rates of jumps, once the start is forgotten.
 
 The estimates are those of noisy paths. Here the integrals over each window are exact sums.
 """
@@ -10,10 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 import sympy as sp
 from jax import Array
+from sympy.logic.boolalg import Boolean
 
 from ...model import Model
+from ...model._internals import margin
 from .._compile._observable import Observable, numbers
 from .._contract._measure import Arrays, Cells, Settings, Status, Tally, Tick
+from .._noise._estimates import mean_summary
 from .._noise._forgetting import LAGS, PATIENCE, ROUND, centre_of, lags_remembered
 from .._noise._lanes import Block, Table
 from .._noise._stationary import (
@@ -27,6 +30,7 @@ from .._noise._stationary import (
 from .._ode._start import StartOption
 from ._events import FOREVER, Events, Paths
 from ._kernel import MOST_STEPS, JumpKernel, pilot_keys
+from ._process import exact_at_zero
 from ._trajectories import Followed
 
 _AWAITED = 2**22  # steps after which the trial paths are taken never to settle
@@ -43,6 +47,7 @@ class Sums(NamedTuple):
     closed: Array  # and in the one before
     same: Array  # products of windows
     adjacent: Array
+    rises: Array  # how often the observable went up
 
 
 @dataclass(frozen=True)
@@ -73,6 +78,11 @@ class Recording:
             memory.open + deviation,
             paths.t >= end,
         )
+        steps = jnp.diff(
+            series.astype(float),
+            axis=0,
+            append=events.observe(watched[1:], paths, constants)[0][None],
+        )
         sums = Sums(
             paths,
             fault,
@@ -84,6 +94,7 @@ class Recording:
             jnp.where(full, window, memory.closed),
             memory.same + full * window**2,
             memory.adjacent + full * window * memory.closed,
+            memory.rises + ((steps > 0) & (memory.window > 0)).sum(0),
         )
         return block.start.y, sums, (sums.window > record.windows) | (fault >= 0)
 
@@ -99,6 +110,7 @@ class VarianceKernel(JumpKernel):
         require_stationary(model, observable)
         super().__init__(model, settings, start, ())
         self.observable, self.variables = Observable(model.equations, observable), {"t_max": ()}
+        self.task = Recording(observable)
 
     def plan(self, y: np.ndarray, parameters: np.ndarray, tick: Tick) -> dict[str, Any]:
         if (found := self._forgetting(y, parameters, tick)) is None:
@@ -160,9 +172,7 @@ class VarianceKernel(JumpKernel):
 
     def simulated(self, cells: Cells, paths: range, tick: Tick) -> Arrays:
         record = Record(*(cells.pilot[name] for name in Record._fields))
-        sums = self.memories(
-            Recording(self.observable.expr), cells, paths, MOST_STEPS, record, tick
-        )
+        sums = self.memories(self.task, cells, paths, MOST_STEPS, record, tick)
         return self.read(sums, Record(*(np.repeat(column, len(paths)) for column in record)))
 
     def read(self, sums: Sums, record: Record) -> Arrays:
@@ -184,3 +194,28 @@ class AutocorrelationKernel(VarianceKernel):
 
     def statistics(self, tally: Tally, plan: Arrays) -> Arrays:
         return autocorrelation_summary(tally, plan["window"])
+
+
+class FiringKernel(VarianceKernel):
+    """How often a condition turns true, for unit time."""
+
+    records = ("samples",)
+
+    def __init__(
+        self, model: Model, settings: Settings, start: StartOption, condition: Boolean
+    ) -> None:
+        super().__init__(model, settings, start, margin(condition))
+        equations, scheme = model.equations, model.equations.scheme
+        assert scheme is not None
+        holds = exact_at_zero(condition, equations.time, frozenset(scheme.species))
+        self.task = Recording(sp.Piecewise((1, holds), (0, True)))
+
+    def read(self, sums: Sums, record: Record) -> Arrays:
+        rate = sums.rises / (record.windows * record.window)
+        return {"samples": rate, "status": super().read(sums, record)["status"]}
+
+    def statistics(self, tally: Tally, plan: Arrays) -> Arrays:
+        summary = mean_summary(tally)
+        # If it never fired, it may still do so about once in all the time that was watched.
+        least = 1 / (tally.moments["samples"].count * plan["windows"] * plan["window"])
+        return summary | {"sampling_error": np.maximum(summary["sampling_error"], least)}

@@ -7,9 +7,10 @@ from .._compile._observable import Observable
 from .._contract._measure import Arrays, Cells, Kernel, Measure, Settings, Status, Tally, Tick
 from .._jumps._passage import FinalKernel, PassageKernel
 from .._jumps._splitting import SplittingKernel
-from .._jumps._stationary import AutocorrelationKernel, VarianceKernel
+from .._jumps._stationary import AutocorrelationKernel, FiringKernel, VarianceKernel
 from ._final_state import FinalState
 from ._fluctuations import AutocorrelationTime, Variance
+from ._oscillation import FiringRate
 from ._passage import FirstPassage, ValueAtPassage
 from ._race import _VARIABLES, Race, _scores
 
@@ -29,6 +30,8 @@ def jump_kernel(measure: Measure, model: Model, settings: Settings) -> Kernel:
     if isinstance(measure, ValueAtPassage):
         conditions, value = [model.condition(measure.until)], model.expression(measure.observable)
         return PassageKernel(model, settings, measure.start, conditions, value)
+    if isinstance(measure, FiringRate):
+        return FiringKernel(model, settings, measure.start, model.condition(measure.condition))
     if isinstance(measure, Race):
         return _JumpRace(measure, model, settings)
     if isinstance(measure, FinalState | Variance | AutocorrelationTime):

@@ -38,9 +38,10 @@ from ._plan import Cell, OutOfReach, Plan
 # A topic, and what gives its law with the function that designs its sweep.
 Entry = tuple[str, Callable[[], tuple[Law, Callable[[], Plan]]]]
 
-# The size times the action: in the cells for the law of large size, and for waiting it out.
-_BARRIERS, _LOW_BARRIERS = (6.0, 36.0), (1.5, 3.0)
-_FEWEST = 3  # counts in the well, at the smallest size
+# The size times the action, in the first cell and the last. Extinction nears its law more slowly
+# than switching does, and takes fewer events. The lowest barriers are waited out.
+_EXTINCTION, _SWITCHING, _LOW_BARRIERS = (6.0, 36.0), (4.0, 18.0), (1.5, 3.0)
+_FEWEST = 2  # counts in the well, at the smallest size
 _LINEAR_SIZES = (1 / 6, 0.8)  # beside the size from which fluctuations stay in the linear range
 _PATHS = {"variance": 256, "autocorrelation time": 768, "direct": 16_000, "splitting": 8192}
 # Events in the slowest relaxation time, and in all the paths of one cell, that a check may use.
@@ -255,13 +256,14 @@ def _escapes(well: FixedPoint, until: str, place: str) -> Iterator[Entry]:
         far = _cells(well, own * _FAR_SIZE * np.array([1, 2]))
         logs = law.log10(**{key: [cell[key] for cell in far] for key in far[0]})
         action = float(np.diff(logs)[0]) * math.log(10) / (_FAR_SIZE * own)
-        least = _FEWEST * own / max(well.state.values()) / _BARRIERS[0]
+        least = _FEWEST * own / max(well.state.values()) / _SWITCHING[0]
         if not action > 0:
             raise OutOfReach("the conserved sums do not grow in proportion to the size")
         return _cells(well, max(1 / action, least) * np.geomspace(*barriers, count))
 
     def rare(method: str) -> tuple[Law, Callable[[], Plan]]:
-        return derived(method), lambda: _rare(well, until, cells(_BARRIERS, CELLS))
+        barriers = _EXTINCTION if until.endswith("< 1") else _SWITCHING
+        return derived(method), lambda: _rare(well, until, cells(barriers, CELLS))
 
     def waited(statistic: str) -> tuple[Law, Callable[[], Plan]]:
         law = derived("exact", statistic)
