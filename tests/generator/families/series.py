@@ -135,7 +135,7 @@ def steady_series(random, size=None):
     return posed(text, exact, verb="relaxation_time", kind=kind, order=order, side="above")
 
 
-@family(count=16, quick=1)
+@family(count=16)
 def orbit_series(random, size=None):
     """Decay time, amplitude and frequency at Hopf, flip and torus points."""
     (a, b, c, e), order = coefficients(random, 4), int(random.integers(2, 5))
