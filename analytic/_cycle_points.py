@@ -15,9 +15,10 @@ from ._periodic._attractors import Sightings, sight
 from ._periodic._records import CyclePoints
 from ._periodic._results import curves_of, doubts_of, listed, mark_of, point_record
 from ._periodic._starts import over_range
-from ._periodic._system import is_timed, system_of
+from ._periodic._system import system_of
 from ._points._lists import CriticalPoints, Search, bounded, exclusively
 from ._search._problem import checked_model, checked_range
+from ._search._protocol import is_smoothly_periodic, is_timed
 from ._symbolic._timelimit import OutOfTime
 
 __all__ = ["cycle_points"]
@@ -58,9 +59,10 @@ def all_points(
     if cycles and is_timed(model, parameter):
         with contextlib.suppress(DerivationError):  # The next line says what to do instead.
             forced = cycle_points(model, parameter, limits)
-            return None, forced, [forced.searched, *forced.notes]
+            if forced.branches or is_smoothly_periodic(model.equations):
+                return None, forced, [forced.searched, *forced.notes]
     fixed = critical_points(model, parameter, limits)
-    notes = [fixed.searched, *fixed.notes]
+    model, notes = fixed.model, [fixed.searched, *fixed.notes]
     if not cycles:
         return fixed, None, notes
     try:

@@ -9,6 +9,7 @@ import json
 import math
 import os
 import shutil
+import warnings
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator
@@ -21,7 +22,7 @@ import numpy as np
 import xarray as xr
 import zarr
 
-from ...model import Error, InputError
+from ...model import Error, InputError, NearcritWarning
 from .._contract._measure import Arrays, Tally
 from .._files._formats import JOURNAL, STORE_FORMAT, UNFINISHED, require_format
 from .._machine._capacity import require_disk
@@ -36,6 +37,7 @@ _LOADED = 8_000_000  # bytes; a larger result stays on disk until it is used
 _ENTRIES = Path(JOURNAL, "units", "entries")
 # A chunk of nothing but NaN is written too, so that a missing one always means damage.
 _EVERY_CHUNK: Any = {"write_empty_chunks": True}
+_OUR_VERSION = "the version of nearcrit"
 _BIGGER_DISK = "Put the store on a larger disk, or ask for fewer cells or paths."
 
 
@@ -87,8 +89,19 @@ class Store:
         if changed and self._complete:
             self._finished = set(range(len(self._layout.blocks)))
         else:
-            self._refuse("an unfinished sweep from other software", changed)
+            ours = [line for line in changed if line.startswith(_OUR_VERSION)]
+            self._refuse(
+                "an unfinished sweep from other software", changed if changed != ours else []
+            )
             self._read_journal()
+            if ours:  # A cell's paths are never pooled from two versions.
+                self._tallies.clear()
+                self.resumed = sum(self._layout.share(block, None) for block in self._finished)
+                message = (
+                    f"{self._path} was begun by another release ({ours[0]}). Its finished cells "
+                    "are kept as they are. Delete the store to compute them anew."
+                )
+                warnings.warn(message, NearcritWarning, stacklevel=2)
         if len(self._finished) < len(self._layout.blocks) or not self._complete:
             self._journal = Journal(self._entries, self._path)
             self._complete = False

@@ -94,9 +94,9 @@ def test_the_same_call_gives_back_a_finished_store(files, name):
     xr.testing.assert_equal(record.sweep(name, store=f"{name}.zarr"), nc.open(f"{name}.nc"))
 
 
-@pytest.mark.filterwarnings("ignore:.*was begun")
 def test_an_unfinished_store_resumes(files):
-    data, finished = record.sweep("noisy", store="unfinished.zarr"), nc.open("noisy.nc")
+    with pytest.warns(nc.NearcritWarning, match="begun by another release"):
+        data, finished = record.sweep("noisy", store="unfinished.zarr"), nc.open("noisy.nc")
     assert set(finished) <= set(data)
     assert np.isfinite(data["samples"]).all()
     assert (abs(data["value"] - finished["value"]) < 5 * finished["sampling_error"]).all()
