@@ -1,9 +1,9 @@
 from ._measures._final_state import FinalState as FinalState
+from ._measures._firing import FiringRate as FiringRate
 from ._measures._fluctuations import AutocorrelationTime as AutocorrelationTime
 from ._measures._fluctuations import Variance as Variance
 from ._measures._hysteresis import Hysteresis as Hysteresis
 from ._measures._oscillation import Amplitude as Amplitude
-from ._measures._oscillation import FiringRate as FiringRate
 from ._measures._oscillation import Frequency as Frequency
 from ._measures._output import Output as Output
 from ._measures._passage import FirstPassage as FirstPassage

@@ -12,7 +12,7 @@ cell's `index` and the path's number.
 import enum
 from abc import ABC, abstractmethod
 from collections.abc import Container, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import Field, dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 Arrays = dict[str, np.ndarray]
 
 DEFAULT_PATHS = 1000
+# Metadata for a field that older stores do not know: at its default it is in no text.
+OMITTED = {"omitted at its default": True}
 
 
 class Status(enum.IntEnum):
@@ -50,6 +52,7 @@ class Status(enum.IntEnum):
     NOT_CONVERGED = 11
     LOST_TO_ROUNDING = 12
     HEAVY_TAIL = 13
+    FLICKERING = 14
 
     @property
     def label(self) -> str:
@@ -85,7 +88,9 @@ _REMEDIES = {
     "that difference, or its logarithm, a state of the model, or start nearer to the transition. "
     "If the solution is chaotic, give a shorter t_max.",
     Status.HEAVY_TAIL: "A few paths carry the result, so its error is unknown and it may be "
-    "infinite. Give many more paths, or measure something bounded, such as a probability.",
+    "infinite. Give many more paths, or measure something bounded, such as a median.",
+    Status.FLICKERING: "Noise carries the state back and forth across the condition, so the count "
+    "depends on when it may count again. Say when with rearm=.",
 }
 
 
@@ -159,6 +164,7 @@ class Tally:
     # One entry for each record but "status". With a "refined" record there are two more, over the
     # refined paths only: "coarse" (their samples) and "shift" (refined minus sample).
     moments: Mapping[str, Moments]
+    records: Mapping[str, np.ndarray] = field(default_factory=dict)  # `Kernel.whole`, in path order
 
 
 class Kernel(ABC):
@@ -175,6 +181,8 @@ class Kernel(ABC):
     variables: Mapping[str, tuple[str, ...]] = {}
     untallied: Container[str] = ()  # records that are kept, but that `summarise` does not need
     tailed: Container[str] = ()  # records of shape (cells, paths) whose `Moments` keep extremes
+    whole: Container[str] = ()  # records of that shape which `summarise` needs path by path
+    allows_censoring = False  # if so, `summarise` alone says whether a cell is censored
     coords: Mapping[str, Sequence[Any] | np.ndarray] = {}  # labels for those axes
     attrs: Mapping[str, Any] = {}  # JSON values: "solver", "tolerances", "t_max", ...
 
@@ -221,6 +229,13 @@ def summarise_std(tally: Tally) -> Arrays:
         change = moments["refined"].std - moments["coarse"].std
         summary["numerical_error"] = np.abs(change) + shift.mean_error
     return summary
+
+
+def stated_fields(record: Any) -> list[Field[Any]]:
+    """The fields that describe a dataclass: all but those `OMITTED` at their default."""
+    return [
+        f for f in fields(record) if f.metadata != OMITTED or getattr(record, f.name) != f.default
+    ]
 
 
 class Measure(ABC):

@@ -107,7 +107,10 @@ class Job:
             for name, record in records.items()
             if name not in self.kernel.untallied
         }
-        return Piece(kept, tally=Tally(status.max(axis=1), moments))
+        whole = {name: record for name, record in records.items() if name in self.kernel.whole}
+        if self.kernel.allows_censoring:
+            status = np.where(status == Status.CENSORED, np.int8(Status.OK), status)
+        return Piece(kept, tally=Tally(status.max(axis=1), moments, whole))
 
     def _results(self, summary: Arrays, cells: Cells) -> Arrays:
         value = summary["value"]
@@ -129,7 +132,8 @@ def merged(first: Tally, second: Tally) -> Tally:
     moments = dict(first.moments)
     for name, more in second.moments.items():
         moments[name] = moments[name] + more if name in moments else more
-    return Tally(np.maximum(first.status, second.status), moments)
+    records = {name: np.hstack([own, second.records[name]]) for name, own in first.records.items()}
+    return Tally(np.maximum(first.status, second.status), moments, records)
 
 
 def _on_host(arrays: Arrays) -> Arrays:

@@ -44,6 +44,7 @@ class Journal:
                 name: [array.tolist() for array in dataclasses.astuple(moments)]
                 for name, moments in entry.tally.moments.items()
             },
+            "records": {name: record.tolist() for name, record in entry.tally.records.items()},
         }
         text = json.dumps(entry._asdict() | {"tally": tally}).encode()
         # The newline comes first, so that a torn line never spoils the next.
@@ -67,7 +68,8 @@ def read_entries(path: Path) -> Iterator[Entry]:
 
 def _tally(fields: Any) -> Tally:
     moments = {name: Moments(*map(np.array, lists)) for name, lists in fields["moments"].items()}
-    return Tally(np.array(fields["status"], dtype=np.int8), moments)
+    records = {name: np.array(rows) for name, rows in fields.get("records", {}).items()}
+    return Tally(np.array(fields["status"], dtype=np.int8), moments, records)
 
 
 def _lock(descriptor: int) -> bool:

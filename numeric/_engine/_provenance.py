@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...model import Model
+from .._contract._measure import stated_fields
 from .._files._formats import DATASET_FORMAT
 from ._layout import Layout
 
@@ -109,7 +110,7 @@ def differences(stored: Mapping[str, str], asked: Mapping[str, str]) -> list[str
 def _text(value: Any) -> str:
     """A description that is complete, and the same in every process."""
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        fields = (f"{f.name}={_text(getattr(value, f.name))}" for f in dataclasses.fields(value))
+        fields = (f"{f.name}={_text(getattr(value, f.name))}" for f in stated_fields(value))
         return f"{type(value).__name__}({', '.join(fields)})"
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{key!r}: {_text(item)}" for key, item in value.items()) + "}"

@@ -1,4 +1,4 @@
-"""Fluctuations and firing rates of jumps, once the start is forgotten.
+"""Fluctuations of jumps, once the start is forgotten.
 
 The estimates are those of noisy paths. Here the integrals over each window are exact sums.
 """
@@ -10,13 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 import sympy as sp
 from jax import Array
-from sympy.logic.boolalg import Boolean
 
 from ...model import Model
-from ...model._internals import margin
 from .._compile._observable import Observable, numbers
 from .._contract._measure import Arrays, Cells, Settings, Status, Tally, Tick
-from .._noise._estimates import mean_summary
 from .._noise._forgetting import LAGS, PATIENCE, ROUND, centre_of, lags_remembered
 from .._noise._lanes import Block, Table
 from .._noise._stationary import (
@@ -30,7 +27,6 @@ from .._noise._stationary import (
 from .._ode._start import StartOption
 from ._events import FOREVER, Events, Paths
 from ._kernel import MOST_STEPS, JumpKernel, pilot_keys
-from ._process import exact_at_zero
 from ._trajectories import Followed
 
 _AWAITED = 2**22  # steps after which the trial paths are taken never to settle
@@ -47,7 +43,6 @@ class Sums(NamedTuple):
     closed: Array  # and in the one before
     same: Array  # products of windows
     adjacent: Array
-    rises: Array  # how often the observable went up
 
 
 @dataclass(frozen=True)
@@ -78,11 +73,6 @@ class Recording:
             memory.open + deviation,
             paths.t >= end,
         )
-        steps = jnp.diff(
-            series.astype(float),
-            axis=0,
-            append=events.observe(watched[1:], paths, constants)[0][None],
-        )
         sums = Sums(
             paths,
             fault,
@@ -94,7 +84,6 @@ class Recording:
             jnp.where(full, window, memory.closed),
             memory.same + full * window**2,
             memory.adjacent + full * window * memory.closed,
-            memory.rises + ((steps > 0) & (memory.window > 0)).sum(0),
         )
         return block.start.y, sums, (sums.window > record.windows) | (fault >= 0)
 
@@ -194,28 +183,3 @@ class AutocorrelationKernel(VarianceKernel):
 
     def statistics(self, tally: Tally, plan: Arrays) -> Arrays:
         return autocorrelation_summary(tally, plan["window"])
-
-
-class FiringKernel(VarianceKernel):
-    """How often a condition turns true, for unit time."""
-
-    records = ("samples",)
-
-    def __init__(
-        self, model: Model, settings: Settings, start: StartOption, condition: Boolean
-    ) -> None:
-        super().__init__(model, settings, start, margin(condition))
-        equations, scheme = model.equations, model.equations.scheme
-        assert scheme is not None
-        holds = exact_at_zero(condition, equations.time, frozenset(scheme.species))
-        self.task = Recording(sp.Piecewise((1, holds), (0, True)))
-
-    def read(self, sums: Sums, record: Record) -> Arrays:
-        rate = sums.rises / (record.windows * record.window)
-        return {"samples": rate, "status": super().read(sums, record)["status"]}
-
-    def statistics(self, tally: Tally, plan: Arrays) -> Arrays:
-        summary = mean_summary(tally)
-        # If it never fired, it may still do so about once in all the time that was watched.
-        least = 1 / (tally.moments["samples"].count * plan["windows"] * plan["window"])
-        return summary | {"sampling_error": np.maximum(summary["sampling_error"], least)}

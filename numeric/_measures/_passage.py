@@ -1,24 +1,28 @@
 """Measures taken at the first moment a condition holds."""
 
-from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
-from typing import Literal
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, Literal
 
 import numpy as np
 import sympy as sp
 
-from ...model import Model
+from ...model import InputError, Model
 from .._compile._observable import Observable
-from .._contract._measure import Kernel, Measure, Settings, Tick
+from .._contract._measure import OMITTED, Kernel, Measure, Settings, Tick
+from .._noise._distribution import Question
+from .._noise._passage import PassageKernel, passage_kernel
 from .._ode._arrival import Event, arrive
 from .._ode._convergence import Outcome
 from .._ode._integrator import Integrator
-from .._ode._kernel import NoiseFreeKernel, refuse_noise
+from .._ode._kernel import NoiseFreeKernel
 from .._ode._loop import Record
 from .._ode._orbits import Orbits, Runs
 from .._ode._readout import read, step_error
 from .._ode._start import StartOption
-from ._fields import check_choice, check_text, freeze_start
+from ._fields import check_choice, check_text, freeze_numbers, freeze_start, stated
+from ._of_distribution import distribution_kernel
 
 __all__ = ["FirstPassage", "ValueAtPassage"]
 
@@ -31,8 +35,14 @@ class FirstPassage(Measure):
         until: The condition, such as "I < C". If it holds at the start, the time is 0.
         start: Initial states, as numbers or as text in the parameters; or "stable", for the stable
             fixed point to which the model's initial state leads.
-        statistic: With noise, whether `value` is the "mean" or the "std" of the paths' times.
+        statistic: With noise, whether `value` is the "mean", "std" or "median" of the paths' times.
         method: With noise, "splitting" reaches mean times too long for "direct" simulation.
+        quantile: A share such as 0.9. `value` is then the time by which it has arrived. A list
+            gives `value` the dimension "quantile".
+        survival_at: A time since the start. `value` is then the probability of not having arrived
+            by then. A list gives the survival curve, along the dimension "time".
+
+    The median, quantiles and survival allow censored paths and heavy tails; the mean does not.
 
     >>> import nearcrit as nc
     >>> data = nc.sweep(nc.Model("x' = 1 + x^2"), FirstPassage("x > 1"))
@@ -43,23 +53,56 @@ class FirstPassage(Measure):
     until: str
     _: KW_ONLY
     start: StartOption = None
-    statistic: Literal["mean", "std"] = "mean"
+    statistic: Literal["mean", "std", "median"] = "mean"
     method: Literal["direct", "splitting"] = "direct"
+    quantile: float | Sequence[float] | None = field(default=None, metadata=OMITTED)
+    survival_at: float | Sequence[float] | None = field(default=None, metadata=OMITTED)
+
+    __repr__ = stated
 
     def __post_init__(self) -> None:
         check_text("until", self.until, "x > 1")
-        check_choice("statistic", self.statistic, ("mean", "std"))
+        check_choice("statistic", self.statistic, ("mean", "std", "median"))
         check_choice("method", self.method, ("direct", "splitting"))
+        freeze_numbers(self, "quantile", lambda q: 0 < q < 1, "a number between 0 and 1")
+        freeze_numbers(self, "survival_at", lambda t: 0 <= t < math.inf, "a time from 0 on")
+        if (self.statistic != "mean") + sum(
+            x is not None for x in (self.quantile, self.survival_at)
+        ) > 1:
+            raise InputError("give only one of statistic=, quantile= and survival_at=.")
+        if self.survival_at is not None and not np.any(self.survival_at):
+            raise InputError("survival_at needs a time after 0.")
+        if self.method == "splitting" and self._question:
+            raise InputError(
+                'method="splitting" gives only the mean and the std. A rare escape has exponential '
+                "times, whose median is log(2) times their mean."
+            )
         freeze_start(self)
 
     @property
+    def _question(self) -> Question | None:
+        """What is asked of the distribution of times, unless it is a moment."""
+        times: Any = self.survival_at
+        shares: Any = 0.5 if self.statistic == "median" else self.quantile
+        if times is not None:
+            return Question("time", times)
+        return None if shares is None else Question("quantile", shares)
+
+    @property
     def quantity(self) -> str:
+        if self.statistic == "median":
+            return "median passage time"
+        if question := self._question:
+            return (
+                "survival probability" if question.of_survival else "quantile of the passage time"
+            )
         return "passage time" if self.statistic == "mean" else "spread of the passage time"
 
     def kernel(self, model: Model, settings: Settings) -> Kernel:
+        if question := self._question:
+            mean = FirstPassage(self.until, start=self.start)
+            return distribution_kernel(question, mean, model, settings)
         if settings.noisy:
-            from .._noise._passage import passage_kernel
-
             return passage_kernel(self, model, settings)
         outcome = passage_time if self.statistic == "mean" else _no_spread
         return at_passage(model, settings, model.condition(self.until), self.start, outcome)
@@ -70,6 +113,7 @@ class ValueAtPassage(Measure):
     """An observable at the moment a condition first holds, before any reset that it causes.
 
     Under a slow ramp, this is the value that the parameter has reached when the state escapes.
+    With noise, `value` is the mean over the paths, and `samples` holds each one's own.
     """
 
     until: str
@@ -87,8 +131,10 @@ class ValueAtPassage(Measure):
         return f"{self.observable} at passage"
 
     def kernel(self, model: Model, settings: Settings) -> Kernel:
-        refuse_noise(self, settings)
         observable = Observable.read(model, self.observable)
+        if settings.noisy:
+            until = [model.condition(self.until)]
+            return PassageKernel(model, settings, self.start, self, until, observable.expr)
 
         def value(orbits: Orbits, first: Record) -> Outcome:
             found = read(observable, orbits, first.t, first.y, step_error(orbits, first.y))

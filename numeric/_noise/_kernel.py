@@ -31,7 +31,7 @@ from ._simulation import Scout, Simulation
 
 MOST_STEPS = 2**31  # of one path
 _FEWEST_PAIRS = 256
-_PAIRS_THAT_END = 0.95  # if fewer do, the finer run fails where the first did not
+PAIRS_THAT_END = 0.95  # if fewer do, the finer run fails where the first did not
 
 
 def unit_shape(paths: int, cells: int, width: int) -> tuple[int, int]:
@@ -173,7 +173,7 @@ class LaneKernel(NoisyKernel):
     def summarise(self, tally: Tally, cells: Cells) -> Arrays:
         summary = super().summarise(tally, cells)
         if shift := tally.moments.get(SHIFT + "samples"):
-            lost = (shift.count < _PAIRS_THAT_END * self.refined_paths) & ~cells.pilot["quiet"]
+            lost = (shift.count < PAIRS_THAT_END * self.refined_paths) & ~cells.pilot["quiet"]
             lost &= tally.moments["samples"].std > 0
             summary["status"] = doubted(summary["status"], lost, Status.NOT_CONVERGED)
         return summary

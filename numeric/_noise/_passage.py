@@ -176,7 +176,8 @@ class PassageKernel(LaneKernel):
 
     def statistics(self, tally: Tally, plan: Arrays) -> Arrays:
         summary, samples = super().statistics(tally, plan), tally.moments["samples"]
-        if self.model.kind == "map":  # If all paths took equally long, the next might not.
+        if self.model.kind == "map" and self.task.observable is None:
+            # If all paths took equally long, the next might not.
             alike = (samples.std == 0) & (samples.mean > 0) & ~plan["quiet"]
             summary["sampling_error"] = np.where(
                 alike, 1 / samples.count, summary["sampling_error"]
