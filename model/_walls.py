@@ -41,7 +41,7 @@ class Wall:
     push: tuple[sp.Expr, ...]  # for each state: the direction of reflection, of any length
     state: sp.Symbol | None = None
     level: sp.Expr | None = None  # in terms of the parameters
-    upper: bool = False  # whether the state stays below the level
+    upper: bool = False  # whether the state stays below the level, at the model's own values
 
 
 def walls(model: Model, varying: Collection[str] | None = None) -> tuple[Wall, ...]:
@@ -113,7 +113,8 @@ def _borders(
         if any(level.diff(other).free_symbols & moving for other in equations.states):
             yield Wall(number, gap, _push(equations, gap, jump))
             continue
-        plane = sign * (state - level)
+        # A linear margin stays as it is, since a parameter may turn it round.
+        plane = sign * (state - level) if gap.diff(state).has(*moving) else gap
         push = _push(equations, plane, [piece_at(part, deep) for part in jump])
         fixed = () if level.free_symbols & moving else (state, level, above)
         yield Wall(number, plane, push, *fixed)

@@ -66,7 +66,8 @@ def _judged(largest: np.ndarray, count: int, mean: float, power: int) -> tuple[b
         rare = int(gaps.argmax()) + 1
         if gaps.max() < _GAP or _shape(excess[rare:]) > min(limit, _NO_VARIANCE) / 2:
             return True, True
-    return rare < _SEEN and excess[:rare].sum() > abs(mean) * count / 2, rare > 0
+    counted = (excess == 1).all()  # The samples say whether something happened.
+    return not counted and rare < _SEEN and excess[:rare].sum() > abs(mean) * count / 2, rare > 0
 
 
 def _shape(excess: np.ndarray) -> float:

@@ -15,7 +15,7 @@ import numpy as np
 import sympy as sp
 from jax import Array
 
-from ...model._internals import Equations
+from ...model._internals import Calculus, Equations, switches
 from .._compile._elementary import VECTORISED
 from .._compile._lower import evaluate
 from .._compile._runge_kutta import State
@@ -25,6 +25,8 @@ from ._solvers import calculus_of
 
 # Of the size of an expression's terms: a value below this may be zero but for rounding.
 ROUNDING = 8 * np.finfo(float).eps
+
+_JUMPING = (sp.Piecewise, sp.sign, sp.floor, sp.ceiling, sp.Mod)
 
 Diffusion = tuple[State, ...]  # a row for each state, and in it an entry for each noise
 
@@ -68,8 +70,23 @@ class Dynamics:
     size: int | None  # of a network
 
     @cached_property
+    def holds_noise(self) -> bool:
+        """Whether the noise keeps its strength from the start of a step, which is Itô's reading.
+
+        No change of drift turns one calculus into the other where the strength jumps.
+        """
+        equations = self.equations
+        entries = sp.Tuple(*(entry for row in equations.diffusion for entry in row))
+        jumps = (gap for node in entries.atoms(*_JUMPING) for gap in switches(node))
+        return equations.calculus == "ito" and any(gap.has(*equations.states) for gap in jumps)
+
+    @property
+    def calculus(self) -> Calculus:
+        return "ito" if self.holds_noise else calculus_of(self.solver)
+
+    @cached_property
     def prepared(self) -> Prepared:
-        return prepared(self.equations, calculus_of(self.solver), self.size is None, False)
+        return prepared(self.equations, self.calculus, self.size is None, False)
 
     @cached_property
     def system(self) -> System:

@@ -68,8 +68,8 @@ class EdgeStep:
         near = tuple(held if frozen else live for frozen, held, live in rows)
         return self._where_near(near, self.dynamics.drift(point))
 
-    def diffusion(self, point: Point) -> Diffusion:
-        return self._where_near(self.mid_diffusion, self.dynamics.diffusion(point))
+    def diffusion(self, far: Diffusion) -> Diffusion:
+        return self._where_near(self.mid_diffusion, far)
 
     def finished(self, y: State, motion: State) -> State:
         """The solver's state with each near edge's distance drawn anew. `motion` is for unit time.

@@ -44,7 +44,8 @@ def convergence(fine: Change, wide: Change | None, scale: Any, assumed: float) -
     real = size > _CLEAR * fine.doubt
     ratio = np.where(real, np.nan_to_num(size / np.abs(wide.size), posinf=1), 0)
     excess = size - _STALLED * np.abs(wide.size)
-    stalled = (excess > 2 * np.hypot(fine.doubt, wide.doubt)) | (size > 2 * _CLEAR * fine.doubt)
+    doubt = np.hypot(fine.doubt, wide.doubt)
+    stalled = (excess > 2 * doubt) | (size > (_CLEAR + 1) * doubt)
     stalled &= real & (excess > 0) & (size > _MATTERS * scale)
     return Convergence(np.clip(ratio, assumed, _SLOWEST), stalled)
 

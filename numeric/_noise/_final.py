@@ -124,6 +124,9 @@ class FinalKernel(LaneKernel):
     def summarise(self, tally: Tally, cells: Cells) -> Arrays:
         summary, samples = super().summarise(tally, cells), tally.moments["samples"]
         alike = (samples.std == 0) & ~cells.pilot["quiet"]
+        if jump := _range_of(self.task.observables[0]):  # The next path might have passed it.
+            error = np.where(alike, jump / samples.count, summary["sampling_error"])
+            return summary | {"sampling_error": error}
         for row in np.flatnonzero(alike):
             y, parameters = cells.pilot["y"][row], cells.parameters[row]
             alike[row] = self._may_differ(samples.mean[row], y, parameters)
@@ -153,6 +156,12 @@ class FinalKernel(LaneKernel):
             "samples": value,
             "status": np.where(np.isfinite(value), Status.OK, Status.NOT_FINITE),
         }
+
+
+def _range_of(observable: sp.Expr) -> float:
+    """The spread of the values of a threshold such as step(x - 1); 0 for any other observable."""
+    pieces = [piece for piece, _ in observable.args] if observable.is_Piecewise else [observable]
+    return float(max(pieces) - min(pieces)) if all(piece.is_Number for piece in pieces) else 0.0
 
 
 def _shaken(equations: Equations) -> set[sp.Symbol]:

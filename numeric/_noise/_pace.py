@@ -6,7 +6,7 @@ that shrink with its distance, until the boundary does look flat. Each step's le
 start, so this changes nothing in the law of the paths.
 """
 
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -45,9 +45,10 @@ def is_paced(stepper: Stepper, boundary: Boundary) -> bool:
     moving = [margin.has(*stepper.equations.states) for margin in boundary.margins]
     corner = any(sum(moving[k] for k in clause) > 1 for clause in boundary.clauses)
     curved = not all(map(stepper.is_linear, boundary.margins))
-    return corner or curved or bool(stepper.edges or stepper.mirrors)
+    return corner or curved or stepper.confined
 
 
+@partial(jax.jit, static_argnums=(0, 1))
 def longest_step(stepper: Stepper, boundary: Boundary, point: Point) -> Array:
     """The longest step from a point that keeps the bridge's chances right; it may be infinite."""
     states = stepper.equations.states

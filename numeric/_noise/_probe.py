@@ -81,7 +81,7 @@ def probe(
     if valid.mean() < _FEWEST_VALID:
         return TOO_LONG
     weak, strong, pooled = _watched_errors(coarse.watched, fine, valid, _smooth(stepper, watched))
-    typical = np.mean if stepper.edges or stepper.mirrors else np.median
+    typical = np.mean if stepper.confined else np.median
     return Errors(weak, strong, _gross_error(y, coarse.y, late.y, valid[-1], typical), pooled)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -27,6 +27,11 @@ _FINEST_TOLERANCE = 1e-8
 _ROUGH = 0.03  # a weak error at which a step still follows the motion
 _STABLE = 0.3  # a gross error; beyond it some state is not followed at all
 _CALM = 0.02  # the weak error of a stiff model just short of instability
+_WORTH_A_MATRIX = 4  # how much longer a stiff solver's step must be, since it inverts one
+_FAR_LONGER = 256  # the ratio of steps that lies between following a fast state and skipping it
+# Where convergence is slow, the share of a step with a `_ROUGH` error below which none is taken.
+# Pairs of paths part at a reset more often than the law of the paths is in error.
+_SLOW_SHARE, _SLOW_SHARE_WITH_RESETS = 1 / 64, 1 / 8
 _PULSE_STEPS = (8, 256)  # the fewest and the most that two switches in time are kept apart by
 # Beside a wall or an edge, two paths on one noise differ by a fair share of a step, however short.
 # The scheme there is right in law, so the step is a fixed share of one at which such places add no
@@ -101,11 +106,22 @@ def _improved(
     h = search.affordable(tolerance, tried.h)
     costly = visit.duration > _MANY_STEPS / 4 * h
     stiff = scout.simulation.stiff_stepper
-    if costly and not tried.stiff and stiff and search.is_stiff(h):
-        implicit = search.with_stepper(stiff).affordable(tolerance, 4 * h)
-        if implicit >= 4 * h:
+    if not costly or tried.stiff or not stiff:
+        return Step(h, tried.stiff)
+    if search.is_stiff(h):
+        implicit = search.with_stepper(stiff).affordable(tolerance, _WORTH_A_MATRIX * h)
+        if implicit >= _WORTH_A_MATRIX * h:
             return Step(implicit, True)
-    return Step(h, tried.stiff)
+    if stiff.size is None and search.limited_by_stability(h):
+        # A fast state that follows a noisy one is in error at steps like its own time scale, and
+        # right again at far longer ones. A fast state with noise of its own is not, and may act on
+        # the others unseen. So the search from above watches every state.
+        everything = replace(watched, observables=(*watched.observables, *stiff.equations.states))
+        above = _Search(scout, everything, visit, stiff, ceiling)
+        implicit = above.affordable(tolerance, max(visit.duration, h))
+        if implicit >= _FAR_LONGER * h:
+            return Step(implicit, True)
+    return Step(h)
 
 
 def _accurate(tolerance: float) -> Callable[[Errors], bool]:
@@ -164,13 +180,13 @@ class _Search:
     def first(self, tolerance: float) -> float:
         """A step to explore with, judged at the start alone."""
         guess = min(self.ceiling, 1.0)
-        if not (self.stepper.edges or self.stepper.mirrors):
+        if not self.stepper.confined:
             return self.longest(_accurate(_AGREED * tolerance), guess)
         return self.longest(lambda e: max(e.pooled, e.gross) <= _FIRST_POOLED, guess) / WINDOW
 
     def affordable(self, tolerance: float, guess: float) -> float:
         """The step for a tolerance, by the rule that suits the model's domain."""
-        if not (self.stepper.edges or self.stepper.mirrors):
+        if not self.stepper.confined:
             return self._in_the_open(tolerance, guess)
         bound = _ROUGH * math.sqrt(tolerance / TOLERANCE)
         resolved = self.longest(lambda e: e.pooled <= bound and e.gross <= _STABLE, guess)
@@ -190,16 +206,22 @@ class _Search:
         h = self.longest(_accurate(tolerance), guess)
         if self.duration <= _MANY_STEPS * h:
             return h
-        floor = self.longest(_rough, h) / 64 * math.sqrt(tolerance / TOLERANCE)
+        share = _SLOW_SHARE_WITH_RESETS if self.stepper.jumps else _SLOW_SHARE
+        floor = self.longest(_rough, h) * share * math.sqrt(tolerance / TOLERANCE)
         return max(h, min(floor, self.duration / _MANY_STEPS))
+
+    def limited_by_stability(self, h: float) -> bool:
+        """Whether steps turn unstable well below the ceiling, and not far above this one."""
+        stable = self.longest(lambda errors: errors.gross <= _STABLE, h)
+        return stable < min(self.ceiling / _FAR_LONGER, _FAR_LONGER * h)
 
     def is_stiff(self, h: float) -> bool:
         """Whether a longer step turns unstable while what is watched is still hardly in error."""
         stable = self.longest(lambda errors: errors.gross <= _STABLE, h)
-        return (
-            stable < self.ceiling / 2
-            and self.errors(round(_RUNGS * math.log2(stable / 2))).weak < _CALM
-        )
+        if stable >= self.ceiling / 2:
+            return False
+        errors = self.errors(round(_RUNGS * math.log2(stable / 2)))
+        return (errors.pooled if self.stepper.confined else errors.weak) < _CALM
 
 
 def _starts(scout: Scout, visit: Visit, count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -19,7 +19,7 @@ from ._edge_step import EdgeStep
 from ._edges import Edge, singular_gaps
 from ._random import Stream
 from ._resets import jumped, reflected
-from ._solvers import calculus_of, needs_area
+from ._solvers import needs_area
 from ._unrolled import solver_step
 
 
@@ -32,14 +32,18 @@ class Stepper(Dynamics):
 
     @cached_property
     def prepared(self) -> Prepared:
-        calculus = calculus_of(self.solver)
-        return prepared(self.equations, calculus, self.size is None, bool(self.edges))
+        return prepared(self.equations, self.calculus, self.size is None, bool(self.edges))
 
     @cached_property
     def mirrors(self) -> tuple[Wall, ...]:
         """The walls of a flow that no edge takes care of."""
         taken = [edge.wall for edge in self.edges]
         return tuple(w for w in self.walls if w not in taken and self.solver is not None)
+
+    @property
+    def confined(self) -> bool:
+        """Whether a wall or an edge bounds a flow's domain."""
+        return bool(self.edges or self.mirrors)
 
     @cached_property
     def jumps(self) -> bool:
@@ -81,7 +85,7 @@ class Stepper(Dynamics):
         """
 
         def one(point: Point, h: Array, dw: Increments, *more: Any) -> tuple[State, Any]:
-            after = end = self._step(point, h, dw)
+            after = end = (_traced_once if self.edges else Stepper._step)(self, point, h, dw)
             if self.jumps:
                 after = jumped(self, {wall.reset for wall in self.walls}, point, end, h)
             return after.y, watch(end, after, h, *more)
@@ -111,12 +115,22 @@ class Stepper(Dynamics):
     def _step(self, point: Point, h: Array, dw: Increments) -> Point:
         count = len(self.equations.noises)
         own = Increments(dw.motion[:count], None if dw.area is None else dw.area[:count])
+
+        def diffusion(stage: Point) -> Diffusion:
+            return self.diffusion(stage._replace(y=point.y) if self.holds_noise else stage)
+
         if self.edges:
             near = EdgeStep(self, self.edges, point, h)
-            y = self._solved(point, h, own, lambda p: near.drift(p, self._singular), near.diffusion)
+            y = self._solved(
+                point,
+                h,
+                own,
+                lambda stage: near.drift(stage, self._singular),
+                lambda stage: near.diffusion(diffusion(stage)),
+            )
             y = near.finished(y, tuple(own.motion))
         else:
-            y = self._solved(point, h, own, self.drift, self.diffusion)
+            y = self._solved(point, h, own, self.drift, diffusion)
         end = point._replace(t=point.t + h, y=y)
         if self.mirrors:
             y = reflected(self, self.mirrors, point, end, h, tuple(dw.motion[count:]))
@@ -144,6 +158,10 @@ class Stepper(Dynamics):
         # Time runs from 0 within a step, so that a late step's length is not rounded.
         terms = diffrax.MultiTerm(diffrax.ODETerm(lambda t, y, _: drift(at(t, y))), noise)
         return solver_step(self.solver, terms, h, point.y)
+
+
+# A step beside edges is long to trace, and every loop that takes it would trace it again.
+_traced_once = jax.jit(Stepper._step, static_argnums=0)
 
 
 class _NoiseTerm(diffrax.AbstractTerm):

@@ -59,3 +59,9 @@ def test_a_wall_in_a_plane_has_the_direction_of_its_reset(resets, direction):
     [wall] = walls(model(resets))
     assert any(wall.push)
     assert wall.push[0] * direction[1] == wall.push[1] * direction[0]
+
+
+def test_a_wall_turns_round_with_the_sign_of_a_parameter():
+    turning = model("when a*x > 1: x = 1/a")
+    [wall] = walls(turning)
+    assert wall.margin == turning.expression("a*x - 1")

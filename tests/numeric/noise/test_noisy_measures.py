@@ -16,20 +16,13 @@ OU = nc.Model("x' = -k*x + s*xi; k = 2; s = 0.5")
 LIFETIME = {0.05: 6.81010395e10, 0.08: 208130.06, 0.17: 398.01971, 0.25: 136.5349, 0.5: 45.584051}
 
 
-def assert_agrees(data, exact, resolves):
-    error = (4 * data["sampling_error"] + data["numerical_error"].fillna(0)).values
-    assert (data["status"] == "ok").all()
-    assert (abs(data["value"].values - exact) <= error).all(), data
-    assert (error <= resolves * np.abs(exact)).all(), data
-
-
 @pytest.fixture(scope="module")
 def young(memory):
     return memory.with_values(omega=1.006 * 2 * math.e / 99)
 
 
 @pytest.mark.parametrize("solver", [None, diffrax.Euler()], ids=["default", "Euler"])
-def test_crossings_between_steps_are_counted(solver):
+def test_crossings_between_steps_are_counted(solver, assert_agrees):
     data = nc.sweep(DRIFT, ARRIVAL, paths=100_000, dt=0.01, solver=solver)
     assert_agrees(data, 1, 0.02)
     assert stats.kstest(data["samples"].values[:20_000], stats.invgauss(1).cdf).pvalue > 1e-4
@@ -47,6 +40,12 @@ def test_samples_depend_on_neither_the_lanes_nor_the_threads(monkeypatch):
     assert np.array_equal(first, samples(threads=2))
 
 
+def test_a_passage_without_a_mean_is_flagged():
+    data = nc.sweep(DRIFT.with_values(v=0), ARRIVAL, paths=200, seed=1, refine=False)
+    assert data["status"] == "heavy tail"
+    assert np.isnan(data["value"]) and data["completed"] == 200
+
+
 def test_a_censored_path_censors_its_cell_and_no_other():
     data = nc.sweep(DRIFT, ARRIVAL, {"v": [0.1, 20]}, paths=500, dt=0.01, t_max=1)
     assert data["status"].values.tolist() == ["censored", "ok"]
@@ -60,7 +59,7 @@ def test_a_start_inside_takes_no_time_and_no_noise_leaves_no_spread():
     assert data["sampling_error"].values == pytest.approx([0, 0])
 
 
-def test_the_memory_s_lifetime_with_the_automatic_step(young):
+def test_the_memory_s_lifetime_with_the_automatic_step(young, assert_agrees):
     data = nc.sweep(
         young, nc.FirstPassage("I < C", start="stable"), {"sigma": [0.25, 0.5]}, paths=20_000
     )
@@ -78,7 +77,7 @@ def test_the_numerical_error_covers_the_bias_of_a_coarse_step():
 
 @pytest.mark.parametrize(("line", "growth"), [("", 0.875), ("noise: stratonovich", 1)])
 @pytest.mark.parametrize("solver", [diffrax.Euler(), diffrax.Heun()], ids=["Euler", "Heun"])
-def test_the_solver_never_changes_the_calculus(line, growth, solver):
+def test_the_solver_never_changes_the_calculus(line, growth, solver, assert_agrees):
     model = nc.Model(f"x' = x + 0.5*x*xi; x(0) = 1\n{line}")
     data = nc.sweep(
         model, nc.FirstPassage("x > e"), dt=0.002, solver=solver, paths=10_000, t_max=50
@@ -86,7 +85,7 @@ def test_the_solver_never_changes_the_calculus(line, growth, solver):
     assert_agrees(data, 1 / growth, 0.03)
 
 
-def test_a_race_records_who_won():
+def test_a_race_records_who_won(assert_agrees):
     data = nc.sweep(DRIFT, nc.Race({"up": "x > 1", "down": "x < -1"}), paths=20_000)
     assert_agrees(data, math.tanh(1), 0.03)
     won = (data["winner"] == 0).mean()
@@ -94,12 +93,12 @@ def test_a_race_records_who_won():
     assert won == pytest.approx(1 / (1 + math.exp(-2)), abs=0.01)
 
 
-def test_the_ornstein_uhlenbeck_process_has_its_variance_and_memory():
+def test_the_ornstein_uhlenbeck_process_has_its_variance_and_memory(assert_agrees):
     assert_agrees(nc.sweep(OU, nc.Variance(), {"k": [1, 50]}), [0.125, 0.0025], 0.05)
     assert_agrees(nc.sweep(OU, nc.AutocorrelationTime(), {"k": [1, 50]}), [1, 0.02], 0.1)
 
 
-def test_a_noisy_map_has_its_geometric_variance():
+def test_a_noisy_map_has_its_geometric_variance(assert_agrees):
     assert_agrees(nc.sweep(nc.Model("x[n+1] = 0.8*x + xi"), nc.Variance()), 1 / 0.36, 0.05)
 
 
@@ -109,7 +108,9 @@ def test_paths_spread_as_the_exact_solution_does():
     assert x.var("path").values == pytest.approx(exact, rel=4 * math.sqrt(2 / 8000))
 
 
-def test_splitting_reaches_a_lifetime_of_2e5_and_agrees_with_direct_simulation(young):
+def test_splitting_reaches_a_lifetime_of_2e5_and_agrees_with_direct_simulation(
+    young, assert_agrees
+):
     rare = nc.FirstPassage("I < C", start="stable", method="splitting")
     assert_agrees(
         nc.sweep(young, rare, {"sigma": [0.08, 0.25]}), [LIFETIME[0.08], LIFETIME[0.25]], 0.12
