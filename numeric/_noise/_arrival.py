@@ -30,7 +30,7 @@ from ._solvers import is_additive
 from ._stepper import Stepper
 
 _NO_NOISE = 1e-100  # stands in for zero, which keeps distances finite and in proportion
-_MET = np.float32(2)
+_MET = np.float32(2)  # a hazard above 1
 _ON_EDGE = 1e-90  # stands in for a margin of zero: far from the edge only where there is no noise
 
 
@@ -43,6 +43,8 @@ class View(NamedTuple):
 
 
 class Memory(NamedTuple):
+    """How near a path is to having arrived, and its latest step."""
+
     # For each clause, a uniform number over the chance of having survived: above 1, it is met.
     hazard: tuple[Array, ...]
     step: Array  # the one that decided, or else the last; the next two are its ends

@@ -13,7 +13,7 @@ from sympy.logic.boolalg import Boolean
 
 from ...model import InputError
 
-_MOST_CLAUSES = 64
+_MOST_CLAUSES = 64  # each is compiled into the loop, and their number can grow exponentially
 
 
 @dataclass(frozen=True)

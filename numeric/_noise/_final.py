@@ -26,6 +26,7 @@ from ._stepper import Stepper
 _EXPLORED = 2**17  # steps of a trial path
 _SIGHTS = 56  # of the trial paths, evenly spaced
 _FEWEST_STEPS = 256
+_LEAST_SCATTER = 1e-4  # bounds how far faint noise can tighten the tolerance
 MOST_AUTOMATIC_STEPS = 2**27
 
 
@@ -71,7 +72,7 @@ def step_for_span(scout: Scout, task: Ending, span: float) -> Step:
 def _scatter(series: np.ndarray) -> float:
     """The spread between paths at the end, beside that of the whole (times, observables, paths)."""
     ratios = series[-1].std(axis=-1) / series.std(axis=(0, 2))
-    return float(np.clip(np.nan_to_num(ratios, nan=1).max(), 1e-4, 1))
+    return float(np.clip(np.nan_to_num(ratios, nan=1).max(), _LEAST_SCATTER, 1))
 
 
 def steps_in(span: Any, h: float) -> Any:

@@ -11,11 +11,16 @@ from ._simulation import Scout, Sight
 from ._step_choice import Step
 
 ROUND = 32  # evenly spaced sights; each round is twice as long as the last
-LAGS = 8
+LAGS = 8  # in sights; a memory must fit into half of them
 PATIENCE = 4  # further rounds for states that are slower than the observable
+_FORGOTTEN = 0.1  # a correlation; what is left at twice the lag is about its square
+_CHANGING = 3  # the ratio between the variances of a round's two halves
+_CONSTANT = 1e-14  # relative changes that rounding explains
 
 
 class Forgetting(NamedTuple):
+    """What trial paths showed of the approach to a stationary state."""
+
     sights: list[Sight]
     status: Status
     settled: float = np.nan  # the time after which the start no longer shows
@@ -60,6 +65,7 @@ def _pauses(blocks: float) -> Iterator[int]:
 
 
 def centre_of(series: np.ndarray) -> float:
+    """The mean of a (times, paths) array."""
     return float(series[-1, 0] + (series - series[-1, 0]).mean())  # exact for a constant
 
 
@@ -67,13 +73,13 @@ def centre_of(series: np.ndarray) -> float:
 def lags_remembered(series: np.ndarray) -> int:
     """One more than the last lag at which a (times, paths) array is still correlated."""
     deviation = series - centre_of(series)
-    if (size := np.abs(deviation).max()) <= 1e-14 * np.abs(series).max():
+    if (size := np.abs(deviation).max()) <= _CONSTANT * np.abs(series).max():
         return 1
     deviation /= size
     products = np.array([(deviation[k:] * deviation[:-k]).mean() for k in range(1, LAGS + 1)])
-    limit = max(0.1, series.shape[1] ** -0.5) * (deviation**2).mean()
+    limit = max(_FORGOTTEN, series.shape[1] ** -0.5) * (deviation**2).mean()
     # A variance that is still growing or shrinking counts as memory too.
     early, late = ((half**2).mean() for half in np.split(deviation, 2))
-    if not max(early, late) < 3 * min(early, late):
+    if not max(early, late) < _CHANGING * min(early, late):
         return LAGS + 1
     return int(np.flatnonzero(~(np.abs(products) <= limit)).max(initial=-1)) + 2

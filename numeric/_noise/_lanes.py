@@ -19,6 +19,7 @@ from ._dynamics import Point
 from ._random import Stream
 from ._stepper import Stepper
 
+# Of one unit. Tables are padded to these sizes, so that one compilation serves all.
 MOST_CELLS = 64
 MOST_PATHS = 16384
 
@@ -72,12 +73,16 @@ class Task(Protocol):
 
 
 class Track(NamedTuple):
+    """The paths on the lanes, at one length of step."""
+
     y: State
     memory: Any
     done: Array
 
 
 class Lanes(NamedTuple):
+    """All that a driver carries from one compiled call to the next."""
+
     job: Any  # the row of the path in each lane; -1 if it has none
     blocks: Any
     tracks: tuple[Track, ...]

@@ -1,19 +1,36 @@
 """What resets do to a noisy step: walls reflect the path, and the others make it jump."""
 
+from collections import defaultdict
 from collections.abc import Collection, Sequence
+from functools import reduce
+from itertools import combinations
+from operator import or_
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
 from ...model._internals import Reset, Wall, margin
 from .._compile._runge_kutta import State
-from ._dynamics import Dynamics, Point, shifted
+from ._dynamics import Dynamics, Point, Tangent, shifted
 
 # A random walk watched only at its steps behaves as if the boundary lay this many standard
 # deviations of one step further off: -zeta(1/2)/sqrt(2 pi).
 OVERSHOOT = 0.5825971579390107
 _AT_WALL = 0.1  # standard deviations of a step; a path further beyond a wall has not come back yet
+_BOUNCES = 3  # off each wall within one step, which clears a corner of 30 degrees
+_PARALLEL = 0.999  # the squared cosine between two walls
 _MIRRORED = 8  # overshoots; a reset that lands no deeper than this in its condition only mirrors
+
+
+class _Contact(NamedTuple):
+    """A wall as a step meets it."""
+
+    wall: Wall
+    before: Tangent  # the margin at the start of the step
+    spread: Array  # the standard deviation of the margin's change
+    direction: dict[int, Array]  # the move of the states that raises the margin by one
+    within: Array  # whether the step starts on the side that the wall keeps it on
 
 
 def reflected(
@@ -22,28 +39,57 @@ def reflected(
     """The end of a step, pushed back by as much as the path went beyond each wall within it.
 
     The farthest point of a Brownian bridge is drawn from the two `extra` normal numbers. For a
-    constant drift and noise this is exact, however long the step (Lépingle's scheme).
+    constant drift and noise this is exact, however long the step (Lépingle's scheme). The state is
+    NaN if the step is too long for the room between the walls.
     """
     diffusion, square = dynamics.diffusion(start), extra[0] ** 2 + extra[1] ** 2
-    y, pushes = end.y, []
+    y, contacts = end.y, []
     for wall in walls:
         before = dynamics.tangent(wall.margin, start)
         after = dynamics.tangent(wall.margin, end._replace(y=y))
         variance = h * dynamics.variance(before.slopes, diffusion)
-        spread = jnp.sqrt((after.value - before.value) ** 2 + variance * square)
-        farthest = (before.value + after.value + spread) / 2
-        within = before.value <= before.rounding + _AT_WALL * jnp.sqrt(variance)
-        rows = [k for k, part in enumerate(wall.push) if part != 0]
+        reach = jnp.sqrt((after.value - before.value) ** 2 + variance * square)
+        farthest = (before.value + after.value + reach) / 2
+        spread = jnp.sqrt(variance)
+        within = before.value <= before.rounding + _AT_WALL * spread
         push = dynamics.local(wall.push, end._replace(y=y))
+        rows = [k for k, part in enumerate(wall.push) if part != 0]
         direction = {k: push[k] / after.along(push) for k in rows}
         y = shifted(y, direction, -farthest, within & (farthest > 0))
-        pushes.append((direction, within))
-    # A curved wall, a second wall or rounding may have left the state just outside.
-    for wall, (direction, within) in zip(walls, pushes, strict=True):
-        [beyond] = dynamics.local([wall.margin], end._replace(y=y))
-        factor = 1 if dynamics.is_linear(wall.margin) else 2
-        y = shifted(y, direction, -factor * beyond, within & (beyond > 0))
-    return y
+        contacts.append(_Contact(wall, before, spread, direction, within))
+    y, lost = _back_inside(dynamics, contacts, end._replace(y=y))
+    lost += [_no_room(*pair) for pair in combinations(contacts, 2)]
+    return tuple(jnp.where(reduce(or_, lost), jnp.nan, part) for part in y) if lost else y
+
+
+def _back_inside(
+    dynamics: Dynamics, contacts: Sequence[_Contact], end: Point
+) -> tuple[State, list[Array]]:
+    """Undo what rounding, a curve or a corner left outside. Also says where that failed."""
+    walls = [contact.wall for contact in contacts]
+    plain = all(
+        wall.state is not None and sum(p != 0 for p in wall.push) == 1 for wall in walls
+    ) or (len(walls) == 1 and dynamics.is_linear(walls[0].margin))
+    y, lost = end.y, []
+    for contact in list(contacts) * (1 if plain else _BOUNCES):
+        [beyond] = dynamics.local([contact.wall.margin], end._replace(y=y))
+        y = shifted(
+            y, contact.direction, -(1 if plain else 2) * beyond, contact.within & (beyond > 0)
+        )
+    for contact in () if plain else contacts:
+        left = dynamics.tangent(contact.wall.margin, end._replace(y=y))
+        lost.append(contact.within & (left.value > left.rounding + contact.spread))
+    return y, lost
+
+
+def _no_room(one: _Contact, other: _Contact) -> Array:
+    """Whether two walls face each other across less than a step's standard deviation."""
+    there, back = (
+        b.before.along(defaultdict(float, a.direction)) for a, b in ((one, other), (other, one))
+    )
+    facing = (there < 0) & (there * back > _PARALLEL)
+    width = jnp.abs(one.before.value + other.before.value * jnp.abs(back))
+    return one.within & other.within & facing & (one.spread > width)
 
 
 def jumped(dynamics: Dynamics, walls: Collection[int], start: Point, end: Point, h: Array) -> Point:

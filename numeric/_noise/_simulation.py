@@ -21,15 +21,18 @@ from ._random import path_keys
 from ._solvers import Rosenbrock, checked_solver, default_solver
 from ._stepper import Stepper
 
-WIDTH = 256
-BLOCK = 32
+WIDTH = 256  # lanes
+BLOCK = 32  # steps between two looks at whether a path has ended
+# A block of a large network has to fit in memory, so it has fewer lanes, and then fewer steps.
+_NODES_ON_LANES, _FEWEST_LANES = 2**13, 8
+_LARGE_NETWORK, _SHORT_BLOCK = 2**12, 4  # variables, and steps
 _WORK_BETWEEN_TICKS = 2**22  # steps of one variable of one path
 _LARGEST_STIFF = 40  # variables; each step of each lane inverts a matrix of this size
 _PILOT_CELL = 2**63  # beyond any sweep, so that no pilot shares noise with a sample
 
 
 class Simulation:
-    """Its steppers know the model's walls. Those of `at` know one cell's edges too."""
+    """What the cells of a sweep share. Edges differ by cell, so only a copy from `at` has them."""
 
     def __init__(self, model: Model, settings: Settings) -> None:
         assert not model.equations.jumps, "this would simulate their Langevin equation"
@@ -43,9 +46,10 @@ class Simulation:
         automatic = self.stepper.solver is not None and settings.solver is settings.dt is None
         small = 1 < self.variables <= _LARGEST_STIFF
         self._may_be_stiff = automatic and small
-        # A block of a large network has to fit in memory. The shape depends on the model alone.
-        self.width = int(np.clip(2 ** int(np.log2(2**13 / (size or 1))), 8, WIDTH))
-        self.block = BLOCK if self.variables <= 2**12 else 4
+        # The shape depends on the model alone, so that the machine cannot change a sample.
+        lanes = 2 ** int(np.log2(_NODES_ON_LANES / (size or 1)))
+        self.width = int(np.clip(lanes, _FEWEST_LANES, WIDTH))
+        self.block = BLOCK if self.variables <= _LARGE_NETWORK else _SHORT_BLOCK
 
     def at(self, y: np.ndarray, parameters: np.ndarray) -> "Simulation":
         """The simulation of the cell with this start and these parameters."""

@@ -13,6 +13,9 @@ from jax.flatten_util import ravel_pytree
 from ...model import InputError
 from ...model._internals import Calculus, Equations
 
+_LARGEST_ELIMINATED = 6  # rows; beyond this LAPACK is faster, one lane at a time
+_ROOT_TOLERANCES = (1e-8, 1e-12)  # relative and absolute, far below the error of a noisy step
+
 
 class Rosenbrock(diffrax.AbstractStratonovichSolver):
     """ROS2, for the noise held constant over a step: Heun's method made L-stable."""
@@ -55,7 +58,7 @@ def _inverse(matrix: Array) -> Array:
     It needs no pivoting: a small pivot means a mode that grows many times over within the step.
     """
     size = len(matrix)
-    if size > 6:
+    if size > _LARGEST_ELIMINATED:
         return jnp.linalg.inv(matrix)
     both = jnp.concatenate([matrix, jnp.eye(size)], axis=1)
     for k in range(size):
@@ -97,7 +100,7 @@ def checked_solver(solver: Any, equations: Equations) -> Any:
     if isinstance(solver, diffrax.AbstractImplicitSolver) and not isinstance(
         solver.root_finder.rtol, float
     ):  # The default takes its tolerances from a step size controller, and there is none here.
-        settings = (1e-8, 1e-12, _largest)
+        settings = (*_ROOT_TOLERANCES, _largest)
         solver = eqx.tree_at(
             lambda s: (s.root_finder.rtol, s.root_finder.atol, s.root_finder.norm), solver, settings
         )

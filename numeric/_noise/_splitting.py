@@ -28,7 +28,7 @@ from ._probe import Watched
 from ._random import draw, path_keys
 from ._simulation import Scout
 from ._step_choice import Step, Visit, choose_step
-from ._walkers import Ensemble, advanced
+from ._walkers import LEAST_WEIGHT, Ensemble, advanced
 
 _COARSER = 4  # the ratio of steps between the main run, the coarse one and the wide one
 # Steps between two resamplings. The coarse run has fewer, since ensembles that are left alone four
@@ -40,6 +40,10 @@ _FLOORS = (2.0**-48, 2.0**-36, 2.0**-24)
 _RECORD = 2  # the flux is recorded for so many times the burn-in
 _EXPLORED = 2**9  # rounds of the trial ensemble that chooses the step
 _AWAITED = 2**15  # rounds after which its flux is taken never to settle
+_FEWEST_STEPS = 64  # of the coarse run, until the flux is steady
+# The coarse run's tolerance is the usual one at a barrier of this height, in units of the noise. It
+# is looser at lower ones, down to the second height.
+_STRICTNESS, _LOW_BARRIER = 16, 4
 _WORK_BETWEEN_TICKS = 2**19  # rounds of one variable of one walker
 
 
@@ -100,9 +104,14 @@ class SplittingKernel(NoisyKernel):
         y = np.concatenate([np.array(e.y)[..., np.asarray(e.weight) > 0] for e in ensembles], -1)
         y = y[..., np.isfinite(y).reshape(-1, y.shape[-1]).all(axis=0)] if y.size else y
         # An error in the barrier's height is multiplied by that height, in units of the noise.
-        height = -math.log(max(float(ensembles[-1].absorbed), 1e-290))
+        height = -math.log(max(float(ensembles[-1].absorbed), LEAST_WEIGHT))
         return Visit(
-            np.zeros(y.shape[-1]), y, duration, 16 / max(4, height), duration / 64, settled
+            np.zeros(y.shape[-1]),
+            y,
+            duration,
+            _STRICTNESS / max(_LOW_BARRIER, height),
+            duration / _FEWEST_STEPS,
+            settled,
         )
 
     def _settling(self, scout: Scout, step: Step, long_step: float, limit: int) -> Settling:

@@ -33,6 +33,7 @@ WINDOWS = 16
 _EXPLORED = 2**15  # steps of the trial paths that choose the step
 _AWAITED = 2**21  # steps after which they are taken never to settle
 _CLEAR_TREND = 5  # standard errors
+_FEW_PATHS = 10  # with so few, a standard error is itself unsure, and the bound doubles
 
 
 class Record(NamedTuple):
@@ -45,6 +46,8 @@ class Record(NamedTuple):
 
 
 class Sums(NamedTuple):
+    """What a path has added up, over its blocks, of the observable's deviations."""
+
     last: Array  # the observable now
     deviation: Array
     square: Array
@@ -220,5 +223,5 @@ def _offset_squared(tally: Tally) -> tuple[np.ndarray, np.ndarray]:
 def _steadiness(tally: Tally) -> np.ndarray:
     """Not settled, where the second half of the record clearly differs from the first."""
     trend = tally.moments["trend"]
-    bound = _CLEAR_TREND * (1 + 10 / np.maximum(trend.count - 1, 1)) * trend.mean_error
+    bound = _CLEAR_TREND * (1 + _FEW_PATHS / np.maximum(trend.count - 1, 1)) * trend.mean_error
     return np.where((np.abs(trend.mean) > bound) & (trend.std > 0), Status.NOT_SETTLED, Status.OK)

@@ -19,7 +19,8 @@ from ._stepper import Stepper
 TOLERANCE = 1e-3
 _PATHS_SERVED = 10_000
 _RUNGS = 2  # steps are powers of 2**(1/_RUNGS)
-_REACH = 80 * _RUNGS
+_OCTAVES = 80  # on either side of a step of 1
+_REACH = _OCTAVES * _RUNGS
 _MANY_STEPS = 2**14  # for one path
 _ROUNDS = 6  # of exploring and probing
 _AGREED = 4  # the ratio within which the step found must lie of the step explored with
@@ -32,6 +33,8 @@ _FAR_LONGER = 256  # the ratio of steps that lies between following a fast state
 # Where convergence is slow, the share of a step with a `_ROUGH` error below which none is taken.
 # Pairs of paths part at a reset more often than the law of the paths is in error.
 _SLOW_SHARE, _SLOW_SHARE_WITH_RESETS = 1 / 64, 1 / 8
+_EVENT_GRID = 4096  # times at which switches are looked for
+_SAME_EVENT = 1e-7  # of a path's duration
 _PULSE_STEPS = (8, 256)  # the fewest and the most that two switches in time are kept apart by
 # Beside a wall or an edge, two paths on one noise differ by a fair share of a step, however short.
 # The scheme there is right in law, so the step is a fixed share of one at which such places add no
@@ -41,6 +44,8 @@ _FIRST_POOLED = 0.5  # for the first step, when all paths may start on an edge
 
 
 class Step(NamedTuple):
+    """The length of a step, and whether the stiff solver takes it."""
+
     h: float
     stiff: bool = False
 
@@ -163,7 +168,7 @@ class _Search:
 
     def longest(self, good: Callable[[Errors], bool], guess: float) -> float:
         """The top of the run of good steps that lies around, or else below, the guess."""
-        top = math.floor(_RUNGS * math.log2(min(max(self.ceiling, 2.0**-80), 2.0**80)))
+        top = math.floor(_RUNGS * math.log2(min(max(self.ceiling, 2.0**-_OCTAVES), 2.0**_OCTAVES)))
         low = high = min(round(_RUNGS * math.log2(guess)), top)
         stride = 1
         while not good(self.errors(low)):
@@ -240,7 +245,7 @@ def _events(scout: Scout, duration: float) -> np.ndarray:
     equations = model.equations
     if equations.autonomous or not 0 < duration < math.inf:
         return np.zeros(0)
-    grid = np.linspace(0, 4 * duration, 4096)
+    grid = np.linspace(0, 4 * duration, _EVENT_GRID)
     values = dict(zip(equations.parameters, scout.parameters, strict=True))
     values[equations.time] = model.t0 + grid
     found = [np.zeros(0)]
@@ -250,4 +255,4 @@ def _events(scout: Scout, duration: float) -> np.ndarray:
             k = np.flatnonzero((gap[:-1] * gap[1:] <= 0) & (gap[:-1] != 0))
             found.append(grid[k] + grid[1] * gap[k] / (gap[k] - gap[k + 1]))
     times = np.sort(np.concatenate(found))
-    return times[np.diff(times, prepend=-np.inf) > 1e-7 * duration]
+    return times[np.diff(times, prepend=-np.inf) > _SAME_EVENT * duration]

@@ -19,8 +19,8 @@ from ._simulation import Scout, Simulation
 from ._step_choice import Step
 from ._stepper import Stepper
 
-_NUMBERS_AT_ONCE = 2**18
-_FEW_LANES = 8
+_NUMBERS_AT_ONCE = 2**18  # states kept from one compiled call
+_FEW_LANES = 8  # for a handful of paths, which should not pay for idle lanes
 
 
 def noisy_trajectories(

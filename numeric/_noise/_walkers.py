@@ -24,10 +24,14 @@ from ._random import Stream, draw, uniform
 from ._stepper import Stepper
 
 _FORESIGHT = 24  # noise-free steps
+LEAST_WEIGHT = 1e-290  # of a walker; well clear of underflow
+_EMPTY = 1e-280  # an ensemble's weight, below which it cannot be shared out
 _LIGHTEST = 0.03  # of the flux in one round; lighter walkers could add nothing to it
 
 
 class Ensemble(NamedTuple):
+    """The walkers that have not arrived. The last axis of their arrays runs over them."""
+
     y: Any
     weight: Any  # adds up to the probability of not having arrived
     age: Any  # the time that each walker's line has lived
@@ -127,9 +131,11 @@ def resampled(weight: Array, score: Array, floor: Array, keys: Array) -> tuple[A
     ranked = weight[order]
     line = jnp.cumsum(ranked)
     total = line[-1]
-    lightest = jnp.minimum(jnp.maximum(jnp.maximum(ranked[0] / 4, floor), 1e-290), total / size)
+    lightest = jnp.minimum(
+        jnp.maximum(jnp.maximum(ranked[0] / 4, floor), LEAST_WEIGHT), total / size
+    )
     edges = total * jnp.exp(jnp.log(lightest / total) * np.linspace(1, 0, size))
-    edges = jnp.where(total > 1e-280, edges, 0)
+    edges = jnp.where(total > _EMPTY, edges, 0)
     pieces = jnp.diff(edges, prepend=0)
     points = jnp.minimum(edges - pieces * uniform(keys, Stream.RESAMPLING, 0), total)
     return order[jnp.searchsorted(line, points)], pieces

@@ -78,6 +78,11 @@ SLOW_CASES = {
     "noise that jumps": ("x' = (1 + 3*step(x))*xi", final("x + 1", 0.25), 1),
     "mirror": (WALL.format("-x"), final("x", 20), 1),
     "passage to a wall": (WALL.format("-x"), until("x < 0"), 1),
+    "wedge": (
+        f"{PLANE}; when y < 0: y = -y\nwhen y > x: x = (x + y)/2, y = x",
+        final("x^2 + y^2", 1),
+        2.25,
+    ),
     "part of a wall": (
         "x' = -1 + sqrt(2)*xi; x(0) = 1; when x < 0 and t > -1: x = -x",
         final("x", 20),
@@ -127,6 +132,12 @@ def test_a_lognormal_mean_is_flagged():
 def test_a_count_that_has_no_limit_is_flagged():
     model = nc.Model("x' = xi; n' = 0; when x < 0: x = -x, n = n + 1")
     assert nc.sweep(model, nc.FinalState("n"), t_max=1, dt=0.01)["status"] == "not converged"
+
+
+@pytest.mark.slow
+def test_a_step_that_is_wider_than_the_room_between_walls_is_flagged():
+    model = nc.Model("x' = xi; when abs(x) > 0.01: x = 0.01*sign(x)")
+    assert nc.sweep(model, nc.FinalState("x^2"), t_max=1, dt=0.01)["status"] != "ok"
 
 
 @pytest.mark.slow
