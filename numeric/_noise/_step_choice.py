@@ -133,6 +133,10 @@ def _accurate(tolerance: float) -> Callable[[Errors], bool]:
     return lambda e: e.weak <= tolerance and e.strong <= math.sqrt(tolerance) and _rough(e)
 
 
+def _stable(errors: Errors) -> bool:
+    return errors.gross <= _STABLE
+
+
 def _rough(errors: Errors) -> bool:
     return errors.weak <= _ROUGH and errors.gross <= _STABLE
 
@@ -173,7 +177,10 @@ class _Search:
         stride = 1
         while not good(self.errors(low)):
             if low <= -_REACH:
-                return 2 ** (min(top, 0) / _RUNGS)  # No step is good; the run will say why.
+                # No step is good, as when a state starts like a power of the noise. Keep it stable.
+                h = 2 ** (min(top, 0) / _RUNGS)
+                stable = h if good is _stable else self.longest(_stable, h)
+                return h if stable >= h else stable * _SLOW_SHARE
             low, high, stride = low - stride, low, min(2 * stride, 4 * _RUNGS)
         while high <= top and good(self.errors(high)):
             low, high, stride = high, min(high + stride, top + 1), min(2 * stride, 4 * _RUNGS)
@@ -217,12 +224,12 @@ class _Search:
 
     def limited_by_stability(self, h: float) -> bool:
         """Whether steps turn unstable well below the ceiling, and not far above this one."""
-        stable = self.longest(lambda errors: errors.gross <= _STABLE, h)
+        stable = self.longest(_stable, h)
         return stable < min(self.ceiling / _FAR_LONGER, _FAR_LONGER * h)
 
     def is_stiff(self, h: float) -> bool:
         """Whether a longer step turns unstable while what is watched is still hardly in error."""
-        stable = self.longest(lambda errors: errors.gross <= _STABLE, h)
+        stable = self.longest(_stable, h)
         if stable >= self.ceiling / 2:
             return False
         errors = self.errors(round(_RUNGS * math.log2(stable / 2)))
