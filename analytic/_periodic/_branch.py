@@ -12,7 +12,7 @@ from .._points._records import CriticalPoint
 from . import _ends
 from ._events import Event, events_on, look_into_dips, turns_unexplained
 from ._orbit import Orbit
-from ._samples import LOOSE, NEUTRAL, Leg, Lost, Sample, well_meshed
+from ._samples import FLAT, LOOSE, NEUTRAL, Leg, Lost, Sample, well_meshed
 
 _LONGEST, _SHORTEST = 0.3, 1e-7
 _MOST_LEGS = 1000
@@ -24,6 +24,7 @@ _CORRECTION, _TURN, _ADVANCE, _TEST_CHANGE = 0.04, 0.25, 0.04, 0.4
 _MERGED = 0.2
 # So many neutral samples in a row are a family of cycles, not a passing coincidence.
 _NEUTRAL_RUN = 12
+# Within this of 1, the error of an ordinary mesh can decide on which side a multiplier lies.
 _BLURRED = 1e-2
 _UNBOUNDED = 1e6
 # Within this of a homoclinic orbit, in the parameter's unit, other bifurcations are not listed.
@@ -84,7 +85,7 @@ class Tracer:
         apart, neutral = [_apart(base)], 0
         while len(branch.legs) < _MOST_LEGS and system.work < self.limit:
             leg, length = _next_leg(base, length, born and not branch.legs)
-            base = well_meshed(leg.end)
+            base = well_meshed(leg.end, _fineness(leg))
             system.work += 1e-3 + 2e-5 * base.orbit.starts.size
             if base.gaps.min() < _BLURRED:  # A new mesh must not move a crossing between two legs.
                 base = replace(base, multipliers=leg.end.multipliers)
@@ -113,6 +114,18 @@ class Tracer:
                     return "merged"
                 length = min(length, 0.7 * apart[-1] / closing)
         raise Lost("the work allowed for it was used up")
+
+
+def _fineness(leg: Leg) -> float:
+    """More than 1 where a multiplier nears 1 and the branch may be about to turn at a pitchfork.
+
+    The mesh's own asymmetry rounds off a pitchfork, and a branch that follows the rounded corner
+    slips onto the other one unnoticed. A finer mesh makes the corner small enough to step over.
+    """
+    before, now = leg.start.gaps[0], leg.end.gaps[0]
+    if now >= before or leg.end.in_family:
+        return 1.0
+    return 3.0 if now < _BLURRED else 2.0 if now < 10 * _BLURRED else 1.0
 
 
 def _extinction(orbit: Orbit) -> str:
@@ -218,7 +231,30 @@ def _examine(branch: Branch, born: bool) -> None:
         if clear and abs(a.unstable - b.unstable) > explained + newborn:
             branch.unresolved.append(b.value)
     branch.events = found + loops
+    _suspect_jumps(branch)
     if branch.end == "merged":
         last = branch.last
         beyond = last.value - legs[-1].start.value
         branch.leads.append(last.orbit.part(2).moved(last.value - beyond))
+
+
+def _suspect_jumps(branch: Branch) -> None:
+    """Where a multiplier comes near 1 and draws back, a step may have overshot a pitchfork's tip.
+
+    It then landed on the other branch. So each side is carried on across the place, as a lead.
+    """
+    samples = [branch.first, *(leg.end for leg in branch.legs)]
+    gaps = np.array([sample.gaps[0] for sample in samples])
+    for k in range(1, len(samples) - 1):
+        before, sample, after = samples[k - 1 : k + 2]
+        onward = before.slope * after.slope > 0 and min(abs(before.slope), abs(after.slope)) > FLAT
+        if gaps[k] > min(gaps[k - 1], gaps[k + 1]) or before.tests[0] * after.tests[0] <= 0:
+            continue
+        sides = gaps[max(k - 6, 0) : k].max(), gaps[k + 1 : k + 7].max()
+        if not onward or gaps[k] > min(10 * _BLURRED, max(sides) / 2):
+            continue
+        for near, far in ((before, after), (after, before)):
+            length = (far.value - near.value) / near.tangent.value
+            branch.leads.append(near.tangent.applied(near.orbit, length))
+        if gaps[k] < min(_BLURRED, min(sides) / 10):
+            branch.unresolved.append(sample.value)

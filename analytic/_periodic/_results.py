@@ -117,7 +117,7 @@ def doubts_of(atlas: Atlas) -> list[str]:
         value
         for branch in atlas.branches
         for value in branch.unresolved
-        if all(abs(value - fork) > 1e-3 * atlas.system.unit(fork) for fork in forks)
+        if all(abs(value - fork) > 0.1 * atlas.system.unit(fork) for fork in forks)
         and atlas.system.low <= value <= atlas.system.high
     ]
     if unresolved:

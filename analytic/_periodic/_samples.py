@@ -134,8 +134,8 @@ def solved(guess: Orbit, gauge: Gauge, tolerance: float = TIGHT, reach: float = 
     return replace(sample, first=found.first)
 
 
-def well_meshed(sample: Sample, tolerance: float = LOOSE) -> Sample:
-    """The sample on a mesh that resolves it. An orbit through a kink is `Lost`."""
+def well_meshed(sample: Sample, fineness: float = 1.0) -> Sample:
+    """The sample on a mesh ``fineness`` times as fine as it needs. An orbit through a kink is `Lost`."""
     system = sample.orbit.system
     if system.is_map:
         return sample
@@ -143,12 +143,14 @@ def well_meshed(sample: Sample, tolerance: float = LOOSE) -> Sample:
         orbit = sample.orbit
         require_smooth(orbit)
         wanted = _mesh.demand(orbit, sample.jacobians)
+        if _mesh.affordable(fineness * wanted, system.size):
+            wanted = fineness * wanted
         if _mesh.fits(orbit, sample.velocities, wanted):
             break
         if not _mesh.affordable(wanted, system.size):
             raise Lost("it needs a finer mesh than is affordable")
         edges, anchors = _mesh.remeshed(orbit, sample.velocities, wanted)
-        sample = sample.on_mesh(orbit.on(edges, anchors), edges[0], tolerance)
+        sample = sample.on_mesh(orbit.on(edges, anchors), edges[0], LOOSE)
         if wanted.max() < 2:
             break
     return sample

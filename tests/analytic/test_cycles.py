@@ -65,6 +65,13 @@ def test_a_cascade_is_followed_to_feigenbaum_s_ratio():
     assert points.feigenbaum_ratios[:4] == pytest.approx([4.7514, 4.6563, 4.6682, 4.6687], abs=1e-4)
 
 
+@slow
+@pytest.mark.parametrize("span", [(290, 350), (305, 320), (312, 314)])
+def test_a_pitchfork_is_found_from_the_side_however_narrow_the_range(span):
+    [point] = nc.cycle_points(nc.example("lorenz_cycles"), "rho", span)
+    assert (point.kind, point.value) == ("cycle_pitchfork", pytest.approx(312.9735329842, rel=1e-8))
+
+
 def test_an_isola_is_followed_once_round():
     model = nc.Model("""
         g = 1 - p^2 - (x^2 + y^2 - 2)^2; x' = x*g - y; y' = y*g + x
