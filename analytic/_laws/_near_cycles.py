@@ -21,7 +21,6 @@ from .._law._limit import Limit, Side, direction
 from .._law._offers import Offer, offered_at
 from .._periodic._records import CyclePoint
 from .._periodic._unfolding import Unfolding, unfolding_of
-from .._symbolic._latex import latex
 
 DELTA = sp.Dummy("delta", real=True)
 _T, _C, _GAMMA, _KAPPA, _A = (sp.Dummy(n, real=True) for n in ("T_c", "c", "gamma", "kappa", "A"))
@@ -32,7 +31,7 @@ _RETURNS = (
 _COMPONENTS = {
     "period_doubling": "half the difference between alternate returns",
     "cycle_torus": "the standard deviation of the returns",
-    "cycle_pitchfork": "the value at the returns, on one of the two new cycles,",
+    "cycle_pitchfork": "half the difference between the two new cycles' returns",
 }
 
 
@@ -45,14 +44,12 @@ def cycle_law(
     *,
     exponent: float | None,
     precision: float,
-    baseline: float = 0.0,
     **fields: Any,
 ) -> Law:
-    """The law ``baseline + body`` on one side of a point, in `DELTA` and the named numbers."""
+    """The law ``body`` on one side of a point, in `DELTA` and the named numbers."""
     named = {name: sp.Float(value, 15) for name, value in numbers.items()}
     offset = symbol(point.parameter) - sp.Float(sp.Rational(point.value), 60)
-    value = body + sp.Float(baseline, 17) if baseline else body
-    formula = Formula(value, ((DELTA, offset), *named.items()), direction(side) * DELTA > 0)
+    formula = Formula(body, ((DELTA, offset), *named.items()), direction(side) * DELTA > 0)
     at_one = body.xreplace(named | {DELTA: sp.Integer(direction(side))})
     return derived_law(
         formula,
@@ -61,7 +58,6 @@ def cycle_law(
         limit=Limit.at(point, side),
         exponent=exponent,
         prefactor=None if exponent is None else float(at_one),
-        baseline=baseline,
         method="numeric",
         precision=precision,
         frozen=moving_names(point),
@@ -159,7 +155,7 @@ def _component(model: Model, point: CyclePoint) -> Law:
     form = _unfolding(point)
     if form.obstacle:
         raise DerivationError(form.obstacle)
-    (_, value), section = observed(form), form.section
+    section = form.section
     name = section.orbit.system.names[form.seen]
     when = "once in each period"
     if section.condition:
@@ -176,10 +172,9 @@ def _component(model: Model, point: CyclePoint) -> Law:
         _side(-form.rate * form.cubic),
         name=f"size of the new component in {name}",
         quantity="size of the new component",
-        symbol=latex(symbol(name)) if point.kind == "cycle_pitchfork" else r"\mathcal{A}",
-        baseline=value if point.kind == "cycle_pitchfork" else 0.0,
+        symbol=r"\mathcal{A}",
         exponent=0.5,
-        remainder=0.5 if point.kind == "cycle_pitchfork" else 1.0,
+        remainder=1.0,
         precision=form.precision + form.cubic_precision,
         derivation=[_normal_form(point), Step(text, r"|u|^2 = -\gamma\delta/\kappa")],
         assumptions=["the other modes have decayed"],

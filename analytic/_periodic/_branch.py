@@ -253,7 +253,7 @@ def _suspect_jumps(branch: Branch) -> None:
         sides = gaps[max(k - 6, 0) : k].max(), gaps[k + 1 : k + 7].max()
         if not onward or gaps[k] > min(10 * _BLURRED, max(sides) / 2):
             continue
-        for near, far in ((before, after), (after, before)):
+        for near, far in ((before, samples[: k + 7][-1]), (after, samples[max(k - 6, 0)])):
             length = (far.value - near.value) / near.tangent.value
             branch.leads.append(near.tangent.applied(near.orbit, length))
         if gaps[k] < min(_BLURRED, min(sides) / 10):

@@ -135,7 +135,7 @@ def solved(guess: Orbit, gauge: Gauge, tolerance: float = TIGHT, reach: float = 
 
 
 def well_meshed(sample: Sample, fineness: float = 1.0) -> Sample:
-    """The sample on a mesh ``fineness`` times as fine as it needs. An orbit through a kink is `Lost`."""
+    """The sample on a mesh ``fineness`` times as fine as it needs, or `Lost` at a kink."""
     system = sample.orbit.system
     if system.is_map:
         return sample

@@ -137,6 +137,26 @@ class SettledReturns(OfSequence):
 
 
 @dataclass(frozen=True)
+class MirrorGap(SettledReturns):
+    """Half the gap between where the returns settle from a start, and from its mirror image.
+
+    The start is reflected through the state ``centre``.
+    """
+
+    centre: tuple[float, ...] = ()
+
+    @property
+    def quantity(self) -> str:
+        return f"half the gap in {self.observable or 'the state'} between two cycles"
+
+    def _read(self, follow: Follow, start: np.ndarray, model: Model) -> Outcome:
+        one = super()._read(follow, start, model)
+        other = super()._read(follow, 2 * np.array(self.centre) - start, model)
+        gap, error = np.abs(one.value - other.value), one.error + other.error
+        return Outcome(gap / 2, error / 2, np.maximum(one.status, other.status))
+
+
+@dataclass(frozen=True)
 class ReturnPassage(OfSequence):
     """The time until the returns pass a ``level``, interpolated between two of them."""
 

@@ -23,7 +23,7 @@ from ...analytic._internals import (
 )
 from ...analytic._internals import _measurands as measurands
 from ...model import Model
-from ...numeric._internals import ReturnDecay, ReturnPassage, ReturnTime, SettledReturns
+from ...numeric._internals import MirrorGap, ReturnDecay, ReturnPassage, ReturnTime, SettledReturns
 from ._plan import Cell, OutOfReach, Plan, design
 
 _CELLS = 7
@@ -121,17 +121,17 @@ def _ghost(_: measurands.CycleGhostTime, model: Model, point: CyclePoint, law: L
 @design.register
 def _component(_: measurands.NewComponent, model: Model, point: CyclePoint, law: Law) -> list[Plan]:
     form = unfolding_of(point._event)
-    # At a pitchfork the remainder falls slowly, so the sweep must begin further out.
-    offsets = _offsets(point, form, law, _far(point, form) * (1 + (law.remainder != 1)))
-    sign = np.sign(form.mode[form.seen])
-    cells = [_start(point, form, d, 0.7 * sign * form.width(d)) for d in offsets]
-    statistic: Any = "mean" if point.kind == "cycle_pitchfork" else "std"
-    note = (
-        "Each run starts well short of the new orbit, and goes on until its returns have settled."
-    )
-    return [
-        Plan(SettledReturns(observed(form)[0], statistic, **returns_to(form.section)), cells, note)
+    cells = [
+        _start(point, form, d, 0.7 * form.width(d))
+        for d in _offsets(point, form, law, _far(point, form))
     ]
+    observable, rounds = observed(form)[0], returns_to(form.section)
+    measure = SettledReturns(observable, "std", **rounds)
+    if point.kind == "cycle_pitchfork":
+        _, *centre = _start(point, form, 0.0, 0.0).values()
+        measure = MirrorGap(observable, "mean", tuple(centre), **rounds)
+    note = "Each run starts well short of the new orbit, and goes on until its returns settle."
+    return [Plan(measure, cells, note)]
 
 
 @design.register
