@@ -147,7 +147,6 @@ def ours(model: nc.Model, measure: Any, t_max: float | None) -> float:
 
 
 def with_rebop(reactions: Reactions, start: dict[str, int], name: str, end: float) -> float:
-    """Its cost for a call is small beside that of a path's tens of thousands of events."""
     system = rebop.Gillespie()
     for constant, used, made in reactions:
         system.add_reaction(constant, list(used), list(made))
@@ -157,6 +156,8 @@ def with_rebop(reactions: Reactions, start: dict[str, int], name: str, end: floa
 
 def compare(title: str, calls: dict[str, Callable[[], Any]]) -> None:
     timings = side_by_side(calls, repeats=1)
+    if idle := timings.pop("rebop's calls", None):  # What it costs to build each path's dataset.
+        timings["rebop"] = timings["rebop"]._replace(warm=timings["rebop"].warm - idle.warm)
     events, own = timings["Numba"].result[1], timings["nearcrit"].warm
     for name, (cold, warm, result) in timings.items():
         target = {"Numba": 1, "rebop": 2}.get(name)
@@ -177,7 +178,7 @@ if __name__ == "__main__":
         },
     )
     for title, reactions, start, name, end, loop in (
-        ("Schlögl", SCHLOGL, {"n": 2}, "n", 500.0, lambda end, r: schlogl_loop(end, 1e300, r)),
+        ("Schlögl", SCHLOGL, {"n": 2}, "n", 200.0, lambda end, r: schlogl_loop(end, 1e300, r)),
         ("gene, 5 species", GENE, {"G": 1}, "P", 300.0, gene_loop),
         ("clock, 9 species", CLOCK, {"g": 1, "h": 1}, "C", 10.0, clock_loop),
     ):
@@ -187,5 +188,6 @@ if __name__ == "__main__":
                 "nearcrit": partial(ours, as_model(reactions, start), nc.FinalState(name), end),
                 "Numba": partial(loop, end, random),
                 "rebop": partial(with_rebop, reactions, start, name, end),
+                "rebop's calls": partial(with_rebop, reactions, start, name, 1e-9),
             },
         )

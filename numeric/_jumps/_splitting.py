@@ -37,7 +37,7 @@ from ._kernel import JumpKernel, pilot_keys, require_sound_rates, stint
 
 # The rounds of a burn-in. Walkers are best resampled after each event, since few of them take two
 # steps uphill in a row. If a burn-in needs more events than this, its rounds are made longer.
-_ROUNDS = 2**12
+_ROUNDS = 2**14
 # Walkers for each factor e between the heaviest and the lightest. With fewer, the leaders all fall
 # back before they can be split.
 _CROWDING, _MOST_WALKERS = 6, 2**12

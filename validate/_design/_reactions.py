@@ -43,7 +43,7 @@ Entry = tuple[str, Callable[[], tuple[Law, Callable[[], Plan]]]]
 _EXTINCTION, _SWITCHING, _LOW_BARRIERS = (6.0, 36.0), (4.0, 18.0), (1.5, 3.0)
 _FEWEST = 2  # counts in the well, at the smallest size
 _LINEAR_SIZES = (1 / 6, 0.8)  # beside the size from which fluctuations stay in the linear range
-_PATHS = {"variance": 256, "autocorrelation time": 768, "direct": 16_000, "splitting": 8192}
+_PATHS = {"variance": 256, "autocorrelation time": 768, "direct": 16_000, "splitting": 4096}
 # Events in the slowest relaxation time, and in all the paths of one cell, that a check may use.
 _MOST_PER_RELAXATION, _MOST_EVENTS = 1e5, 5e8
 _FAR_SIZE = 1e4  # times the model's own, at which the prefactor is lost beside the exponent
@@ -279,8 +279,9 @@ def _escapes(well: FixedPoint, until: str, place: str) -> Iterator[Entry]:
 def _rare(well: FixedPoint, until: str, cells: list[Cell], statistic: str = "mean") -> Plan:
     _require_affordable(well, cells)
     note = f"An escape ends when {until}. That is too rare to wait for, so splitting samples it."
+    paths = _PATHS["splitting"] * (2 if until.endswith("< 1") else 1)  # for its higher barriers
     measure = FirstPassage(until, method="splitting", statistic=statistic)  # type: ignore[arg-type]
-    return Plan(measure, cells, note, keywords={"paths": _PATHS["splitting"]})
+    return Plan(measure, cells, note, keywords={"paths": paths})
 
 
 def _waited(well: FixedPoint, law: Law, until: str, statistic: str, cells: list[Cell]) -> Plan:
