@@ -5,6 +5,7 @@ import math
 import diffrax
 import numpy as np
 import pytest
+import sympy as sp
 from scipy.special import ellipk, lambertw
 
 import nearcrit as nc
@@ -189,9 +190,22 @@ def test_a_neutral_orbit_counts_the_kick_that_started_it_in_its_error():
 
 @slow
 def test_an_oscillation_that_grows_too_slowly_to_see_is_not_called_rest():
-    """The network's first Hopf point is at k8 = 1.601057615e9."""
-    data = nc.sweep(nc.Model(NETWORK), nc.Amplitude("X3"), {"k8": [1.61e9, 2e9]})
-    assert ((data["status"] != "ok") | (data["value"] > 0)).all()
+    """The network's first Hopf point is at k8 = 1.601057615e9. It starts at its fixed point."""
+    model = nc.Model(NETWORK)
+    cells = [{"k8": k8} | network_at_rest(model.with_values(k8=k8)) for k8 in (1.59e9, 1.61e9)]
+    data = nc.sweep(model, nc.Amplitude("X3"), cells, refine=False)
+    assert data["value"][0] == 0 and data["status"][1] == "lost to rounding"
+
+
+def network_at_rest(model):
+    """The fixed point with the two conserved sums of the start, by Newton's method in mpmath."""
+    x, start = model.equations.states, [model.initial_expressions[n] for n in model.states]
+    values = {p: model.parameters[p.name] for p in model.equations.parameters}
+    rates = [model.equations.drift[k].subs(values) for k in (0, 2, 3, 5)]
+    sums = [sum(x[part]) - sum(start[part]) for part in (slice(2), slice(2, 6))]
+    return dict(
+        zip(model.states, map(float, sp.nsolve(rates + sums, x, start, prec=60)), strict=True)
+    )
 
 
 def test_a_steep_smooth_switch_is_passed():

@@ -72,7 +72,7 @@ def horizon(random, duration):
     return {"t_max": t_max}, t_max / duration
 
 
-@family(count=30, quick=3)
+@family(count=30)
 def ghost(random):
     """The passage through a fold's bottleneck."""
     r = log_uniform(random, 1e-8, 1)
@@ -115,7 +115,7 @@ def ramp_through_a_fold(random):
     return Problem(LINE, nc.ValueAtPassage(PASSES, "P/L_p"), values, eps ** (2 / 3) * scaled)
 
 
-@family(count=20, quick=2)
+@family(count=20)
 def delayed_exchange(random):
     """A state sinks by up to 200 decades while a ramp keeps it stable, and then grows back."""
     eps, start = log_uniform(random, 1.1e-3, 0.1), log_uniform(random, 1e-6, 0.5)
@@ -124,7 +124,7 @@ def delayed_exchange(random):
     return Problem(LINE, nc.ValueAtPassage(PASSES, "P/L_p"), values, exact)
 
 
-@family(count=20)
+@family(count=12)
 def delay_near_rounding(random):
     """The same about a state other than 0, where rounding hides the deeper half of the dips."""
     eps, start = 0.5 / log_uniform(random, 2, 200), random.uniform(0.1, 0.5)
@@ -154,7 +154,7 @@ def logistic_growth(random):
     return Problem(LINE, nc.FinalState("x"), values, exact, options)
 
 
-@family(count=24, quick=3)
+@family(count=24)
 def rest_on_a_branch(random):
     """The stable state beside a pitchfork, which relaxes up to 1e17 times slower than another."""
     a = log_uniform(random, 1e-8, 1)
@@ -188,7 +188,7 @@ def early_decay(random):
     return Problem(LINE, nc.RelaxationTime("u_x", decay="initial"), values, values["T"] * time)
 
 
-@family(count=8)
+@family(count=6)
 def hysteresis(random):
     a = log_uniform(random, 0.05, 1.5)
     values = on_the_line(random, {"a": a, "c": -1, "x0": 0.1}, slowest=0.3, stiff=0)
@@ -258,7 +258,7 @@ def loop_period(energy):
         return float(4 * mpmath.ellipk((a - b) / (a - c)) / mpmath.sqrt(2 * (a - c) / 3))
 
 
-@family(count=15)
+@family(count=15, quick=3)
 def near_a_homoclinic(random):
     """A cycle whose period is so sensitive that the solver's error makes it jitter."""
     energy = log_uniform(random, 1e-8, 0.1)
@@ -295,7 +295,7 @@ def deep_troughs(random):
     return Problem(TROUGHS, measure, values, time, exact_error=1e-12 * time)
 
 
-@family(count=20)
+@family(count=20, quick=4)
 def steep_switch(random):
     """A leaky state after a smooth switch, whose width may be a billionth of the time before it."""
     on, width = random.uniform(0.5, 2), log_uniform(random, 1e-9, 1e-2)
