@@ -219,14 +219,11 @@ def _phases(equations: Equations) -> np.ndarray:
     """
     parts = sp.Tuple(*equations.drift, *(reset.condition for reset in equations.resets))
     periodic = parts.atoms(*_PERIODIC)
-    angles = {
-        x for x in equations.states if any(node.has(x) for node in periodic | parts.atoms(sp.floor))
-    }
+    wrapped = sp.Tuple(*parts.atoms(sp.floor)).free_symbols
+    angles = (sp.Tuple(*periodic).free_symbols | wrapped) & set(equations.states)
     rest = parts.xreplace(dict.fromkeys(periodic, sp.Dummy()))
     # Angles may also enter through their differences, as in a chain of pendulums.
-    together = all(
-        sp.Add(*(f.diff(x) for x in angles)).expand() == 0 for f in rest[: len(equations.drift)]
-    )
-    wrapped = {x for node in parts.atoms(sp.floor) for x in node.free_symbols}
+    slopes = (sp.Add(*(f.diff(x) for x in angles)) for f in rest[: len(equations.drift)])
+    together = all(slope.expand() == 0 for slope in slopes)
     used = rest.free_symbols - wrapped - (angles if together else set())
     return np.array([x not in used for x in equations.states])

@@ -24,6 +24,7 @@ _SHRINK = 3.0
 _ROUNDS = 40
 _MOST_MODES = 40
 _VISIBLE = 1e-6  # the least share of a mode in the observable
+_FAINT = 1e-2  # A smaller share may come from the kick's own size, and must hold as that shrinks.
 _LOPSIDED = 0.05  # Opposite kicks that differ by this much are too large.
 _GROWN = 3.0  # So is a kick that grows by this factor.
 # A duration shows the rate well if it leaves between these shares of a kick.
@@ -52,13 +53,16 @@ class _Search:
     rates: list[float] = field(default_factory=list)
     rate: float = np.nan
     error: float = np.inf  # relative
+    share: float = 1.0  # of the slowest mode in the observable, in the previous round
     stretched: int = 0
     finished: bool = False
 
-    def learn(self, left: float, doubt: float, smallest: float) -> None:
+    def learn(self, left: float, doubt: float, share: float, smallest: float) -> None:
         """Take in the fraction of the slowest mode that was left; NaN if the kick was too large."""
-        if not left < _GROWN:
-            self.kick /= _SHRINK**2
+        fading = share < _FAINT and not self.share / _SHRINK < share < self.share * _SHRINK
+        self.share = share
+        if fading or not left < _GROWN:
+            self.kick /= _SHRINK if fading else _SHRINK**2
             self.rates.clear()
         elif left > _MOST_LEFT or (
             left < _LEAST_LEFT and not (self.whole_steps and self.duration == 1)
@@ -124,8 +128,7 @@ def relaxation(orbits: Orbits, observable: Observable | None, first: np.ndarray)
         gathered = np.minimum(creep[rows] * by_row(durations, size), blur[rows])
         noise = largest((EPS * np.abs(orbits.y[rows]) + gathered) / size[rows]) / kicks
         trial = _Trial(rows, by_row(kicks, size) * size[rows], durations, noise)
-        left, doubt = _slowest_mode(orbits, trial, observable)
-        for row, *result in zip(rows, left, doubt, strict=True):
+        for row, *result in zip(rows, *_slowest_mode(orbits, trial, observable), strict=True):
             searches[row].learn(*result, smallest[row])
         rows = np.array([row for row in rows if not searches[row].finished], int)
     times = 1 / np.array([search.rate for search in searches])
@@ -156,15 +159,15 @@ def _scales(
 
 def _slowest_mode(
     orbits: Orbits, trial: _Trial, observable: Observable | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """The fraction of the slowest visible mode that is left after the duration, and its error."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """What the duration leaves of the slowest visible mode, its error, and the mode's share."""
     count, unknowns = len(trial.rows), orbits.integrator.unknowns
     most = min(unknowns, _MOST_MODES)
     basis, images = np.zeros((count, most + 1, unknowns)), np.zeros((count, most + 1, most))
     seen = np.zeros((count, most))
     start = generic_direction((unknowns,))
     basis[:, 0] = start / np.linalg.norm(start)
-    left, doubt = np.full(count, np.nan), np.zeros(count)
+    left, doubt, shown = np.full(count, np.nan), np.zeros(count), np.ones(count)
     open_ = np.arange(count)
     for k in range(most):
         part = trial.take(open_)
@@ -184,15 +187,17 @@ def _slowest_mode(
         basis[open_, k + 1] = image / np.maximum(beyond, 1e-300)[:, None]
         values, vectors = np.linalg.eig(images[open_, : k + 1, : k + 1])
         share = np.abs(np.einsum("rk,rkm->rm", seen[open_, : k + 1], vectors))
-        visible = share > _VISIBLE * largest(seen[open_])[:, None]
+        share = share / largest(seen[open_])[:, None]
+        visible = share > np.maximum(_VISIBLE, np.minimum(10 * trial.noise[open_], _FAINT))[:, None]
         sizes = np.where(visible | (observable is None), np.abs(values), -1.0)
         slowest, each = sizes.argmax(axis=1), np.arange(len(open_))
         left[open_] = np.where(sizes[each, slowest] >= 0, sizes[each, slowest], np.nan)
+        shown[open_] = np.where(visible[each, slowest], share[each, slowest], 1.0)
         doubt[open_] = beyond * np.abs(vectors[each, -1, slowest])
         open_ = open_[doubt[open_] > _RESIDUAL + trial.noise[open_]]
         if not len(open_):
             break
-    return left, doubt + trial.noise / 3
+    return left, doubt + trial.noise / 3, shown
 
 
 def _decayed(orbits: Orbits, trial: _Trial, direction: np.ndarray) -> np.ndarray:
