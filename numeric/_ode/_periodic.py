@@ -62,7 +62,7 @@ def examine(t: np.ndarray, y: np.ndarray, scales: Scales, ratio: float, forced: 
     first, second, third = _changes(scaled, lag, gaining)
     size, rounding = np.abs(third).max(), _ROUNDING * np.abs(scaled[-1]).max()
     before, now = _ratio(first, second), _ratio(second, third)
-    astray = max(abs(now - before), np.linalg.norm(third - now * second) / (_norm(third) or 1))
+    astray = max(abs(now - before), _norm(third - now * second) / (_norm(third) or 1))
     geometric = size > rounding and -_CREEPING < now < 1 and astray < _GEOMETRIC * (1 - now)
     real = np.abs(third) > np.maximum(lag * scales.drift / unit, 100 * rounding)
     # Creeping is no news if it is at the pace of a slow approach that has been measured.

@@ -22,7 +22,7 @@ def reuses_last_stage(solver: Any) -> bool:
     """Whether the solver is explicit, and its last stage is the field at the new state."""
     if not isinstance(solver, diffrax.AbstractERK):
         return False
-    tableau = solver.tableau
+    tableau: Any = solver.tableau
     return len(tableau.c) > 0 and np.array_equal([*tableau.a_lower[-1], 0], tableau.b_sol)
 
 
