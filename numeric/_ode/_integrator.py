@@ -54,9 +54,8 @@ class Integrator:
         if frozen and not self.equations.autonomous:
             self.equations = _frozen(self.equations, model.t0)
         self.discrete = model.kind == "map"
-        self.clock, self._stepper = (
-            (StepClock(), MapStepper) if self.discrete else (Clock(), FlowStepper)
-        )
+        self.clock = StepClock() if self.discrete else Clock()
+        self._stepper: type[Stepper] = MapStepper if self.discrete else FlowStepper
         self.automatic = not (chosen := _chosen_options(settings))  # whether accuracy is left to us
         if self.discrete and chosen:
             raise InputError(

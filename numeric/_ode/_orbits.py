@@ -214,11 +214,8 @@ class Orbits:
             legs < total, targets[places[:, None], np.minimum(legs, total - 1)], np.nan
         )
         pause = np.minimum(limit, self._next_review(rows))
-        controls = Controls(
-            *(column[rows] for column in (runs.p, runs.rtol, runs.atol, self.shake, self.longest)),
-            pause,
-            trigger,
-        )
+        columns = runs.p, runs.rtol, runs.atol, self.shake, self.longest
+        controls = Controls._make([*(column[rows] for column in columns), pause, trigger])
         before = Lane(*(column[rows] for column in self.lanes))
         after, new = self.integrator.run(bool(self.stiff[rows[0]]), before, controls, ahead)
         for column, values in zip(self.lanes, after, strict=True):

@@ -57,7 +57,9 @@ def disguise(random, variables, *, shifted=True, slowest=1e-9, stiff=0.4):
     }
     values |= {f"L_{x}": unit(random) for x in (*variables, "z", "w")}
     offsets = random.uniform(-3, 3, len(variables)) * (shifted and random.random() < 0.5)
-    return values | {f"shift_{x}": offset for x, offset in zip(variables, offsets.tolist(), strict=True)}
+    return values | {
+        f"shift_{x}": offset for x, offset in zip(variables, offsets.tolist(), strict=True)
+    }
 
 
 def map_disguise(random, variables, *, shifted=True, slowest=1e-3):
