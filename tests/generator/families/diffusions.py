@@ -170,7 +170,7 @@ def thin_strip(random):
     return Problem(text, nc.FirstPassage("p^2 < r^2 or p > 1"), values, exact)
 
 
-@family(count=12)
+@family(count=12, quick=3)
 def slanted_wall(random):
     """The wall pushes along u, so q gains a share of all that p gains."""
     text, values, _ = _plane(random, "when p < 0: u = u - A*p/cos(turn)")
@@ -230,7 +230,7 @@ def _map(random, next_y, values):
     return _text(f"x[n+1] = L*(c + {next_y}); y = x/L - c; x[0] = L*c", "", values), values
 
 
-@family(count=24, quick=4)
+@family(count=24)
 def variance_of_a_map(random):
     a = random.uniform(-0.95, 0.95)
     text, values = _map(random, "a*y + xi", {"a": a})

@@ -35,6 +35,7 @@ def test_a_mean_whose_paths_were_all_absorbed_is_flagged():
     assert data["status"].values.tolist() == ["heavy tail", "ok"]
 
 
+@pytest.mark.slow
 def test_a_wall_gives_the_exact_law_however_long_the_step():
     model = nc.Model(WALL.format("0"))
     data = nc.sweep(model, nc.FinalState("x"), t_max=40, dt=2, **COARSE)

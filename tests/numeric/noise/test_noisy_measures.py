@@ -40,6 +40,7 @@ def test_samples_depend_on_neither_the_lanes_nor_the_threads(monkeypatch):
     assert np.array_equal(first, samples(threads=2))
 
 
+@pytest.mark.slow
 def test_a_passage_without_a_mean_is_flagged():
     data = nc.sweep(DRIFT.with_values(v=0), ARRIVAL, paths=200, seed=1, refine=False)
     assert data["status"] == "heavy tail"
