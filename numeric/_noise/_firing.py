@@ -65,12 +65,6 @@ class Counting:
     condition: Boolean
     rearm: Boolean | None
 
-    def is_rough(self, stepper: Stepper) -> bool:
-        """Whether white noise acts on a state that the condition names."""
-        rows = zip(stepper.equations.states, stepper.equations.diffusion, strict=True)
-        shaken = [state for state, noises in rows if any(entry != 0 for entry in noises)]
-        return stepper.solver is not None and self.condition.has(*shaken)
-
     def begin(self, stepper: Stepper, start: Point, keys: Array) -> Firing:
         [gap] = jax.vmap(lambda p: stepper.observe([margin(self.condition)], p), (LANES,))(start)
         zeros, train = jnp.zeros(keys.shape), Train.empty(gap + jnp.zeros(keys.shape) < 0)
@@ -80,18 +74,16 @@ class Counting:
         self, stepper: Stepper, block: Block, memory: Firing, table: Table
     ) -> tuple[State, Firing, Array]:
         options: Options = table.options
-        gap, rough = margin(self.condition), self.is_rough(stepper)
+        gap, rough = margin(self.condition), _is_rough(stepper, self.condition)
 
         def watch(end: Point, after: Point, h: Array, *_: Any) -> Any:
-            (holds, before), (stays, now) = (
-                stepper.observe([self.condition, gap], point) for point in (end, after)
+            [before], (stays, now) = (
+                stepper.observe([gap], end),
+                stepper.observe([self.condition, gap], after),
             )
-            reached = holds > 0
-            if rough:  # As a reset sees it, allowing for what the path did between the steps.
-                width = OVERSHOOT * jnp.sqrt(h * (stepper.spread(gap, end) ** 2).sum())
-                reached |= before + width > 0
+            reached = _touched(stepper, self.condition, end, h)
             if self.rearm is not None:
-                left = stepper.observe([self.rearm], after)[0] > 0
+                left = _touched(stepper, self.rearm, after, h)
             else:
                 left = (stays == 0) & (now != before if rough else True)
             return end.t, now, reached | (stays > 0), left
@@ -110,6 +102,22 @@ class Counting:
         broken = ~jnp.isfinite(sum(part.reshape(-1, len(depth)).sum(axis=0) for part in y))
         last = jnp.where(broken, jnp.nan, now[-1])
         return y, Firing(last, below, steps_below, train, eager), jnp.isnan(last)
+
+
+def _is_rough(stepper: Stepper, condition: Boolean) -> bool:
+    """Whether white noise acts on a state that the condition names."""
+    rows = zip(stepper.equations.states, stepper.equations.diffusion, strict=True)
+    shaken = [state for state, noises in rows if any(entry != 0 for entry in noises)]
+    return stepper.solver is not None and condition.has(*shaken)
+
+
+def _touched(stepper: Stepper, condition: Boolean, end: Point, h: Array) -> Array:
+    """Whether a condition was met in a step; widened, as for a reset, by the mean overshoot."""
+    holds, gap = stepper.observe([condition, margin(condition)], end)
+    if not _is_rough(stepper, condition):
+        return holds > 0
+    width = OVERSHOOT * jnp.sqrt(h * (stepper.spread(margin(condition), end) ** 2).sum())
+    return (holds > 0) | (gap + width > 0)
 
 
 class Trial(NamedTuple):

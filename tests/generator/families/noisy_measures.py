@@ -12,6 +12,7 @@ from ..problem import Problem, family, log_uniform
 WALK = "x' = L*v/T + L/sqrt(T)*xi; x(0) = 0; v = 1; L = 1; T = 1"
 NEURON = "v' = (mu - k*v)/T + s/sqrt(T)*xi; when v > 1: v = 0; mu = 1; k = 0; s = 1; T = 1"
 DEATHS = "X -> 0 at g*X; X(0) = 5; g = 1; noise: jumps"
+FEW = {"paths": 256}  # Each path fires dozens of times.
 
 
 def _units(random):
@@ -61,7 +62,7 @@ def siegert_rate(random):
     mu, s, time = random.uniform(0.7, 2), random.uniform(0.2, 1), log_uniform(random, 1e-4, 1e4)
     wait = math.sqrt(math.pi) * integrate.quad(special.erfcx, (mu - 1) / s, mu / s)[0]
     values = {"mu": mu, "k": 1, "s": s, "T": time}
-    return Problem(NEURON, nc.FiringRate("v > 1"), values, 1 / (wait * time))
+    return Problem(NEURON, nc.FiringRate("v > 1"), values, 1 / (wait * time), FEW)
 
 
 @family(count=12)
@@ -69,7 +70,7 @@ def interval_variation(random):
     """Without a leak, intervals are inverse Gaussian."""
     mu, s = random.uniform(0.7, 2), log_uniform(random, 0.02, 1)
     measure = nc.FiringRate("v > 1", statistic="cv")
-    return Problem(NEURON, measure, {"mu": mu, "s": s}, s / math.sqrt(mu))
+    return Problem(NEURON, measure, {"mu": mu, "s": s}, s / math.sqrt(mu), FEW)
 
 
 @family(count=12, quick=3)
