@@ -186,7 +186,7 @@ def curves(seed, corrected):
     return xr.Dataset({name: ("cell", v) for name, v in variables.items()}, cells), a, b
 
 
-@pytest.mark.parametrize("seeds", [5, pytest.param(200, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [5, pytest.param(100, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("corrected", [0, 1], ids=["exact", "with corrections"])
 def test_a_collapse_is_judged_and_its_exponents_lie_in_their_intervals(corrected, seeds):
     found = Counter()

@@ -13,7 +13,7 @@ from .._statistics._residuals import validity
 from .._statistics._series import LEAST_DISTANCES
 from ._evidence import Evidence
 from ._exact import remedy
-from ._finding import Estimate, Finding, decimal, decisive, listed, number, percent
+from ._finding import LEAST_EXPONENT, Estimate, Finding, decimal, decisive, listed, number, percent
 from ._free import estimates, pooled
 from ._prediction import Prediction
 from ._residual import SURE, approaches, logarithm, prepared, residual
@@ -23,7 +23,6 @@ TOLERANCES = (0.01, 0.1)
 _ABSENT = 1e-3  # a ratio below this is no quantity at all; a distance below it is near the limit
 _DECADE = math.log(9.9)
 _LARGEST_LOGARITHM = 300  # of an estimate that is worth reporting
-_LEAST_EXPONENT = 0.25  # a smaller exponent must be resolved only as finely as this one
 _CLOSER = "Add cells closer to the limit."
 _UNDECIDED = {
     Outcome.TOO_FEW: (
@@ -110,7 +109,7 @@ def _shape(
     ways: int,
 ) -> Finding:
     """The finding on a law whose prefactor is free, which leaves its exponent or its form."""
-    unit = min(max(abs(law.exponent or 0), _LEAST_EXPONENT), 1)
+    unit = min(max(abs(law.exponent or 0), LEAST_EXPONENT), 1)
     found = shape(fits, resolution * unit, ways)
     if found.slope is None:
         return _undecided(draft, found)

@@ -19,12 +19,11 @@ from .._statistics._collapse import (
 )
 from .._statistics._exact import deviations
 from ._evidence import Evidence
-from ._finding import Estimate, Finding, decimal, listed, number, percent
+from ._finding import LEAST_EXPONENT, Estimate, Finding, decimal, listed, number, percent
 from ._statements import Statement, checked_number
 
 __all__ = ["Collapse"]
 
-_LEAST_EXPONENT = 0.25  # a smaller exponent must be resolved only as finely as this one
 _MOST_CELLS = 100  # on one curve; the fit's time grows as the cube of all cells
 _CLOSING = 0.8  # a gap below this share of the one before may yet close
 _MORE = "Add sizes nearer to the limit, more cells on each curve, or more paths."
@@ -139,7 +138,7 @@ class Collapse(Statement):
             return finding("inconclusive", summary)
         for name, found in measured.items():
             own = given.get(name, found.value)
-            if max(found.high - own, own - found.low) > resolution * max(abs(own), _LEAST_EXPONENT):
+            if max(found.high - own, own - found.low) > resolution * max(abs(own), LEAST_EXPONENT):
                 wrong = f"one {percent(resolution)} away from {number(own, 3)}"
                 summary = f"The exponent {name} is {found}, which does not rule out {wrong}."
                 return finding("inconclusive", summary)

@@ -14,6 +14,7 @@ __all__ = ["Estimate"]
 Status = Literal["holds", "refuted", "inconclusive"]
 STATUSES: tuple[Status, ...] = ("holds", "refuted", "inconclusive")
 
+LEAST_EXPONENT = 0.25  # a smaller exponent must be resolved only as finely as this one
 _PLAIN = range(-4, 6)  # the powers of ten of the numbers that are written without an exponent
 _MOST_DIGITS = 10  # of an estimate; a smaller error is rounded up to the last of them
 _ONE_DIGIT = 3  # an error that begins with this digit, or a higher one, is given to one digit

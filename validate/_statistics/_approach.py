@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ._extrapolation import Extrapolation, Reading, Remainders
+from ._extrapolation import CAUTIOUS, WARY, Extrapolation, Reading, Remainders
 from ._intervals import FALSE_ALARM, quantile
 from ._likelihood import REFUTING
 from ._residuals import Pace, is_tiny, may_level_off, pace, recedes
@@ -24,6 +24,7 @@ _PLAIN_TO_SEE = 10.0  # times its error: a residual whose form is worth a mentio
 _NOISY = 0.25  # the share of an error above which more samples are the remedy
 # The powers of a logarithm that count as a missing factor. A higher one mimics a crossover.
 _LOGARITHMS = (0.25, 2.1)
+_SHARP, _MANY = 0.1, 8  # how finely such a power must be fixed, and on how many distances
 _NEGLIGIBLE = 1 / 30  # of the tolerance: a blemish this small does not keep a law from holding
 _OUT_OF_SIGHT = 1 / 300  # of an offset: a drift this small is no sign of a crossover that ends it
 
@@ -72,7 +73,7 @@ def approach(fits: Remainders, tolerance: float, approaches: int = 1) -> Approac
     limit, growth = fits.fit(ones), fits.fit(growing, [ones])
     slope = None if fits.frees(t, [ones]) else fits.fit(t, [ones])
     paced = pace(series, power, alarm, tolerance)
-    reading, offset = limit.reading(), limit.stands_out(level)
+    reading, offset = limit.reading(), _is_offset(limit, level, power is None)
     found = Approach(
         Outcome.HOLDS,
         reading,
@@ -133,7 +134,9 @@ def shape(fits: Remainders, tolerance: float, approaches: int = 1) -> Approach:
     bend, factor = fits.fit(growing, [t]), fits.fit(np.log1p((t[-1] - t) / depth), [t])
     if factor.improves(base, level) and abs(factor.value) > _LOGARITHMS[0]:
         rival = factor.misfit < bend.misfit - level and factor.step <= _PERTURBATIVE
-        rival &= factor.reading().reach < _LOGARITHMS[1]
+        own = factor.reading()
+        rival &= own.reach < _LOGARITHMS[1] and own.high - own.low < _SHARP * own.reach
+        rival &= series.distances >= _MANY
         return replace(found, outcome=Outcome.LOGARITHM if rival else Outcome.UNSETTLED)
     if bend.improves(base, level) and abs(bend.value) > _NEGLIGIBLE * tolerance:
         return replace(found, outcome=Outcome.UNSETTLED)
@@ -154,6 +157,13 @@ def _columns(series: Series) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A slope; a level; and a term that the law lacks, or a crossover that is beginning."""
     t = series.log_distance - series.log_distance[0]
     return t, np.ones_like(t), np.exp(-_USUAL_RATE * t)
+
+
+def _is_offset(limit: Extrapolation, level: float, any_form: bool) -> bool:
+    """Whether a limit is not 0. The ends of a wide interval rest on remainders that are large."""
+    value, low, high = limit.reading(level, CAUTIOUS)
+    more = WARY * any_form
+    return low - more * (value - low) > 0 or high + more * (high - value) < 0
 
 
 def _level(approaches: int) -> float:
