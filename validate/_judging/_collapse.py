@@ -25,6 +25,7 @@ from ._statements import Statement, checked_number
 __all__ = ["Collapse"]
 
 _MOST_CELLS = 100  # on one curve; the fit's time grows as the cube of all cells
+_SLIGHT = 0.02  # of an exponent: what a spline and corrections of an unlisted form could fake
 _CLOSING = 0.8  # a gap below this share of the one before may yet close
 _MORE = "Add sizes nearer to the limit, more cells on each curve, or more paths."
 
@@ -126,7 +127,9 @@ class Collapse(Statement):
             return Finding("inconclusive", summary, _MORE, constants=constants)
 
         for name, value in given.items():
-            if value not in Estimate(*exponents[name].cautious):
+            _, low, high = exponents[name].cautious
+            slight = _SLIGHT * max(abs(value), LEAST_EXPONENT)
+            if not low - slight <= value <= high + slight:
                 summary = f"The curves collapse best with {name} = {measured[name]}, not {value:g}."
                 return finding("refuted", summary)
         if gap.high > resolution:

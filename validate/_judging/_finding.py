@@ -56,11 +56,11 @@ class Estimate:
         last = max(lead - (error < _ONE_DIGIT * 10.0**lead), size - _MOST_DIGITS + 1)
         about_zero = abs(self.value) < error and -_MOST_DIGITS <= size < 0
         power = 0 if size in _PLAIN or about_zero else size
-        value, error = (
+        value, reach = (
             f"{round(x / 10.0**power, power - last) + 0.0:.{max(power - last, 0)}f}"
             for x in (self.value, max(error, 10.0**last))
         )
-        return f"({value} ± {error})e{power}" if power else f"{value} ± {error}"
+        return f"({value} ± {reach})e{power}" if power else f"{value} ± {reach}"
 
 
 @dataclass(frozen=True)
