@@ -64,7 +64,7 @@ class Hamiltonian:
 
     def logarithmic(self, edge: np.ndarray, signs: np.ndarray) -> Hamiltonian:
         """With x = edge + sign exp(y) for each state whose sign is not 0."""
-        change = {}
+        change: dict[sp.Symbol, sp.Expr] = {}
         for x, p, place, sign in zip(self._states, self._momenta, edge, signs, strict=True):
             if sign:
                 change |= {x: sp.Float(place) + int(sign) * sp.exp(x), p: int(sign) * p / sp.exp(x)}
@@ -93,8 +93,11 @@ class Hamiltonian:
     def terms(self, x: np.ndarray, p: np.ndarray) -> Terms:
         n, table, basis = self.size, self._table(self._all, x, p), self.basis
         by_x, px, xx = np.split(table[..., 1 + n + n * n :], [n, n + n * n], axis=-1)
+        value, by_p, pp = self._first_half(table)
         return Terms(
-            *self._first_half(table),
+            value,
+            by_p,
+            pp,
             by_x @ basis / self.unit,
             self._dual @ px.reshape(*x.shape, n) @ basis,
             basis.T @ xx.reshape(*x.shape, n) @ basis / self.unit,

@@ -158,9 +158,9 @@ def _solved(
         for way, s, edge in zip((1, -1), sides, edge_sources, strict=True):
             # The mean needs each side's tie only as far as the start.
             count = None if variance else (len(s.nodes) - 1) * parts
-            inward = [v[::way] for v in (nodes, way * rise, width, source)]
-            first = _at_end(s, *inward, edge, bool(second), earlier)
-            ties.append(_carried(*(v[:count] for v in inward[1:]), *first))
+            a, h, g = (v[::way] for v in (way * rise, width, source))
+            first = _at_end(s, nodes[::way], a, h, g, edge, bool(second), earlier)
+            ties.append(_carried(a[:count], h[:count], g[:count], *first))
         left, right = ties[0], _Tie(*(v[::-1] for v in ties[1]))
         if variance and not second:
             source, edge_sources = _spreading(left, right, rise, width, source)

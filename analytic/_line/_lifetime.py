@@ -80,8 +80,8 @@ def log_moment(line: Line, route: Route, variance: bool) -> tuple[Formula, Momen
     for way, end in zip((-1, 1), found.ends, strict=False):
         ends[way], simple = _shown(line, marks, limits[way], end)
         portable &= simple and not (end.kind == "trap" and trial.args[9] and math.isinf(end.place))
-    reach = (line.number(ends[way][0]) for way in (-1, 1))
-    require_no_reset(line, *reach, walls={wall.reset for wall in fixed})
+    low, high = (line.number(ends[way][0]) for way in (-1, 1))
+    require_no_reset(line, low, high, walls={wall.reset for wall in fixed})
     if portable and not arrived:
         rough = line.number(route.written_out(node(ends, True).on_fixed_mesh()))
         portable = rough == found.log or abs(rough - found.log) < _PORTABLE * (1 + abs(found.log))

@@ -100,7 +100,8 @@ class NumericJet:
         origin = [x * (1 + nudge * math.cos(2.4 * k)) for k, x in enumerate(self._origin)]
         with working_digits(_DIGITS):
             step = mpmath.mpf(_STEPS[0])
-            columns = [self._difference([axis], step, origin) for axis in np.eye(size, size + 1)]
+            axes = np.eye(size, size + 1).tolist()
+            columns = [self._difference([axis], step, origin) for axis in axes]
         with working_digits(_EIGEN_DIGITS):
             values, left, right = mpmath.eig(mpmath.matrix(columns).T, left=True)
         found = [

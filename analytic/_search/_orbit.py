@@ -47,7 +47,9 @@ def steps(
     conditions = numpy_function([reset.condition for reset in resets], symbols)
 
     def fired(before: np.ndarray, after: np.ndarray) -> np.ndarray:
-        return np.flatnonzero(resets and conditions(*after, *values) > conditions(*before, *values))
+        if not resets:
+            return np.empty(0, dtype=int)
+        return np.flatnonzero(conditions(*after, *values) > conditions(*before, *values))
 
     time, solver = 0.0, None
     while time < duration:

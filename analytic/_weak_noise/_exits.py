@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
@@ -74,7 +74,7 @@ class EscapePath:
         with drawing(
             draw_phase_portrait(model, [self.well, self.saddle], box, ax, states, whole=True)
         ) as ax:
-            style = {"color": "black", "linewidth": 2, "zorder": 3.5}
+            style: dict[str, Any] = {"color": "black", "linewidth": 2, "zorder": 3.5}
             ax.plot(self.states[across], self.states[up], label="path of least action", **style)
             add_legend(ax, frameon=True, edgecolor="none")
         return ax
