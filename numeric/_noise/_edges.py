@@ -72,7 +72,7 @@ def edges(
         y = np.array(start)
         y[(y == 0) & ~held] = _NUDGE * (np.abs(y).max() or 1.0)
         for wait in _LATER[: 1 if equations.autonomous else None]:
-            for row in np.flatnonzero(held):
+            for row in np.flatnonzero(held).tolist():
 
                 def sample(values: np.ndarray, row: int = row, t: float = t0 + wait) -> _Sample:
                     points = np.repeat(y[:, None], _POINTS, axis=1)

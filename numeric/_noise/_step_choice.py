@@ -74,7 +74,7 @@ def visited(
     weights = np.diff(steps, prepend=0)[:, None] * (np.array([s.running for s in sights]) & finite)
     times = np.broadcast_to(steps[:, None] * h, weights.shape)
     if clocks:
-        times, lengths = np.nan_to_num(np.moveaxis(clocks, 1, 0))
+        times, lengths = np.nan_to_num(np.moveaxis(np.array(clocks), 1, 0))
         weights = weights * lengths / h
     total = np.cumsum(weights)
     count = weights.shape[1] if total[-1] else 0

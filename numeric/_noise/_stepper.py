@@ -156,7 +156,7 @@ class Stepper(Dynamics):
         if self.solver is None:
             return tuple(map(jnp.add, drift(point), noise.vf_prod(0.0, point.y, None, motion)))
         # Time runs from 0 within a step, so that a late step's length is not rounded.
-        terms = diffrax.MultiTerm(diffrax.ODETerm(lambda t, y, _: drift(at(t, y))), noise)
+        terms: Any = diffrax.MultiTerm(diffrax.ODETerm(lambda t, y, _: drift(at(t, y))), noise)
         return solver_step(self.solver, terms, h, point.y)
 
 
