@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -27,7 +28,7 @@ _FAR = np.geomspace(1, 1e15, 1800).round()  # steps beyond a window at which the
 class FaultyRate(DerivationError):
     """A rate that is negative or not finite, at a place that the chain can reach."""
 
-    def __init__(self, reaction: int, place: float, rate: float) -> None:
+    def __init__(self, reaction: int, place: Any, rate: float) -> None:
         super().__init__("Paths can reach counts at which a rate is negative or not finite.")
         self.reaction, self.place, self.rate = reaction, place, rate
 

@@ -32,7 +32,7 @@ def diffusion_of(model: Model, state: Mapping[str, float], densities: bool) -> D
     if equations.resets:
         raise DerivationError(f"The noise of {model.name} has no law, since it has resets.")
     taken = {*model.parameters, *model.states, *model.definitions}
-    size = scheme.size if densities else sp.S.One
+    size: sp.Expr = scheme.size if densities and scheme.size else sp.S.One
     scale = float(size.xreplace({symbol(name): value for name, value in model.exact.items()}))
     start = {x: state[x.name] / (scale if x in scheme.species else 1) for x in equations.states}
     strength = symbol(unused_name("noise_factor", taken))

@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -32,7 +32,7 @@ class Exit(NamedTuple):
     """Alone, it would give the mean time prefactor * exp(N action), over sqrt(N) for extinction."""
 
     kind: str
-    place: float = math.nan
+    place: Any = math.nan  # z, or the densities there
     action: float = math.nan
     prefactor: float = math.nan
 
@@ -198,7 +198,7 @@ def _switch(slope: Slope, well: float, ahead: list[Zero], beyond: np.ndarray) ->
         places = saddle.place + (ahead[1].place - saddle.place) * shares
     top = np.array([saddle.place + _BESIDE * (saddle.place - well)])
     on_ridge = bool(slope.met(top, 0 * top)[0])
-    _require_met(on_ridge or slope.met(places, 0 * places).any())
+    _require_met(on_ridge or bool(slope.met(places, 0 * places).any()))
     action, correction = _integrals(slope, slope.gradients, well, saddle.place)
     widths = math.sqrt(-slope.curvature(saddle.place) / slope.curvature(well))
     prefactor = math.tau / saddle.slope * widths * math.exp(correction) / (1 + on_ridge)

@@ -141,7 +141,7 @@ def large_size_time(model: Model, until: str, start: Start, statistic: str) -> L
     starts, frozen = starts_of(model, start)
     terms = [r.leading for r in scheme.reactions] + [r.correction for r in scheme.reactions]
     for reaction in scheme.reactions:
-        if reaction.correction.has(sp.nan, sp.zoo):
+        if sp.Tuple(reaction.correction).has(sp.nan, sp.zoo):
             raise DerivationError(f"The rate of {reaction.text} has no expansion in 1/{size}.")
     terms, changes, condition, origin = OnLattice.parts_for(model, terms, until, starts)
     bound = sp.Dummy(limit.parameter, real=True)

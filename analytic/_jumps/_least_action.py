@@ -36,7 +36,7 @@ _NEARLY_EXTINCT = 0.02  # below this share, a path to extinction may meet the co
 def least_action_time(model: Model, until: str, start: Start, statistic: str) -> Law:
     """Over saddles the law has its prefactor; for extinction or on a caustic, only an exponent."""
     limit, scheme = size_limit(model, "time of a rare escape"), pure_scheme(model, "escape time")
-    values, size = reference_values(model), scheme.size
+    values, size = reference_values(model), symbol(limit.parameter)
     state = {x.name: float(numbers(at, values)) for x, at in starts_of(model, start)[0].items()}
     diffusion = diffusion_of(model, state, densities=True)
     well = settled_point(diffusion.model, formulas=False)

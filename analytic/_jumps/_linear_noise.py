@@ -42,12 +42,13 @@ def linear_noise_law(
     power, leading = scheme.leading_term(seen) if scaled else (0, seen)
     inner = weak_noise_law(diffusion.model, rest, to_text(leading), quantity)
     fields: dict[str, Any] = {"name": f"linear-noise {quantity} of {seen}"}
-    formula, growth = _with_totals(inner, diffusion, len(scheme.species), scheme.size, scaled), 0
+    size: sp.Expr = scheme.size if scaled and scheme.size else sp.S.One
+    formula, growth = _with_totals(inner, diffusion, len(scheme.species), size, scaled), sp.S.Zero
     if scaled or _is_linear(model, seen):
-        growth = (2 * power - 1) * (scaled and quantity == "variance")
+        growth = 2 * power - 1 if scaled and quantity == "variance" else growth
         unit = {diffusion.strength: sp.S.One}
         where = tuple((name, value.xreplace(unit)) for name, value in formula.where)
-        body = formula.body.xreplace(unit) * (scheme.size**growth if growth else 1)
+        body = formula.body.xreplace(unit) * size**growth
         formula = replace(formula, body=body, where=where)
     else:
         fields |= {"limit": inner.limit, "remainder": 2.0, "extra": {diffusion.strength.name: 1.0}}
@@ -55,7 +56,7 @@ def linear_noise_law(
         fields["name"] = f"{quantity} of {seen}"
     elif scaled:
         fields |= {"limit": size_limit(model, quantity), "remainder": 1.0}
-        if growth == 0 or growth.is_number:
+        if growth.is_number:
             fields |= {"exponent": -float(growth), "prefactor": inner.prefactor}
     fields["frozen"] = [name for name in inner._frozen if name in model.parameters]
     return derived_law(
@@ -73,10 +74,10 @@ def linear_noise_law(
 
 def _with_totals(inner: Law, diffusion: Diffusion, species: int, size: Any, scaled: bool) -> Any:
     """The formula with each conserved sum taken from the initial state."""
-    formula, unit = inner._formula, size if scaled else 1
+    formula = inner._formula
     # Numbers hold for the sums that they were found at, give or take the rounding of each count.
     same = [
-        sp.Abs(total - diffusion.model.exact[name.name]) <= (species if scaled else 1e-9) / unit
+        sp.Abs(total - diffusion.model.exact[name.name]) <= (species if scaled else 1e-9) / size
         for name, total in diffusion.totals.items()
         if name.name in inner._frozen
     ]

@@ -66,7 +66,7 @@ _OTHERS: dict[Any, Callable[..., Interval]] = {
     sp.Abs: _magnitude,
     sp.cos: _cosine,
     sp.sin: lambda x: _cosine((x[0] - math.pi / 2, x[1] - math.pi / 2)),
-    sp.cosh: lambda x: tuple(map(jnp.cosh, _magnitude(x))),
+    sp.cosh: lambda x: _hull(*map(jnp.cosh, _magnitude(x))),
     sp.erfc: lambda x: (lax.erfc(x[1]), lax.erfc(x[0])),
     sp.Mod: _remainder,
     sp.Not: lambda truth: (~truth[1], ~truth[0]),
@@ -109,7 +109,7 @@ class Bounds:
         return _OTHERS[node.func](*parts)
 
     def _cases(self, node: sp.Piecewise) -> Interval:
-        low, high, undecided = jnp.inf, -jnp.inf, jnp.asarray(True)
+        low, high, undecided = map(jnp.asarray, (jnp.inf, -jnp.inf, True))
         for piece, condition in node.args:
             (sure, possible), ends = self(condition), self(piece)
             low = jnp.where(undecided & possible, jnp.minimum(low, ends[0]), low)

@@ -33,9 +33,9 @@ class Paths(NamedTuple):
     """Each array has one entry for each lane."""
 
     y: Any  # with a row for each state
-    t: Array
+    t: Any
     window: Any  # for thinning; () if no rate changes in time
-    held: tuple[Array, ...]  # whether each reset's condition was true before
+    held: tuple[Any, ...]  # whether each reset's condition was true before
 
 
 class Standing(NamedTuple):
@@ -93,7 +93,7 @@ class Events:
         paths: Paths,
         constants: Any,
         end: Array,
-        numbers: tuple[Array, Array],
+        numbers: Any,  # as from `random_numbers`
         watched: Sequence[sp.Expr] = (),
     ) -> tuple[Paths, list[Array]]:
         """Take a step for each row of `numbers`; also return what is `watched` before each.
@@ -137,9 +137,9 @@ class Events:
         wait, choice = _computed_once(wait, choice, len(rates), pick)
         going, proposed = wait > 0, paths.t + wait
         fires = going & (proposed < stop)
-        added = [jnp.where(choice == reactions, amounts, 0) for reactions, amounts in moves]
+        added: list[Any] = [jnp.where(choice == which, amounts, 0) for which, amounts in moves]
         moved = paths._replace(
-            y=paths.y + jnp.where(fires, reduce(jnp.add, added or [0]), 0),
+            y=paths.y + jnp.where(fires, sum(added), 0),
             t=jnp.where(going, jnp.minimum(proposed, stop), paths.t),
         )
         if self.thinned:

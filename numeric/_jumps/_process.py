@@ -29,7 +29,7 @@ def _cancelling(*terms: Any) -> Any:
     return jnp.where(jnp.abs(total) < COUNT_ROUNDING * size, 0.0, total)
 
 
-PRIMITIVES = {**VECTORISED, Cancelling: _cancelling}
+PRIMITIVES: dict[Any, Any] = {**VECTORISED, Cancelling: _cancelling}
 
 
 class Process(NamedTuple):

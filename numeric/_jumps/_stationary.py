@@ -89,7 +89,7 @@ class Recording:
 
 
 class VarianceKernel(JumpKernel):
-    plan_entries = (*Record._fields, "t_max")
+    plan_entries: tuple[str, ...] = (*Record._fields, "t_max")
     records: tuple[str, ...] = ("samples", "deviation", "trend")
     tailed = ("samples",)
 

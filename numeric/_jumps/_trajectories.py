@@ -140,7 +140,7 @@ def jump_trajectories(
 
 def _warned(model: Model, times: np.ndarray, states: np.ndarray) -> Status:
     assert model.equations.scheme is not None
-    negative = (states < 0).any(axis=(0, 1))
+    negative = np.asarray((states < 0).any(axis=(0, 1)))
     for state in model.equations.scheme.species:
         if negative[model.states.index(state.name)] and model.initial[state.name] >= 0:
             message = (

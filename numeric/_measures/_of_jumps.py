@@ -1,5 +1,7 @@
 """Which kernel takes each measure of a model whose reactions are exact jumps."""
 
+from collections.abc import Callable
+
 from ...model import InputError, Model
 from .._compile._observable import Observable
 from .._contract._measure import Kernel, Measure, Settings
@@ -12,7 +14,7 @@ from ._fluctuations import AutocorrelationTime, Variance
 from ._passage import FirstPassage, ValueAtPassage
 from ._race import Race
 
-_OF_AN_OBSERVABLE = {
+_OF_AN_OBSERVABLE: dict[type[Measure], Callable[..., Kernel]] = {
     FinalState: FinalKernel,
     Variance: VarianceKernel,
     AutocorrelationTime: AutocorrelationKernel,
@@ -24,6 +26,7 @@ def jump_kernel(measure: Measure, model: Model, settings: Settings) -> Kernel:
     if isinstance(measure, Race | FiringRate) or getattr(measure, "_question", None):
         return measure.kernel(model, settings)  # These know jumps themselves.
     if isinstance(measure, FirstPassage):
+        kind: Callable[..., Kernel]
         kind = SplittingKernel if measure.method == "splitting" else PassageKernel
         conditions = [model.condition(measure.until)]
         return kind(model, settings, measure.start, conditions, statistic=measure.statistic)

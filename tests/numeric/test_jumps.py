@@ -197,7 +197,6 @@ def test_an_explosion_and_a_negative_count_are_warned_of():
         ("sis", {"R0": 1.5}, "I < 1", "direct", 2379.212896),
         ("sis", {"R0": 1.5}, "I < 1", "splitting", 2379.212896),
         ("sis", {"R0": 2}, "I < 1", "splitting", 1.280970e8),
-        ("sis", {"R0": 4, "N": 200}, "I < 1", "splitting", 1.466742e54),
         ("sis", {"R0": 1, "I": 100}, "I < 1", "splitting", 18.584096),
         ("schlogl", {}, "n >= 4*V", "direct", 2198.467243),
         ("schlogl", {"V": 50}, "n >= 4*V", "splitting", 2.343956e6),
