@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
-from ...analytic import Law
+from ...analytic import Law, fixed_points
 from ...validate import Claim, Minimum, Ordering, Sweep, Trend
 from .._setting import Setting
 from .._sources import from_paper
-from ._paper import DELAYS, Paper, race
+from ._paper import CORRECT, DELAYS, WRONG, Paper, race
 from ._trials import accuracy, correct_time, ratio, retrieval_time
 
 NOISES = [0.002, 0.005, 0.01, 0.015, 0.02, 0.03, 0.05, 0.1, 0.2, 0.5, 1, 3]
@@ -114,8 +114,8 @@ def trade_off(races: Races) -> Iterator[Claim]:
 
 
 def chance(races: Races, paper: Paper) -> Iterator[Claim]:
-    start = paper.two.initial
-    near, far = (paper.two.parameters["x_th"] - start[x] for x in paper.two.states[::2])
+    rests = (fixed_points(paper.unit.with_values(I=stimulus))[0] for stimulus in (CORRECT, WRONG))
+    near, far = (paper.two.parameters["x_th"] - rest.state["x"] for rest in rests)
     yield Claim(
         Law(repr(2 / math.pi * math.atan(far / near)), model=paper.two),
         data=races.strong,
