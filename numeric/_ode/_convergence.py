@@ -25,6 +25,7 @@ _OWN_ERRORS = 6  # Runs may also differ by this many times the error that both s
 # Differences converge if they fall to this share of the earlier ones. Half a step does so down to
 # order 1/3, and a hundredth of the tolerance even with a first-order solver.
 _FALL_WITH_STEP, _FALL_WITH_TOLERANCE = 0.8, 0.2
+_LOW = 1e-3  # A change below this share of the result is seldom scatter.
 # Rounding errors are magnified this much to see if a result responds to them in proportion.
 _MAGNIFIED = 1024
 _EXPLAINED = 8  # Differences up to this many times that response are put down to rounding.
@@ -129,7 +130,7 @@ class Refinement:
             change = np.abs(finer.value - last.value)
             changes = np.column_stack([changes, change])
             agreed = change <= self._negligible(last, finer) + _EXPLAINED * rounding[rows]
-            falling, tail = self._falling(changes)
+            falling, tail = self._falling(changes, finer.value)
             done = agreed | (falling & (steady[rows] | integrator.adaptive))
             done &= (last.status == Status.OK) & (finer.status == Status.OK)
 
@@ -156,19 +157,19 @@ class Refinement:
         sized = share * (np.abs(second.value) + second.slack / AGREEMENT)
         return sized + _OWN_ERRORS * np.minimum(first.error, second.error)
 
-    def _falling(self, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _falling(self, changes: np.ndarray, value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Whether the changes from level to level converge, and the rest of their sum by the last.
 
-        The default solver must show it twice running, since its tolerance is near rounding and
-        scatter could pass for convergence once.
+        Scatter can pass for convergence once. So with a tolerance, they must fall at every level,
+        and twice, unless the user's own tolerance has brought them low at once.
         """
-        integrator = self.integrator
-        ratio = changes[:, -1] / changes[:, :-1].max(axis=1)
-        if integrator.automatic:
-            ratios = changes[:, 1:] / changes[:, :-1]
-            ratio = ratios[:, -2:].max(axis=1) if ratios.shape[1] > 1 else np.full(len(ratio), 1.0)
-        falling = ratio <= (_FALL_WITH_STEP if integrator.fixed else _FALL_WITH_TOLERANCE)
-        return falling, np.maximum(ratio / (1 - ratio), 1)
+        if self.integrator.fixed:
+            ratio = changes[:, -1] / changes[:, :-1].max(axis=1)
+            return ratio <= _FALL_WITH_STEP, np.maximum(ratio / (1 - ratio), 1)
+        ratios = changes[:, 1:] / changes[:, :-1]
+        low = (changes[:, -1] <= _LOW * np.abs(value)) & (not self.integrator.automatic)
+        falling = (ratios <= _FALL_WITH_TOLERANCE).all(axis=1) & (low | (ratios.shape[1] > 1))
+        return falling, np.ones(len(value))
 
     def _response_to_rounding(self, runs: Runs, value: np.ndarray) -> np.ndarray:
         """What a rounding error does to each value, scaled down from a much larger error.
