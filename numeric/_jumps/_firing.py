@@ -53,7 +53,8 @@ class Counting:
         window: Window = table.options
         constants, end = block.start.constants, table.t0 + window.burn + window.length
         watched = events.equations.time, self.condition, self.rearm
-        paths, (t, holds, left) = events.advance(memory.paths, constants, end, block.noise, watched)
+        numbers: Any = block.noise
+        paths, (t, holds, left) = events.advance(memory.paths, constants, end, numbers, watched)
         train = memory.train.extended(window, t - table.t0, holds > 0, (left > 0) & ~(holds > 0))
         fault, over = events.standing(paths, constants).fault, paths.t >= end
         return block.start.y, Firing(paths, fault, over, train), over | (fault >= 0)
@@ -108,7 +109,7 @@ class FiringKernel(VarianceKernel):
             found = lanes.results[0]
         memory = jax.tree.map(lambda a: np.asarray(a)[..., :WIDTH], found)
         going = memory.over.all() and self._rates(memory.paths.y, parameters).any()
-        return float(memory.train.count.mean()) if going else -1.0
+        return float(memory.train.spikes.mean()) if going else -1.0
 
     def simulated(self, cells: Cells, paths: range, tick: Tick) -> Arrays:
         window = Window(*(cells.pilot[name] for name in Window._fields))

@@ -72,7 +72,7 @@ class PassageKernel(JumpKernel):
     """The mean or spread of the time until a condition holds, or of an observable then."""
 
     plan_entries = ("t_max", "steps")
-    tailed = ("samples",)
+    tailed: tuple[str, ...] = ("samples",)
 
     def __init__(
         self,

@@ -86,6 +86,7 @@ class _Noisy(PassageKernel):
 
     def _enough(self, scout: Scout, plan: dict[str, Any]) -> float:
         """A time that is well past the highest quantile, so that no heavy tail is waited for."""
+        assert self.paths is not None
         share, trials = self.question.points.max(), len(scout.keys)
         wanted = share + _SURE * math.sqrt(share * (1 - share) * (1 / trials + 1 / self.paths))
         if wanted >= 1:

@@ -201,7 +201,7 @@ class FiringKernel(LaneKernel):
             if len(memories) <= ROUND:
                 continue
             first, middle, last = memories[0], memories[ROUND // 2], memories[-1]
-            spikes = float(np.mean(last.train.count - first.train.count))
+            spikes = float(np.mean(last.train.spikes - first.train.spikes))
             with np.errstate(all="ignore"):
                 depth = np.sum(last.below - first.below) / np.sum(
                     last.steps_below - first.steps_below
@@ -212,7 +212,7 @@ class FiringKernel(LaneKernel):
             ]
             forgotten = [
                 2 * lags_remembered(np.array(one)) <= LAGS
-                for one in (*series, *np.moveaxis(states, 1, 0))
+                for one in (*series, *np.stack(states, axis=1))
             ]
             status = Status.CENSORED if needs_spikes else Status.OK
             status = (
@@ -253,7 +253,8 @@ class FiringKernel(LaneKernel):
         summary["numerical_error"] = summary.get("numerical_error", 0.0) + floor
         quiet = plan["quiet"]
         if quiet.any():
-            exact = {"value": plan["quiet value"], "sampling_error": 0.0, "status": Status.OK}
+            zeros = np.zeros(len(quiet), int)
+            exact = {"value": plan["quiet value"], "sampling_error": zeros, "status": zeros}
             summary |= {name: np.where(quiet, part, summary[name]) for name, part in exact.items()}
         return summary
 
@@ -272,7 +273,7 @@ def _is_steady(first: Train, middle: Train, last: Train) -> bool:
     """Whether the intervals that ended in two stretches of time were equally long."""
     means, errors = [], []
     for early, late in (first, middle), (middle, last):
-        time, count = late.latest - early.latest, late.count - early.count
+        time, count = late.latest - early.latest, late.spikes - early.spikes
         means.append(mean := time.sum() / count.sum())
         errors.append(np.sqrt(np.sum((time - mean * count) ** 2)) / count.sum())
     return bool(abs(means[1] - means[0]) <= _STEADY * means[1] + _STEADY_ERRORS * np.hypot(*errors))

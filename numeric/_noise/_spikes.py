@@ -34,7 +34,7 @@ class Train(NamedTuple):
     """The spikes of each path so far. All but the first three are weighted sums."""
 
     armed: Array  # whether the next spike will count
-    count: Array
+    spikes: Array
     latest: Array  # the time of the last spike, or 0
     samples: Array
     intervals: Array
@@ -63,7 +63,7 @@ class Train(NamedTuple):
         gap = jnp.where(fires, times - before, 0)
         terms = weight, weight * gap, weight * gap**2, weight * place, weight * (before == 0)
         sums = [total + term.sum(axis=0) for total, term in zip(self[3:], terms, strict=True)]
-        return Train(armed, self.count + fires.sum(axis=0), latest, *sums)
+        return Train(armed, self.spikes + fires.sum(axis=0), latest, *sums)
 
     def records(self) -> Arrays:
         return {name: np.asarray(getattr(self, name)) for name in self._fields[3:]}
