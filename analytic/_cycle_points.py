@@ -79,7 +79,7 @@ def all_points(
 def _search(
     model: Model, parameter: str, limits: tuple[float, float], fixed: CriticalPoints | None
 ) -> CyclePoints:
-    system, notes = system_of(model, parameter, limits), []
+    system, notes = system_of(model, parameter, limits), list[str]()
     if fixed is None and not is_timed(model, parameter):
         try:
             fixed = search_points(model, parameter, limits, formulas=False)

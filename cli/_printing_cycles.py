@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 from ._printing import point_record
 
 if TYPE_CHECKING:
-    from ..analytic import Cycle, CyclePoint
+    from ..analytic import Cycle
 
 _WIDTH = 80
 
 
-def cycle_point_record(point: CyclePoint, laws: Any) -> dict[str, Any]:
-    """The fields of a critical point, and those that only a point of cycles has."""
+def cycle_point_record(point: Any, laws: Any) -> dict[str, Any]:
+    """The fields of a critical point, and those that only a `CyclePoint` has."""
     own = {"period": point.period, "feigenbaum_ratio": point.feigenbaum_ratio}
     return point_record(point, laws) | own | {"multipliers": _pairs(point.multipliers)}
 

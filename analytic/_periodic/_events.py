@@ -133,7 +133,8 @@ def _branch_point(leg: Leg, left: float, right: float) -> Event:
         offsets = span * np.array([-1, -0.5, 0.5, 1])
         samples = [at_offset(base, centre + offset - base.value) for offset in offsets]
         heights = [np.prod(sample.multipliers - 1).real for sample in samples]
-        root = min(np.polynomial.Polynomial.fit(offsets, heights, 3).roots(), key=abs).real
+        roots = np.polynomial.Polynomial.fit(offsets, heights, 3).roots().astype(complex)
+        root = float(roots[np.abs(roots).argmin()].real)
         if not abs(root) < 4 * span:
             raise Lost
         values.append(centre := centre + root)

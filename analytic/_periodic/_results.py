@@ -155,7 +155,7 @@ def _multipliers(sample: Sample) -> np.ndarray:
         # Liouville's formula gives their product, however small.
         slopes = system.slopes(orbit.flat, orbit.value, orbit.times.ravel())[1]
         spreading = orbit.average(np.trace(slopes, axis1=1, axis2=2).reshape(orbit.times.shape))
-        product = np.exp(min(spreading * orbit.period, 700))
+        product = np.exp(np.minimum(spreading * orbit.period, 700))
         found = np.append(found[:-1], product / found[:-1].prod())
     if system.autonomous_flow:
         found = np.append(1, found)

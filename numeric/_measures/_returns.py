@@ -126,7 +126,7 @@ class SettledReturns(OfSequence):
     def _answer(self, t: np.ndarray, seen: np.ndarray) -> tuple[float, float] | None:
         if len(seen) < self._first_round:
             return None
-        which = int(self.statistic == "std")
+        which: Literal[0, 1] = 1 if self.statistic == "std" else 0
         values, first = blocks(seen)[which], blocks(seen[: self._first_round])[which][0]
         earlier, later = np.abs(np.diff(values))
         way = max(abs(values[-1] - first), values[-1] / 10 * which)

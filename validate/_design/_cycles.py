@@ -24,6 +24,7 @@ from ...analytic._internals import (
 from ...analytic._internals import _measurands as measurands
 from ...model import Model
 from ...numeric._internals import MirrorGap, ReturnDecay, ReturnPassage, ReturnTime, SettledReturns
+from .._claims._study import Figure
 from ._plan import Cell, OutOfReach, Plan, design
 
 _CELLS = 7
@@ -92,7 +93,7 @@ def _far(point: CyclePoint, form: Unfolding) -> float:
 @design.register
 def _relaxation(
     _: measurands.CycleDecayTime, model: Model, point: CyclePoint, law: Law
-) -> list[Plan]:
+) -> list[Plan | Figure]:
     form = unfolding_of(point._event)
     offsets = _offsets(point, form, law, _far(point, form))
     born = not form.bend and offsets[0] * form.rate > 0
@@ -107,7 +108,9 @@ def _relaxation(
 
 
 @design.register
-def _ghost(_: measurands.CycleGhostTime, model: Model, point: CyclePoint, law: Law) -> list[Plan]:
+def _ghost(
+    _: measurands.CycleGhostTime, model: Model, point: CyclePoint, law: Law
+) -> list[Plan | Figure]:
     form = unfolding_of(point._event)
     edge, (observable, centre) = form.width(form.reach), observed(form)
     offsets = _offsets(point, form, law, form.reach / 16, slower=math.pi / 2)
@@ -119,7 +122,9 @@ def _ghost(_: measurands.CycleGhostTime, model: Model, point: CyclePoint, law: L
 
 
 @design.register
-def _component(_: measurands.NewComponent, model: Model, point: CyclePoint, law: Law) -> list[Plan]:
+def _component(
+    _: measurands.NewComponent, model: Model, point: CyclePoint, law: Law
+) -> list[Plan | Figure]:
     form = unfolding_of(point._event)
     cells = [
         _start(point, form, d, 0.7 * form.width(d))
@@ -135,7 +140,9 @@ def _component(_: measurands.NewComponent, model: Model, point: CyclePoint, law:
 
 
 @design.register
-def _period(_: measurands.LongPeriod, model: Model, point: CyclePoint, law: Law) -> list[Plan]:
+def _period(
+    _: measurands.LongPeriod, model: Model, point: CyclePoint, law: Law
+) -> list[Plan | Figure]:
     assert law.limit is not None and law.limit.side is not None
     event, sign = point._event, direction(law.limit.side)
     unit, name = event.sample.orbit.system.unit(point.value), point.parameter

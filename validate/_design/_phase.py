@@ -13,6 +13,7 @@ from ...analytic._internals import _measurands as measurands
 from ...model import Model
 from ...numeric import FirstPassage
 from ...numeric._internals import PhaseShift
+from .._claims._study import Figure
 from ._cycles import returns_to
 from ._plan import OutOfReach, Plan, design
 
@@ -30,7 +31,9 @@ def _memory(cycle: Cycle) -> float:
 
 
 @design.register
-def _response(_: measurands.PhaseResponse, model: Model, cycle: Cycle, law: Law) -> list[Plan]:
+def _response(
+    _: measurands.PhaseResponse, model: Model, cycle: Cycle, law: Law
+) -> list[Plan | Figure]:
     name, orbit = kicked_state(model, cycle), cycle._orbit
     [phase] = set(law.model.parameters) - set(model.parameters)
     if orbit.system.size < len(model.states):
@@ -62,7 +65,9 @@ def _clear_before(section: Section) -> float:
 
 
 @design.register
-def _diffusion(_: measurands.PhaseDiffusion, model: Model, cycle: Cycle, law: Law) -> list[Plan]:
+def _diffusion(
+    _: measurands.PhaseDiffusion, model: Model, cycle: Cycle, law: Law
+) -> list[Plan | Figure]:
     """The variance of the time of a late passage, less that of an early one.
 
     What the two share, the noise across the cycle and at the section, then drops out.
