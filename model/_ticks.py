@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib import ticker
-from matplotlib.axes import Axes
 
 _WIDE = 100  # a range of this ratio has enough whole powers of ten to label
 _MULTIPLES = ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,))
@@ -15,15 +14,15 @@ _ROOM = 1.3  # between ticks, in the widths of matplotlib's estimate of a label
 _PLAIN = (1e-3, 1e5)  # the range of numbers that are written out
 
 
-def space_ticks(ax: Axes) -> None:
+def space_ticks(ax: Any) -> None:
     """Give these axes and their insets such ticks, unless somebody has chosen others."""
     for axis in (ax.xaxis, ax.yaxis):
         locator, formatter = axis.get_major_locator(), axis.get_major_formatter()
         if type(locator) is ticker.LogLocator and type(formatter) is ticker.LogFormatterSciNotation:
-            axis.set_major_locator(_Locator(numticks=locator.numticks))  # type: ignore[attr-defined]
+            axis.set_major_locator(_Locator(numticks=locator.numticks))
             axis.set_major_formatter(_Formatter())
             axis.set_minor_formatter(ticker.NullFormatter())
-    for inset in ax.child_axes:  # type: ignore[attr-defined]
+    for inset in ax.child_axes:
         space_ticks(inset)
 
 
@@ -46,7 +45,7 @@ class _Locator(ticker.LogLocator):
         inside = [ticks[(ticks >= low) & (ticks <= high)] for ticks in choices]
         apart = [ticks for ticks in inside if np.all(np.diff(np.log(ticks)) >= least)]
         enough = (ticks for ticks in apart if len(ticks) >= 3)
-        best = next(enough, max(apart, key=len, default=[]))
+        best: Any = next(enough, max(apart, key=len, default=[]))
         return best if len(best) > 1 else max(inside, key=len)[[0, -1]]
 
 

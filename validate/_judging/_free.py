@@ -50,8 +50,12 @@ def fitted(law: Law, evidence: Evidence, attrs: Mapping[str, Any]) -> Prediction
 
     def prediction(at: np.ndarray) -> Prediction:
         constants = dict(zip(law.free, at.tolist(), strict=True))
-        own = {"equations": list(law.equations), "derivatives": _derivatives(function, at)}
-        return replace(predict(law._fixed(constants), evidence, attrs), constants=constants, **own)
+        return replace(
+            predict(law._fixed(constants), evidence, attrs),
+            equations=list(law.equations),
+            constants=constants,
+            derivatives=_derivatives(function, at),
+        )
 
     scales = [np.median(abs(column)) for column in (evidence.measured.value, *swept.values())]
     at = _search(function, evidence, len(law.free), scales)
