@@ -138,8 +138,8 @@ class Refinement:
             error += _EXPLAINED / 2 * rounding[rows]
             best = finer if integrator.automatic else given.take(rows)
             error += 2 * np.abs(best.value - finer.value)
-            lost = (finer_runs.rtol <= _ONLY_ROUNDING) | (finer.status == Status.LOST_TO_ROUNDING)
-            lost |= integrator.fixed & ~steady[rows]
+            lost = ~steady[rows] if integrator.fixed else finer_runs.rtol <= _ONLY_ROUNDING
+            lost |= finer.status == Status.LOST_TO_ROUNDING
             status = np.where(lost, Status.LOST_TO_ROUNDING, Status.NOT_CONVERGED)
             # A finer run that runs out of steps leaves the doubt as it was, and ends the search.
             spent = np.isin(finer.status, _SPENT)
