@@ -17,9 +17,9 @@ from ._noisy import CELLS, MEASURES, require_affordable
 from ._plan import OutOfReach, Plan
 
 # The barrier over the noise, in the first and the last cell of a sweep for Kramers' law.
-_BARRIERS = (6.0, 32.0)
-# The extrapolation needs errors near 1% to resolve 10%, and five distances.
-_WALKERS, _ESCAPE_CELLS = 2**15, 5
+_BARRIERS = (4.0, 16.0)
+# What the default walkers resolve. For 10% it takes higher barriers and some ten CPU minutes.
+_AFFORDABLE = 0.25
 # An oscillator must lose more than the noise's energy in a turn, or the law is far from its limit.
 # So beyond this many radians in a decay time, the barriers are raised, by up to the second number.
 _WELL_DAMPED, _MOST_RAISED = 10.0, 4.0
@@ -118,8 +118,8 @@ def kramers(well: FixedPoint, law: Law, until: str) -> Plan:
         )
     require_affordable(10 * _time_scales(law.model, well))
     turns = (np.abs(well.eigenvalues.imag) / -well.eigenvalues.real).max() / _WELL_DAMPED
-    heights = np.geomspace(*_BARRIERS, _ESCAPE_CELLS) * np.clip(turns, 1, _MOST_RAISED)
+    heights = np.geomspace(*_BARRIERS, CELLS) * np.clip(turns, 1, _MOST_RAISED)
     values = noise_for_barriers(law, heights)
     cells = [{law.limit.parameter: value, **well.state} for value in values.tolist()]
     note = "The times are too long to wait for, so they are sampled by splitting."
-    return Plan(FirstPassage(until, method="splitting"), cells, note, keywords={"paths": _WALKERS})
+    return Plan(FirstPassage(until, method="splitting"), cells, note, coarsest=_AFFORDABLE)
