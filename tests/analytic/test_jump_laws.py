@@ -97,7 +97,7 @@ def test_the_law_of_extinction_has_its_prefactor(model):
     expected = np.sqrt(2 * np.pi / n) * r / (r - 1) ** 2 * np.exp(n * (np.log(r) - 1 + 1 / r))
     assert law(R0=r, N=n) == pytest.approx(expected, rel=1e-7)
     with pytest.warns(nc.NearcritWarning, match="no well"):
-        assert math.isnan(law(R0=0.8, I=20))
+        assert math.isnan(law(R0=0.8, I=20, **({"S": 80} if "S" in model.states else {})))
     with pytest.raises(nc.DerivationError, match="no generated code"):
         law.code("c")
 
