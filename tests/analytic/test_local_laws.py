@@ -7,6 +7,7 @@ import pytest
 import sympy as sp
 
 import nearcrit as nc
+from nearcrit.analytic._internals import centre_of, neighbourhood_of
 
 STUART_LANDAU = """
 x' = mu*x - y - (x - 2*y)*(x^2 + y^2)
@@ -164,3 +165,11 @@ def test_a_derivation_keeps_its_symbols_apart_from_the_model_s():
     assert sp.simplify(law.expr**2 * sp.prod(law.expr.free_symbols)) == sp.pi**2
     assert r"\alpha'" in law.latex
     assert r"\delta'" in law.derivation.latex
+
+
+def test_the_state_beside_a_fold_is_nan_where_the_branch_has_ended():
+    model = nc.Model("x' = r - x^2/(1 + x^2); r = 0.1; x in [-1, 1]")
+    [fold] = nc.critical_points(model, "r", (-0.2, 0.2))
+    around = neighbourhood_of(centre_of(model, fold, "branch"))
+    assert around.rest(0.1) == pytest.approx([1 / 3])
+    assert np.isnan(around.rest(2.0)).all()
