@@ -20,6 +20,7 @@ from ._plan import OutOfReach, Plan
 _BARRIERS = (4.0, 16.0)
 # What the default walkers resolve. For 10% it takes higher barriers and some ten CPU minutes.
 _AFFORDABLE = 0.25
+_DEARER = 50  # than the sweep of a variance, for the same time scales
 # An oscillator must lose more than the noise's energy in a turn, or the law is far from its limit.
 # So beyond this many radians in a decay time, the barriers are raised, by up to the second number.
 _WELL_DAMPED, _MOST_RAISED = 10.0, 4.0
@@ -116,7 +117,7 @@ def kramers(well: FixedPoint, law: Law, until: str) -> Plan:
             "the likeliest way out runs into a caustic, so the law has only its exponent, "
             "and no prefactor to compare with"
         )
-    require_affordable(10 * _time_scales(law.model, well))
+    require_affordable(_DEARER * _time_scales(law.model, well))
     turns = (np.abs(well.eigenvalues.imag) / -well.eigenvalues.real).max() / _WELL_DAMPED
     heights = np.geomspace(*_BARRIERS, CELLS) * np.clip(turns, 1, _MOST_RAISED)
     values = noise_for_barriers(law, heights)
