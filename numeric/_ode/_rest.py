@@ -33,6 +33,7 @@ _UNMOVED = 8 * EPS  # Moves this small show no trend.
 _GONE, _SHRINKING = 1e-12, 0.9
 # The steps, in units of the shortest time scale, at which our solver and others damp well.
 _CALM_STEP, _CALM_FOREIGN_STEP = 2.2, 1.2
+_STALE = 300  # such steps in a stretch: the time scale may have grown, as in an algebraic decay
 
 
 def largest(values: np.ndarray) -> np.ndarray:
@@ -88,7 +89,8 @@ class Stillness:
             early, late = (largest((states[:, k + 1] - states[:, k]) / size) for k in (0, 1))
         moved = np.maximum(early, late)
         slow = moved < np.maximum(_SLOW * orbits.runs.rtol[rows], _LEAST_SLOW)
-        self._calm_the_solver(rows[slow & (self.creep[rows] == 0)])
+        stale = length > _STALE * orbits.longest[rows]
+        self._calm_the_solver(rows[slow & ((self.creep[rows] == 0) | stale)])
         passing = rows[~slow]  # What was found where these seemed to rest no longer holds.
         self.creep[passing], orbits.longest[passing] = 0, orbits.runs.dt[passing]
         orbits.shake[passing] = orbits.runs.shake[passing]
