@@ -109,7 +109,8 @@ class ReturnDecay(OfSequence):
         if not (min(earlier, later) > _E_FOLDS[0] and (doubt < _SETTLED or later > _E_FOLDS[1])):
             return None
         time = (t[-1] - t[-1 - length]) / later
-        return time, time * doubt
+        blur = _ROUNDING * np.abs(seen).max() / spreads[-1] / later
+        return time, time * (doubt + blur)
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,7 @@ def test_a_solution_that_blows_up_keeps_its_beginning_and_warns():
         ({}, "give t_end="),
         ({"t_end": -1}, "after the start"),
         ({"times": [2, 1]}, "increasing"),
-        ({"t_end": 1, "observe": ["x"]}, "a state already"),
+        ({"t_end": 1, "observe": {"x": "2*x"}}, "a state already"),
         ({"t_end": 1, "times": 10**13}, "fewer"),
     ],
 )

@@ -117,7 +117,7 @@ def verdicts(family, seeds):
     return found
 
 
-@pytest.mark.parametrize("seeds", [10, pytest.param(1000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [15, pytest.param(1000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.__name__)
 def test_true_laws_are_not_refuted_and_wrong_ones_do_not_hold(family, seeds):
     found, clean = verdicts(family, seeds), seeds // len(NOISES)
