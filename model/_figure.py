@@ -12,6 +12,7 @@ from ._name_latex import GREEK, name_latex
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -52,6 +53,17 @@ def styled() -> Iterator[None]:
         yield
 
 
+def new_figure(size: tuple[float, float]) -> Figure:
+    """A figure in our style, which pyplot shows."""
+    from matplotlib import pyplot
+
+    # This loads the backend. Within the style's scope, a notebook's would lose the setting that
+    # makes it show later figures.
+    pyplot.draw_if_interactive()
+    with styled():
+        return pyplot.figure(figsize=size, layout="constrained")
+
+
 @contextmanager
 def drawing(ax: Axes | None = None, size: tuple[float, float] = (5.2, 3.6)) -> Iterator[Axes]:
     """The caller's axes, or those of a new figure, with the style in force."""
@@ -62,14 +74,10 @@ def drawing(ax: Axes | None = None, size: tuple[float, float] = (5.2, 3.6)) -> I
     if ax is not None and not isinstance(ax, Axes):
         raise InputError(f"ax= is one matplotlib Axes, not {type(ax).__name__}.")
     if ax is None:
-        from matplotlib import pyplot
-
-        # This loads the backend. Within the scope, a notebook's would lose the setting that makes
-        # it show later figures.
-        pyplot.draw_if_interactive()
+        figure = new_figure(size)
     with styled():
         if ax is None:
-            ax = pyplot.figure(figsize=size, layout="constrained").add_subplot()
+            ax = figure.add_subplot()
         yield ax
         space_ticks(ax)
 

@@ -20,6 +20,7 @@ from ._figure import SIMULATION as SIMULATION
 from ._figure import THEORY as THEORY
 from ._figure import drawing as drawing
 from ._figure import label as label
+from ._figure import new_figure as new_figure
 from ._figure import plain as plain
 from ._figure import styled as styled
 from ._functions._entry import Entry as Entry

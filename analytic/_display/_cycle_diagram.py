@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ...model import InputError
-from ...model._internals import PALETTE, drawing, label, styled
+from ...model._internals import PALETTE, drawing, label, new_figure, styled
 from ._diagrams import Diagram, add_legend, checked_state, draw_branches, frame
 from ._text import kind_name
 
@@ -77,10 +77,9 @@ def draw_cycles(diagram: CycleDiagram, ax: Axes | None, state: str | None) -> Ax
     if ax is not None or not diagram.branches:
         return draw_extremes(diagram, ax, state)
     checked_state(diagram.fixed.model.states, state or diagram.default_state)
+    figure = new_figure((6.8, 4.8))
     with styled():
-        from matplotlib import pyplot
-
-        return draw_panels(diagram, pyplot.figure(figsize=(6.8, 4.8), layout="constrained"), state)
+        return draw_panels(diagram, figure, state)
 
 
 def draw_panels(diagram: CycleDiagram, figure: Figure, state: str | None = None) -> Axes:
