@@ -82,6 +82,7 @@ def test_the_stationary_measures_of_the_queue():
     agrees(nc.sweep(QUEUE, nc.AutocorrelationTime("X"), {"g": [0.01, 4]}, paths=300), [100, 0.25])
 
 
+@pytest.mark.slow
 def test_splitting_reaches_the_extinction_of_an_endemic_infection():
     rare = nc.FirstPassage("I < 1", method="splitting")
     agrees(nc.sweep(SIS.with_values(R0=4, N=50), rare, paths=4096), 1.054956e13)

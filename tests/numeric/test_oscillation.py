@@ -27,6 +27,7 @@ def test_the_sheared_oscillator_slows_down_and_has_no_frequency_at_rest():
     assert data["status"][1] == "no cycle"
 
 
+@pytest.mark.slow
 def test_a_stiff_relaxation_oscillation_has_its_asymptotic_period():
     model = nc.Model("x' = v; v' = mu*(1 - x^2)*v - x; mu = 1000; x(0) = 2")
     # Dorodnitsyn's expansion, whose next term is about 1e-3.

@@ -46,6 +46,7 @@ def test_the_early_decay_is_timed_from_the_start(memory):
     assert float(data["value"]) == pytest.approx(3, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_the_slowest_mode_that_the_observable_sees_is_timed():
     model = nc.Model("x' = v; v' = -25*x - c*v; z' = -z/50; c = 1; x(0) = 1; z(0) = 1")
     envelope = nc.sweep(model, nc.RelaxationTime("x"), {"c": [0.2, 26]})
@@ -71,6 +72,7 @@ def test_hysteresis_ends_at_the_folds_however_narrow_the_loop():
     assert data["rising"][0, 20] < 0 < data["falling"][0, 20]
 
 
+@pytest.mark.slow
 def test_an_edge_beyond_the_range_is_censored():
     data = nc.sweep(CUBIC.with_values(x=2), nc.Hysteresis("r", (-1, 0.2), points=5))
     assert data["status"] == "censored"

@@ -26,6 +26,7 @@ def test_five_thousand_cycles_run_to_their_end():
     assert (float(data["x"][0]), float(data["y"][0])) == pytest.approx((0, 17.6), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_robertson_s_stiff_kinetics_reach_their_published_values():
     model = nc.Model(
         "a' = -0.04*a + 1e4*b*c; b' = 0.04*a - 1e4*b*c - 3e7*b^2; c' = 3e7*b^2; a(0) = 1"

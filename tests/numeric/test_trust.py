@@ -166,6 +166,7 @@ def test_a_cycle_is_not_settled_while_a_slow_state_reshapes_it():
     assert right[0] and (right[1] or data["status"][1] == "not settled")
 
 
+@pytest.mark.slow
 def test_a_period_that_jitters_is_still_one_turn():
     model = nc.Model("x' = y; y' = x - x^2 - y*(y^2/2 - x^2/2 + x^3/3 + 1e-6); x(0) = 1.2")
     c, b, a = np.sort(np.roots([-2, 3, 0, -6e-6]))  # the turning points are b and a

@@ -34,12 +34,14 @@ def test_the_cell_begins_to_fire_at_a_fold_or_at_a_subcritical_hopf_point(cell):
     assert 1000 * nc.firing_rate(cell.model, cell.fold).prefactor == pytest.approx(16.02, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_cell_fires_at_the_reference_rates(cell):
     data = nc.sweep(cell.model, _cell.SPIKES, {"g_Ks": [0, 1.5], "I": [0, 3]}, refine=False)
     expected = np.array([[14.958, 126.24], [0, 17.609]])
     assert 1000 * data["value"].values == pytest.approx(expected, rel=0.001)
 
 
+@pytest.mark.slow
 def test_the_bump_stands_in_the_weak_site_until_adaptation_moves_it():
     lattice = nc.Simulator(_lattice.lattice, {"seconds": 2}, static=["seconds"], batch=1)
     cells = [{"g_Ks": 0, "drive": -0.0543}, {"g_Ks": 1.5, "drive": 1.5745}]

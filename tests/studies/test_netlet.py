@@ -35,6 +35,7 @@ def rows(study, title):
     return next(table.rows for table in study.tables if table.title == title)
 
 
+@pytest.mark.slow
 def test_the_seven_netlets_have_their_folds(study):
     found = {
         (int(eta), int(mu)): [float(cell.split()[0]) for cell in cells if cell != "none"]
@@ -46,6 +47,7 @@ def test_the_seven_netlets_have_their_folds(study):
 @pytest.mark.parametrize(
     ("eta", "cusp"), [(2, (3.681042, 0.223955, 0.104569)), (5, (6.941445, 0.677737, 0.147872))]
 )
+@pytest.mark.slow
 def test_memory_ends_at_the_critical_connectivity_and_the_cusp(study, eta, cusp):
     found = {
         r[1]: [*map(float, r[2:])] for r in rows(study, "Where memory ends") if r[0] == str(eta)
@@ -62,6 +64,7 @@ def test_memory_ends_at_the_critical_connectivity_and_the_cusp(study, eta, cusp)
     ("name", "prefactor", "steps"),
     [("ignition at mu = 10", 1.16350, (1162, 115)), ("extinction at mu = 5", 2.49980, (2494, 244))],
 )
+@pytest.mark.slow
 def test_a_ghost_lingers_as_its_law_says(study, name, prefactor, steps):
     ghost = claim(study, f"Ghost law of {name}")
     verdict = ghost.check(progress=False)
@@ -72,6 +75,7 @@ def test_a_ghost_lingers_as_its_law_says(study, name, prefactor, steps):
     assert verdict.data["value"].values[at] == pytest.approx(steps, abs=1)
 
 
+@pytest.mark.slow
 def test_the_upper_state_falls_and_the_trigger_level_rises(study):
     upper = claim(study, "The upper state falls as connections are lost").check(progress=False)
     trigger = claim(study, "The trigger level rises as connections are lost").check(progress=False)
@@ -80,6 +84,7 @@ def test_the_upper_state_falls_and_the_trigger_level_rises(study):
     assert trigger.data["value"].sel(mu=[5, 10]).values == pytest.approx([0.158, 0.024], rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_coarse_sweep_jumps_at_the_folds(study):
     measure = nc.Hysteresis("sigma", (-0.4, 0.2), points=61, dwell=60)
     data = nc.sweep(study.models[0], measure, over={"mu": [10, 5]})
@@ -88,6 +93,7 @@ def test_a_coarse_sweep_jumps_at_the_folds(study):
         assert edges == pytest.approx(FOLDS[2, mu], abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_map_describes_annealed_nets_and_only_the_first_step_of_frozen_ones(study):
     cells = [{"mu": 5, "sigma": 0, "frozen": f} for f in (0, 1)]
     cells += [{"mu": 4, "sigma": 0.3, "frozen": f} for f in (0, 1)]
@@ -101,6 +107,7 @@ def test_the_map_describes_annealed_nets_and_only_the_first_step_of_frozen_ones(
     assert data["status"].values[5] == "censored"  # More connections than were drawn.
 
 
+@pytest.mark.slow
 def test_frozen_nets_stay_active_with_fewer_connections(study):
     pruned = study.models[2].with_values(neurons=4000)
     data = nc.sweep(pruned, nc.Output(), over={"frozen": [0, 1]}, paths=4)

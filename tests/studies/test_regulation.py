@@ -26,6 +26,7 @@ def test_the_blocks_are_the_hebbian_matrix():
     np.testing.assert_allclose(matrix, patterns.T @ patterns / 12 * (1 - np.eye(60)), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_regulated_network_outlives_a_neglected_one():
     lives = nc.Simulator(_protocols.collapse, static=["repair", "probes", "N", "M"], batch=1)
     data = nc.sweep(

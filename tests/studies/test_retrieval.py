@@ -59,6 +59,7 @@ def test_an_unfinished_trial_leaves_no_result():
         assert read(data).isnull().all()
 
 
+@pytest.mark.slow
 def test_three_units_retrieve_fastest_at_a_moderate_noise(study):
     data = smaller(study.figures[0], {"kappa": [0.005, 0.015, 0.1]}, 10_000)
     assert _trials.duration(data).values == pytest.approx([41.2, 15.44, 4.34], rel=0.04)
@@ -69,6 +70,7 @@ def test_three_units_retrieve_fastest_at_a_moderate_noise(study):
     assert canvas.axes[1].lines[0].get_ydata() == pytest.approx(times[0])
 
 
+@pytest.mark.slow
 def test_two_units_trade_time_for_accuracy_but_never_fall_to_chance(study):
     data = smaller(study.figures[1], {"x_th": [0, 1], "kappa": [0.01, 0.03, 300]}, 20_000)
     ratios = _trials.ratio(data).values[:, :2]

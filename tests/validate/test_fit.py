@@ -34,6 +34,7 @@ def test_nist_s_certified_values_are_met(shared, name, start):
     assert fit.errors == pytest.approx({b: row[3] for b, row in rows.items()}, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_lotka_volterra_reaches_the_best_fit_to_the_pelts(shared):
     model = nc.Model(
         "H' = a*H - b*H*L; L' = d*H*L - c*L; a = 1; b = 0.05; c = 1; d = 0.05; H(0) = 30; L(0) = 4"
@@ -114,6 +115,7 @@ def noise(count, size, seed=0):
     return size * np.random.default_rng(seed).standard_normal(count)
 
 
+@pytest.mark.slow
 def test_a_rate_that_starts_decades_out_is_found_beyond_the_plateau():
     model = nc.Model("S' = -b*S*I; I' = b*S*I - I; b = 0.001; S(0) = 1e9; I(0) = 1")
     data = {"t": [0, 1, 2, 3], "I": [1, 2.72, 7.39, 20.1]}
@@ -139,6 +141,7 @@ def test_rates_in_the_wrong_unit_of_time_are_found(unit):
 
 
 @pytest.mark.filterwarnings("ignore:The data say nothing")
+@pytest.mark.slow
 def test_a_fit_that_its_bounds_keep_on_a_plateau_says_so():
     with pytest.warns(nc.NearcritWarning, match="no better than a constant"):
         fit = nc.fit(DECAY, {"t": T, "x": X}, ["k", "x"], bounds={"k": (500, 1000)}, starts=2)
@@ -273,6 +276,7 @@ def test_data_at_the_fold_cannot_tell_the_side_nor_bound_the_time():
     assert fit.to_dict()["distance"]["time"]["high"] is None
 
 
+@pytest.mark.slow
 def test_a_critical_value_of_zero_gives_an_absolute_distance():
     model = nc.Model("x' = r*x - x^3; r = -1; x(0) = 1")
     x = 1 / np.sqrt(3 * np.exp(T) - 2) + noise(21, 1e-3)

@@ -149,6 +149,7 @@ def test_only_the_last_range_of_a_line_runs(read):
     assert list(model.initial.values()) == [0, 1.5, 0, 0, 2.5, 2.5]
 
 
+@pytest.mark.slow
 def test_global_0_fires_when_another_event_takes_it_across_zero(read):
     with pytest.warns(nc.NearcritWarning, match="fires only when another event's jump"):
         model = read(

@@ -78,6 +78,7 @@ def test_the_numerical_error_covers_the_bias_of_a_coarse_step():
 
 @pytest.mark.parametrize(("line", "growth"), [("", 0.875), ("noise: stratonovich", 1)])
 @pytest.mark.parametrize("solver", [diffrax.Euler(), diffrax.Heun()], ids=["Euler", "Heun"])
+@pytest.mark.slow
 def test_the_solver_never_changes_the_calculus(line, growth, solver, assert_agrees):
     model = nc.Model(f"x' = x + 0.5*x*xi; x(0) = 1\n{line}")
     data = nc.sweep(
@@ -109,6 +110,7 @@ def test_paths_spread_as_the_exact_solution_does():
     assert x.var("path").values == pytest.approx(exact, rel=4 * math.sqrt(2 / 8000))
 
 
+@pytest.mark.slow
 def test_splitting_reaches_a_lifetime_of_2e5_and_agrees_with_direct_simulation(
     young, assert_agrees
 ):
