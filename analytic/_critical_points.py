@@ -201,8 +201,7 @@ def _report_gaps(problem: Problem, survey: Survey, kinks: list[Border], findings
 
 def _branches(problem: Problem, survey: Survey, findings: Findings) -> Iterator[Branch]:
     for piece, arc in survey.atlas.arcs:
-        points, slopes = arc.points, np.array([sample.slopes for sample in arc.samples])
-        values = piece.spectrum(slopes)
+        points, values = arc.points, piece.spectra(arc.samples)
         rates = growth(values, piece.is_map)
         vertical = survey.is_vertical(arc)
         if not vertical and ((rates == 0) & (values.imag != 0)).any(axis=1).mean() > 0.1:

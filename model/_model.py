@@ -114,6 +114,10 @@ class Model:
     @property
     def initial(self) -> dict[str, float]:
         """The initial state."""
+        return dict(self._initial)
+
+    @cached_property
+    def _initial(self) -> dict[str, float]:
         starts = self.initial_expressions.items()
         return {name: evaluated(f"{name}(0)", start, self._point) for name, start in starts}
 
@@ -177,7 +181,7 @@ class Model:
         "x' = -k*x; k = 2\\nx(0) = 3\\n"
         """
         changed = copy.copy(self)
-        for cached in ("noisy", "text", "fingerprint", "_point"):
+        for cached in ("noisy", "text", "fingerprint", "_point", "_initial"):
             vars(changed).pop(cached, None)
         given = {self._settable(name): exact(name, value) for name, value in values.items()}
         changed._changes = self._changes | given

@@ -7,6 +7,7 @@ the last bit of a float, whatever units the model uses.
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Mapping, Sequence
@@ -58,8 +59,7 @@ class NumericJet:
         self._known: dict[tuple[tuple[float, ...], ...], np.ndarray] = {}
         self.is_map = equations.kind == "map"
         self.crossing, self.neutral = crossing, int(self.is_map)
-        axes = np.eye(len(state), len(state) + 1)
-        self.jacobian = np.column_stack([self.form(axis) for axis in axes])
+        self.jacobian = self._jacobian(equations)
         self.eigenvalue: Any = np.nan
         self.pivot = 0
         self.spectrum = np.array([], dtype=complex)  # the eigenvalues that are not critical
@@ -67,6 +67,15 @@ class NumericJet:
         self.wide = False  # whether they span more decades than floats can work with
         if np.isfinite(self.jacobian).all():
             self._split_spectrum()
+
+    def _jacobian(self, equations: Equations) -> np.ndarray:
+        """States that share no equation are moved at once, so a chain costs a few differences."""
+        enters, groups = _groups(equations.drift, equations.states)
+        jacobian = np.zeros(enters.shape)
+        for group in groups:
+            slopes = self.form(np.append(group, False).astype(float))
+            jacobian[:, group] = np.where(enters[:, group], slopes[:, None], 0.0)
+        return jacobian
 
     def _split_spectrum(self) -> None:
         values, left, right = scipy.linalg.eig(self.jacobian, left=True)
@@ -140,7 +149,7 @@ class NumericJet:
         total = [mpmath.mpf(0)] * (len(self._origin) - 1)
         for signs in itertools.product((1, -1), repeat=len(directions)):
             point = [
-                x + step * mpmath.fdot(signs, map(float, moves))
+                x + step * mpmath.fdot(signs, map(float, moves)) if any(moves) else x
                 for x, *moves in zip(origin, *directions, strict=True)
             ]
             rates = self._drift(*point, *self._others)
@@ -164,6 +173,18 @@ class NumericJet:
 
     def imag(self, value: Any) -> float:
         return float(np.imag(value))
+
+
+@functools.lru_cache(maxsize=16)
+def _groups(
+    drift: tuple[sp.Expr, ...], states: tuple[sp.Symbol, ...]
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Which states enter each rate, and groups of states of which no two enter the same one."""
+    enters = np.array([[x in used for x in states] for used in (f.free_symbols for f in drift)])
+    clash, colours = enters.T @ enters, np.full(len(states), -1)
+    for j in range(len(states)):
+        colours[j] = min(set(range(j + 1)) - set(colours[clash[j]]))
+    return enters, [colours == colour for colour in range(colours.max() + 1)]
 
 
 def _first_large(shares: np.ndarray) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
@@ -74,8 +75,8 @@ def survey_region(
 def period_in(field: Field, i: int) -> float | None:
     """The period of the equations in state ``i``, if they have one."""
     state = field.unknowns[i]
-    waves = {w for rate in field.residuals for w in rate.atoms(sp.sin, sp.cos, sp.tan)}
-    rates = [sp.diff(w.args[0], state).xreplace(field.exact) for w in waves if w.has(state)]
+    waves = [wave for wave in _waves(field.residuals) if wave.has(state)]
+    rates = [sp.diff(wave.args[0], state).xreplace(field.exact) for wave in waves]
     slowest = min((abs(float(rate)) for rate in rates if rate.is_number and rate != 0), default=0)
     if not slowest:
         return None
@@ -87,6 +88,11 @@ def period_in(field: Field, i: int) -> float | None:
         if (np.abs(after - before) <= ROUNDING * np.abs(before).max(axis=0)).all():
             return period
     return None
+
+
+@functools.lru_cache(maxsize=16)
+def _waves(rates: tuple[sp.Expr, ...]) -> set[sp.Expr]:
+    return {wave for rate in rates for wave in rate.atoms(sp.sin, sp.cos, sp.tan)}
 
 
 def fitted_region(

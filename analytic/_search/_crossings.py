@@ -34,8 +34,7 @@ def crossings(piece: Piece, region: Region, arc: Arc) -> Iterator[Crossing]:
     """The zeros of the tests along an arc. The arc gains the samples that resolving them takes."""
 
     def measure(samples: list[Sample]) -> np.ndarray:
-        slopes = np.array([sample.slopes for sample in samples])
-        return tests(piece.spectrum(slopes), piece.is_map)
+        return tests(piece.spectra(samples), piece.is_map)
 
     values = resolve(piece, region, arc, measure)
     lengths, seen = _lengths(region, arc.points), list[Crossing]()
@@ -43,7 +42,7 @@ def crossings(piece: Piece, region: Region, arc: Arc) -> Iterator[Crossing]:
         found = [(s, False) for s in zeros(piece, region, arc, series, _column(measure, column))]
         found += [(arc.samples[i], True) for i in _touches(series, lengths)]
         for sample, touches in found:
-            spectrum = piece.spectrum(sample.slopes)
+            [spectrum] = piece.spectra([sample])
             if column < piece.size:
                 value = complex(spectrum[column].real, abs(spectrum[column].imag))
             else:
@@ -63,8 +62,7 @@ def corners(piece: Piece, arc: Arc) -> np.ndarray:
     Where two branches cross at a shallow angle, a step can land on the other one. The arc then
     stays on the stable side of both, and no test changes its sign.
     """
-    slopes = np.array([sample.slopes for sample in arc.samples])
-    series = tests(piece.spectrum(slopes), piece.is_map)[:, piece.size]
+    series = tests(piece.spectra(arc.samples), piece.is_map)[:, piece.size]
     ratios = np.array([series[:-2], series[2:]]) / series[1:-1]
     sharp = (ratios.min(axis=0) >= 1) & (ratios.max(axis=0) > 2)
     return arc.points[1:-1][sharp][:_MOST_CORNERS]

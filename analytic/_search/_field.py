@@ -70,7 +70,7 @@ class Field:
         self._values = [float(value) for value in self.exact.values()]
         plain = (*self.unknowns, *self.exact)
         self._symbols = (*plain, *(switch.mode for switch in self.switches))
-        self._entries = with_slopes(self.frozen, self.unknowns)
+        self._places, self._entries = _nonzero_table(self.frozen, self.unknowns)
         self._evaluate = numpy_function(self._entries, self._symbols)
         self._plain = numpy_function(self.frozen, self._symbols)
         self._as_written = numpy_function(self.residuals, plain)
@@ -88,7 +88,7 @@ class Field:
         """G and its derivatives, on the piece that ``mode`` names or else the one in force."""
         modes = self.modes_at(z).T if mode is None and self.switches else mode or ()
         entries = self._evaluate(*z.T, *self._values, *modes).T
-        values, slopes = self._split(entries)
+        values, slopes = self._split(self._filled(entries))
         if math.isnan(entries.sum()):
             lost = np.isnan(slopes).any(axis=(-2, -1)) & np.isfinite(values).all(axis=-1)
             if lost.any():
@@ -98,13 +98,13 @@ class Field:
         return values, slopes
 
     def precisely(self, z: Sequence[Any], mode: Mode) -> tuple[np.ndarray, np.ndarray]:
-        """Like `evaluate` at one point, in mpmath numbers."""
+        """Like `evaluate` at one point, in mpmath numbers. A slope that is always zero is 0."""
         function = mpmath_function(self._entries, self._symbols)
         entries = [mpmath.mpmathify(entry) for entry in function(*z, *self.exact.values(), *mode)]
         if any(map(mpmath.isnan, entries)):
             beside = function(*(entry or _TINY for entry in z), *self.exact.values(), *mode)
             entries = [b if mpmath.isnan(a) else a for a, b in zip(entries, beside, strict=True)]
-        return self._split(np.array(entries, dtype=object))
+        return self._split(self._filled(np.array(entries, dtype=object)))
 
     def modes_at(self, z: np.ndarray) -> np.ndarray:
         arguments = self._originals(*z.T, *self._values).T
@@ -137,8 +137,15 @@ class Field:
         )
         return ((ahead - behind) / (2 * steps.T)).transpose(2, 0, 1)
 
+    def _filled(self, entries: np.ndarray) -> np.ndarray:
+        """G and all of its slopes, from the entries that are not always zero."""
+        table = np.zeros((*entries.shape[:-1], self.size * (1 + len(self.unknowns))), entries.dtype)
+        table[..., self._places] = entries
+        return table
+
     def _split(self, entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        table = entries.reshape(*entries.shape[:-1], -1, 1 + len(self.unknowns))
+        width = 1 + len(self.unknowns)
+        table = entries.reshape(*entries.shape[:-1], entries.shape[-1] // width, width)
         return table[..., 0], table[..., 1:]
 
 
@@ -153,10 +160,18 @@ class Piece:
         self.size = field.size
         self.is_map = field.is_map
         self.mixing = field.mixing
+        self._spectra: dict[bytes, np.ndarray] = {}
 
     def spectrum(self, slopes: np.ndarray) -> np.ndarray:
         """The model's eigenvalues or multipliers, the least stable first, from G's slopes."""
         return eigenvalues(slopes, self.is_map, self.mixing)
+
+    def spectra(self, samples: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+        """The `spectrum` at each of these points with their slopes. Each is found only once."""
+        new = {z.tobytes(): slopes for z, slopes in samples if z.tobytes() not in self._spectra}
+        if new:
+            self._spectra.update(zip(new, self.spectrum(np.array([*new.values()])), strict=True))
+        return np.array([self._spectra[z.tobytes()] for z, _ in samples])
 
     def evaluate(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.field.evaluate(z, self.mode)
@@ -200,6 +215,16 @@ def with_slopes(exprs: tuple[sp.Expr, ...], unknowns: tuple[sp.Symbol, ...]) -> 
     return tuple(
         entry for expr in exprs for entry in (expr, *(differentiate(expr, x) for x in unknowns))
     )
+
+
+@functools.lru_cache(maxsize=64)
+def _nonzero_table(
+    exprs: tuple[sp.Expr, ...], unknowns: tuple[sp.Symbol, ...]
+) -> tuple[np.ndarray, tuple[sp.Expr, ...]]:
+    """The entries of `with_slopes` but for the slopes that vanish, and their places in it."""
+    entries, width = with_slopes(exprs, unknowns), 1 + len(unknowns)
+    places = [k for k, entry in enumerate(entries) if entry is not sp.S.Zero or k % width == 0]
+    return np.array(places), tuple(entries[k] for k in places)
 
 
 def _cost(exprs: Sequence[sp.Expr]) -> int:

@@ -22,6 +22,9 @@ _ATOL = 1e-5  # of the smallest change that matters
 # The first step, in fastest time scales. LSODA's own guess depends on the duration.
 _FIRST_STEP = 1e-6
 _HALVINGS = 40  # of the step in which a reset fires
+# On the way to rest, the path matters little: the tolerance, that for states near zero as a share
+# of the smallest initial one, the steps and the time that it is given, and the states kept from it.
+_ROUGHLY, _FAINT, _STEPS_TO_REST, _FOR_EVER, _LANDMARKS = 1e-4, 1e-7, 1500, 1e16, 4
 
 
 @dataclass(frozen=True)
@@ -78,19 +81,47 @@ def steps(
         yield time, z
 
 
-def _solver(field: Field, time: float, z: np.ndarray, duration: float, atol: Any) -> LSODA:
+def landmarks(field: Field, z: np.ndarray) -> np.ndarray:
+    """States on the way of a flow from ``z``, the middle of its last stretch, and its end.
+
+    Entries of ``z`` beyond the states are parameters, and stay. A steady state lies at the end, or
+    is lingered at on the way; the one that an oscillation surrounds lies near the middle.
+    """
+    state, parameters = z[: field.size], z[field.size :]
+    atol = _FAINT * np.abs(state[state != 0]).min(initial=1.0)
+    solver, path = _solver(field, 0.0, state, _FOR_EVER, atol, _ROUGHLY, parameters), [state]
+    with warnings.catch_warnings(action="ignore"):  # A failure is read from the status.
+        while solver.status == "running" and len(path) < _STEPS_TO_REST:
+            solver.step()
+            if not np.isfinite(solver.y).all():
+                break
+            path.append(solver.y.copy())
+    late = path[len(path) // 2 :]
+    chosen = [path[-1], np.mean(late, axis=0), *late[:: 1 + len(late) // _LANDMARKS]]
+    return np.array([np.append(state, parameters) for state in chosen])
+
+
+def _solver(
+    field: Field,
+    time: float,
+    z: np.ndarray,
+    duration: float,
+    atol: Any,
+    rtol: float = _RTOL,
+    parameters: Any = (),
+) -> LSODA:
     def jacobian(_: float, y: np.ndarray) -> np.ndarray:
-        return np.nan_to_num(field.evaluate(y)[1])
+        return np.nan_to_num(field.evaluate(np.append(y, parameters))[1][:, : field.size])
 
     fastest = np.abs(np.linalg.eigvals(jacobian(time, z))).max() or 1.0
     first = min(_FIRST_STEP * min(1 / fastest, duration, 1 / _FIRST_STEP), duration - time)
     return LSODA(
-        lambda _, y: field.as_written(y),
+        lambda _, y: field.as_written(np.append(y, parameters)),
         time,
         z,
         duration,
         first,
-        rtol=_RTOL,
+        rtol=rtol,
         atol=atol,
         jac=jacobian,
     )

@@ -22,6 +22,7 @@ _EPS = float(np.finfo(float).eps)
 
 Linearisation = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 _ALL_DIGITS = 400  # More than the exponents of floats span, so that nothing cancels or underflows.
+_BITS, _GUARD_BITS = 1330, 166  # Those digits, and the last 50 of them, which rounding may spoil.
 _MISS = 1e-13  # Branches that miss each other by less than this cross, as far as floats can say.
 _LEAST_ROW = 1e-6  # A smaller row is vanishing at the point, and must not be scaled up to 1.
 _NOISE = 1e-15  # Rounding error in a scaled residual or singular value.
@@ -59,17 +60,55 @@ def is_zero(piece: Precise, region: Region, z: np.ndarray) -> bool:
     underflows = (np.abs(piece.evaluate(z)[1]).max(axis=1) < UNDERFLOW).any()
     with working_digits(_ALL_DIGITS):
         values, slopes = piece.precisely(z)
-        if not all(map(mpmath.isfinite, slopes.flat)) or not values.any():
+        if not all(map(mpmath.isfinite, slopes[np.nonzero(slopes)])) or not values.any():
             return not values.any()
-        matrix = slopes * region.weights(z)
-        rows = np.array([max(map(abs, row)) or mpmath.mpf(1) for row in matrix])
-        matrix = matrix / rows[:, None]
-        normal = mpmath.matrix((matrix @ matrix.T).tolist()) + mpmath.eye(len(rows)) / 10 ** (
-            _ALL_DIGITS - 50
-        )
-        multipliers = np.array(list(mpmath.lu_solve(normal, list(values / rows))))
-        step = max(map(abs, [*(matrix.T @ multipliers), *(values / rows)]))
+        if not all(map(mpmath.isfinite, values)):
+            return False
+        residuals, matrix = _scaled(values, slopes, region.weights(z))
+        step = max(np.abs(residuals).max(), _least_step(matrix, residuals))
     return bool(step < (SAME if underflows else BESIDE))
+
+
+def _scaled(
+    values: np.ndarray, slopes: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each equation divided by its largest number. In floats, all of those may have underflowed."""
+    values, matrix = values.copy(), slopes * weights
+    for i, row in enumerate(matrix):
+        [filled] = np.nonzero(row)
+        size = max(map(abs, [values[i], *row[filled]])) or 1
+        values[i], row[filled] = values[i] / size, row[filled] / size
+    return values, matrix
+
+
+def _least_step(matrix: np.ndarray, residuals: np.ndarray) -> float:
+    """The length of the shortest Newton step, slightly regularised, and capped at 1.
+
+    Numbers are whole multiples of 2**-_BITS, since mpmath's own would take a hundred times as long.
+    """
+    whole = np.frompyfunc(lambda x: int(mpmath.ldexp(x, _BITS)) if x else 0, 1, 1)
+    matrix, size = whole(matrix), len(matrix)
+    table = np.column_stack([matrix @ matrix.T >> _BITS, whole(residuals)])
+    table[range(size), range(size)] += 1 << _GUARD_BITS
+    for k in range(size):
+        rows, columns = (k + 1 + np.flatnonzero(v) for v in (table[k + 1 :, k], table[k, k + 1 :]))
+        factors = (table[rows, k] << _BITS) // table[k, k]
+        table[np.ix_(rows, columns)] -= np.outer(factors, table[k, columns]) >> _BITS
+    multipliers = table[:, -1]
+    for k in reversed(range(size)):
+        known = table[k, k + 1 : size] @ multipliers[k + 1 :]
+        multipliers[k] = ((multipliers[k] << _BITS) - known) // table[k, k]
+    one = 1 << 2 * _BITS
+    return float(min(np.abs(matrix.T @ multipliers).max(), one) / one)
+
+
+def _product(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    """``matrix @ vector``. In long numbers, the matrix's zeros are passed over."""
+    if vector.dtype != object:
+        return np.asarray(matrix @ vector)
+    total, (rows, columns) = np.zeros(len(matrix), dtype=object), np.nonzero(matrix)
+    np.add.at(total, rows, matrix[rows, columns] * vector[columns])
+    return total
 
 
 def polish_root(
@@ -79,16 +118,7 @@ def polish_root(
     weights = region.weights(z)
 
     def linearise(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        values, slopes = piece.precisely(u)
-        matrix = slopes * weights
-        # Here and not in floats, where both may have underflowed.
-        rows = np.array(
-            [
-                max(abs(value), *map(abs, row)) or 1
-                for value, row in zip(values, matrix, strict=True)
-            ]
-        )
-        return values / rows, matrix / rows[:, None]
+        return _scaled(*piece.precisely(u), weights)
 
     return _refined(piece, linearise, z, weights, len(z), reach, iterations=150)[0]
 
@@ -131,10 +161,16 @@ def polish_mode(
     def linearise(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         point, theta, vector = u[: n + 1], u[n + 1], u[n + 2 :]
         values, slopes = piece.precisely(point)
-        matrix = shifted(slopes, theta)
-        residual = np.concatenate([values / rows, matrix @ vector / scales, gauge @ vector])
+        real, imaginary = critical(theta)
+        parts = vector.reshape(copies, n)
+        mixed = np.array([_product(piece.mixing, part) for part in parts])
+        moved = np.array([_product(slopes[:, :n], part) for part in parts]) - mixed * real
+        moved += mixed[::-1] * [[imaginary], [-imaginary]] if rotates else 0
+        residual = np.concatenate([values / rows, moved.ravel() / scales, gauge @ vector])
         residual[-copies] -= 1
         here, v, t = point.astype(float), vector.astype(float), float(theta)
+        slopes = slopes.astype(float)
+        matrix = shifted(slopes, t)
         # Mixed derivatives commute, so the derivative of J v by z is that of G's slopes along v.
         bends = [bend(piece, here, np.append(part, 0), weights) for part in v.reshape(copies, n)]
         flat = np.zeros((n, n))
@@ -162,13 +198,20 @@ def polish_junction(
     n, weights = piece.size, region.weights(z)
     start = np.linalg.svd(piece.evaluate(z)[1] * weights / rows[:, None])[0][:, -1]
 
+    def pulled_at(points: np.ndarray, psi: np.ndarray) -> np.ndarray:
+        if piece.multiprecision:
+            return np.asarray(psi @ piece.evaluate(points)[1])
+        return np.array([psi @ piece.evaluate(point)[1] for point in points])  # for a network
+
     def linearise(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         point, miss, left = u[: n + 1], u[n + 1], u[n + 2 :]
         values, slopes = piece.precisely(point)
-        matrix = slopes * weights / rows[:, None]
-        residual = np.concatenate([values / rows + start * miss, left @ matrix, [left @ start - 1]])
+        pulled = _product(slopes.T, left / rows) * weights
+        residual = np.concatenate([values / rows + start * miss, pulled, [left @ start - 1]])
         here, psi = point.astype(float), left.astype(float) / rows
-        hessian = [psi @ bend(piece, here, axis, weights) * weights for axis in np.diag(weights)]
+        matrix = slopes.astype(float) * weights / rows[:, None]
+        ahead, behind = (pulled_at(here + s * np.diag(weights), psi) for s in (STEP, -STEP))
+        hessian = (ahead - behind) * weights / (2 * STEP)
         jacobian = np.zeros((len(u), len(u)))
         jacobian[:n, : n + 2] = np.column_stack([matrix, start])
         jacobian[n:-1, : n + 1], jacobian[n:-1, n + 2 :] = hessian, matrix.T

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +14,7 @@ import sympy as sp
 
 from ...model import DerivationError, InputError, Model
 from ...model._internals import Equations, suggestion, symbol, to_text
+from .._symbolic._differentiate import symbols_in
 from .._symbolic._evaluate import numpy_function
 from .._symbolic._timelimit import attempt
 from ._counts import counted, is_negative
@@ -21,6 +22,7 @@ from ._field import Field
 from ._region import ROUNDING
 
 _DEPENDENT = 1e-10  # Rates whose smallest singular value is below this may have a conserved sum.
+_GENERIC = 10**6  # Whole numbers up to this stand for parameters in general position.
 
 
 class Problem:
@@ -228,18 +230,49 @@ def conservation_laws(
     """Conserved sums of states, each keyed by a state that it alone holds, with coefficient 1."""
     coefficients: dict[sp.Expr, list[sp.Expr]] = {}
     for i, residual in enumerate(residuals):
-        for coefficient, term in terms(residual, states):
+        for coefficient, term in terms(residual, set(states)):
             coefficients.setdefault(term, [sp.S.Zero] * len(states))[i] += coefficient
-    laws = {}
-    for vector in sp.Matrix(list(coefficients.values())).nullspace(simplify=True):
+    held = _possibly_conserved(list(coefficients.values()))
+    rows = {_monic([row[i] for i in held]): None for row in coefficients.values()}
+    laws, among = {}, [states[i] for i in held]
+    for vector in sp.Matrix(list(rows)).nullspace(simplify=True) if held else ():
         last = max(i for i, entry in enumerate(vector) if entry != 0)
-        laws[states[last]] = vector.dot(sp.Matrix(states))
+        laws[among[last]] = vector.dot(sp.Matrix(among))
     return laws
 
 
-def terms(expr: sp.Expr, states: Sequence[sp.Symbol]) -> list[tuple[sp.Expr, sp.Expr]]:
+def _possibly_conserved(rows: list[list[sp.Expr]]) -> list[int]:
+    """The columns that a null vector holds when the parameters are random whole numbers.
+
+    A null vector in symbols holds no others, and is found far sooner among these.
+    """
+    random, size = np.random.default_rng(0), len(rows[0])
+    used = sorted({p for row in rows for entry in row for p in entry.free_symbols}, key=str)
+    values = {p: sp.Integer(random.integers(2, _GENERIC)) for p in used}
+
+    def is_plain(entry: sp.Expr) -> bool:
+        powers = entry.atoms(sp.Pow)
+        return not entry.atoms(sp.Function) and all(power.exp.is_Integer for power in powers)
+
+    filled = [{j: entry for j, entry in enumerate(row) if entry != 0} for row in rows]
+    plain = [row for row in filled if all(map(is_plain, row.values()))]
+    numbers = [{j: entry.xreplace(values) for j, entry in row.items()} for row in plain]
+    numbers = [row for row in numbers if all(entry.is_Rational for entry in row.values())]
+    entries = {(i, j): entry for i, row in enumerate(numbers) for j, entry in row.items()}
+    null = sp.SparseMatrix(len(numbers) + 1, size, entries).to_DM().to_field().nullspace()
+    return sorted({j for _, j in null.to_dok()})
+
+
+def _monic(row: list[sp.Expr]) -> tuple[sp.Expr, ...]:
+    """Divided by its first entry, which makes plain numbers of a reaction's coefficients."""
+    first = next((entry for entry in row if entry != 0), sp.S.One)
+    ratios = tuple(entry / first for entry in row)
+    return ratios if isinstance(first, sp.Mul | sp.Atom) else tuple(row)
+
+
+def terms(expr: sp.Expr, states: Set[sp.Symbol]) -> list[tuple[sp.Expr, sp.Expr]]:
     """Multiply out, leaving denominators and arguments whole: (constant, function of states)."""
-    if not expr.has(*states):
+    if symbols_in(expr).isdisjoint(states):
         return [(expr, sp.S.One)]
     if isinstance(expr, sp.Add):
         return [pair for arg in expr.args for pair in terms(arg, states)]

@@ -9,6 +9,7 @@ import numpy as np
 from ._box import fitted_region, on_every_scale, plausible_sizes, survey_region
 from ._field import Field
 from ._newton import newton, relaxed, singular
+from ._orbit import landmarks
 from ._polish import is_zero
 from ._problem import Problem
 from ._region import BESIDE, Region, distinct
@@ -16,6 +17,9 @@ from ._separation import separated
 
 _SLICES = 17
 _EFFORT = 1e6  # The arithmetic that one step from all the starts of a round may take.
+# With more states than the first, scattered starts seldom converge, and the flow itself is followed
+# too. Beyond the second there are fewer of them, since each step solves a large system.
+_FEW, _MANY = 6, 35
 _DOUBTFUL_APART = 1e-4  # Singular points nearer than this are checked once.
 _OFF_ROUND = 0.0113  # Moves the slices off round numbers,
 _INSIDE = 1e-8  # and this moves them off the ends of the range, where models are often degenerate.
@@ -35,7 +39,7 @@ class Seeds:
 def find_seeds(problem: Problem) -> Seeds:
     """Search once on every scale, to learn the sizes of the states, and again on those."""
     field, random = problem.field, np.random.default_rng(0)
-    count = int(np.clip(1.5 * _EFFORT / field.cost, 250, 1500)) // (1 if problem.varied else 2)
+    count = _affordable(field, 1.5 * _EFFORT, 250, 1500) // (1 if problem.varied else 2)
     scales = plausible_sizes(problem)
     survey, open_ended, notes = survey_region(problem, scales)
     starts = _scatter(survey, field.size, count, random)
@@ -47,10 +51,11 @@ def find_seeds(problem: Problem) -> Seeds:
             open_ended[: field.size], guesses, starts[:, : field.size]
         )
     starts[: 2 * _SLICES, : field.size] = initial
-    first = _roots(field, survey, starts.copy(), random)
+    reached = _reached(problem, survey, initial)
+    first = _roots(field, survey, starts.copy(), random, reached)
     field = separated(field, survey, first if len(first) else starts)
     if field is not problem.field:
-        first = _roots(field, survey, starts, random)
+        first = _roots(field, survey, starts, random, reached)
     region = fitted_region(problem, field, survey, open_ended, first)
     second = _roots(field, region, _scatter(region, field.size, count, random), random)
     points = np.concatenate([first, second, _bracketed(field, region)])
@@ -64,7 +69,7 @@ def find_seeds(problem: Problem) -> Seeds:
 def more_seeds(field: Field, region: Region, known: np.ndarray, round_: int) -> np.ndarray:
     """Fixed points from fresh starts, half of them between known ones, where saddles lie."""
     random = np.random.default_rng(round_)
-    count = int(np.clip(_EFFORT / field.cost, 150, 800))
+    count = _affordable(field, _EFFORT, 150, 800)
     starts = _scatter(region, field.size, count, random)
     if len(known):
         a, b = (known[random.integers(len(known), size=count // 2)] for _ in range(2))
@@ -77,10 +82,31 @@ def more_seeds(field: Field, region: Region, known: np.ndarray, round_: int) -> 
     return distinct(points[region.contains(points, slack=BESIDE)], region)
 
 
+def _affordable(field: Field, effort: float, least: int, most: int) -> int:
+    """How many starts a round has."""
+    return int(np.clip(effort / field.cost, least, most) * np.clip(_MANY / field.size, 0.35, 1))
+
+
+def _reached(problem: Problem, region: Region, initial: np.ndarray) -> np.ndarray:
+    """Starts on the flow's own way from the initial state, at a few values of the parameters."""
+    field = problem.field
+    if field.size <= _FEW or field.is_map:
+        return np.empty((0, len(region.low)))
+    slices = _slices(region, field.size)[_SLICES :: _SLICES // 2] if problem.varied else [()]
+    return np.concatenate([landmarks(field, np.append(initial, values)) for values in slices])
+
+
 def _roots(
-    field: Field, region: Region, starts: np.ndarray, random: np.random.Generator
+    field: Field,
+    region: Region,
+    starts: np.ndarray,
+    random: np.random.Generator,
+    placed: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Newton's method at fixed parameters; where they vary, also with them left free."""
+    """Newton's method at fixed parameters; where they vary, also with them left free.
+
+    The starts that are ``placed`` keep their parameters, and their zeros come first.
+    """
     size, unknowns = field.size, starts.shape[1]
     if size > 1:
         starts[::8] = relaxed(field.evaluate, region, starts[::8], field.mixing)
@@ -97,6 +123,9 @@ def _roots(
                 newton(field.evaluate, region, free, unknowns),
             ]
         )
+    if placed is not None:
+        early = [newton(field.evaluate, region, placed, size, slow) for slow in (False, True)]
+        found = np.concatenate([*early, found])
     return confirmed(field, region, found[np.isfinite(found).all(axis=1)])
 
 

@@ -7,6 +7,8 @@ where the equations look singular, they are recombined by Gaussian elimination i
 
 from __future__ import annotations
 
+from fractions import Fraction
+
 import numpy as np
 import sympy as sp
 
@@ -52,23 +54,31 @@ def _eliminated(field: Field, region: Region, points: np.ndarray) -> Field:
     """Each of the largest terms, in turn, is left in one equation alone."""
     size, columns = field.size, dict[sp.Expr, list[sp.Expr]]()
     for i, residual in enumerate(field.residuals):
-        for coefficient, term in terms(residual, field.unknowns):
+        for coefficient, term in terms(residual, set(field.unknowns)):
             number = coefficient.xreplace(field.exact)
             number = number if number.is_Rational else sp.Rational(number.evalf(_DIGITS))
             columns.setdefault(term, [sp.S.Zero] * size)[i] += number
-    table = sp.Matrix(list(columns.values())).T.row_join(sp.eye(size))
+    numbers = [[Fraction(n.p, n.q) if n else 0 for n in column] for column in columns.values()]
+    table = np.hstack([np.array(numbers, dtype=object).T, np.eye(size, dtype=int).astype(object)])
+    rounded = table.astype(float)
     function = numpy_function(list(columns), [*field.unknowns, *field.exact])
     moved = points + nudge(points.shape[1], size) * region.weights(points)
     here, there = (function(*z.T, *map(float, field.exact.values())) for z in (points, moved))
     weights = np.nan_to_num(np.median(np.abs(there - here), axis=1))
     left = list(range(size))
     while len(left) > 1:
-        sizes = np.abs(np.array(table[left, : len(columns)], dtype=float)) * weights
+        sizes = np.abs(rounded[left, : len(columns)]) * weights
         row, column = map(int, np.unravel_index(np.argmax(sizes), sizes.shape))
         if not sizes[row, column]:
             break
         pivot = left.pop(row)
-        for other in left:
-            table[other, :] -= table[pivot, :] * (table[other, column] / table[pivot, column])
-    residuals = table[:, : len(columns)] * sp.Matrix(list(columns))
-    return field.recombined(tuple(residuals), np.array(table[:, len(columns) :], dtype=float))
+        [filled] = np.nonzero(table[pivot])
+        for other in (other for other in left if table[other, column]):
+            factor = table[other, column] / table[pivot, column]
+            table[other, filled] -= table[pivot, filled] * factor
+            rounded[other, filled] = table[other, filled].astype(float)
+    residuals = tuple(
+        sp.Add(*(sp.Rational(n) * term for n, term in zip(row, columns, strict=False) if n))
+        for row in table
+    )
+    return field.recombined(residuals, rounded[:, len(columns) :])

@@ -9,12 +9,14 @@ from ._newton import equilibrated, solve_all
 # The usual algorithm errs by rounding of the largest eigenvalue. Below this share of that one, an
 # eigenvalue has too few digits left to tell a neutral rotation, and is found again.
 _SMALL = 1e-5
+# In a larger model each shift is costly, and seven digits are made to do.
+_FEW_STATES, _SMALL_AMONG_MANY = 20, 1e-9
 # Each shift serves the eigenvalues within two decades of it. Together they span 48.
-_SHIFTS = 0.7 * _SMALL * 1e-4 ** np.arange(-1, 12)
+_SHIFTS, _SERVED = 0.7 * 1e-4 ** np.arange(12), 1e-2
 # An eigenvalue this far below every shift is rounding error about zero.
 _UNSEEN = 1e-8
 # Beyond so many states, as in a network, the shifts would cost more than the search.
-_MOST_STATES = 50
+_MOST_STATES = 200
 # A pair whose real part is less than this share of its imaginary part is a neutral rotation.
 _CENTRE = 1e-10
 
@@ -31,11 +33,12 @@ def eigenvalues(slopes: np.ndarray, is_map: bool, mixing: np.ndarray | None = No
     if size == 1:
         values = mixed[..., 0].astype(complex)
     else:
-        values = _eigenvalues(mixed if size > _MOST_STATES else np.linalg.solve(mixing, mixed))
-        sizes = np.abs(values)
-        wide = (sizes.min(axis=-1) < _SMALL * sizes.max(axis=-1)) & (size <= _MOST_STATES)
+        recombined = np.count_nonzero(mixing) > size
+        values = _eigenvalues(np.linalg.solve(mixing, mixed) if recombined else mixed)
+        sizes, small = np.abs(values), _SMALL if size <= _FEW_STATES else _SMALL_AMONG_MANY
+        wide = (sizes.min(axis=-1) < small * sizes.max(axis=-1)) & (size <= _MOST_STATES)
         if wide.any():
-            values[wide] = _on_every_scale(mixed[wide], mixing, values[wide])
+            values[wide] = _on_every_scale(mixed[wide], mixing, values[wide], small)
     values = values + is_map
     order = np.lexsort((-values.imag, -growth(values, is_map)), axis=-1)
     return np.take_along_axis(values, order, axis=-1)
@@ -47,24 +50,37 @@ def _eigenvalues(matrices: np.ndarray) -> np.ndarray:
     return np.where(finite[..., 0], values, np.nan)
 
 
-def _on_every_scale(mixed: np.ndarray, mixing: np.ndarray, rough: np.ndarray) -> np.ndarray:
-    """Shift and invert: the eigenvalues near a shift s are the largest of 1/(J - s)."""
+def _on_every_scale(
+    mixed: np.ndarray, mixing: np.ndarray, rough: np.ndarray, small: float
+) -> np.ndarray:
+    """The eigenvalues below the share ``small``, each from the shift that is nearest to it."""
     rough = _by_size(rough)
     largest = np.abs(rough[:, -1:])
-    shifts = (_SHIFTS[:, None, None] * largest)[..., None]
-    with np.errstate(all="ignore"):
-        matrices, rows = equilibrated(mixed - shifts * mixing)
-        inverses = solve_all(matrices, np.broadcast_to(np.eye(len(mixing)), matrices.shape))
-        sides = mixing / rows[..., None]
-        solved = inverses @ sides
-        for _ in range(2):  # Refinement makes the error small in each entry, and not only in norm.
-            solved += inverses @ (sides - matrices @ solved)
-        found = _by_size(shifts[..., 0] + 1 / _eigenvalues(solved))
-        offsets = np.nan_to_num(np.log(np.abs(found) / shifts[..., 0]), nan=np.inf)
-    best = np.argmin(np.abs(offsets), axis=0)[None]
-    found, offsets = (np.take_along_axis(v, best, axis=0)[0] for v in (found, offsets))
+    found, offsets, left = rough.copy(), np.full(rough.shape, np.inf), np.arange(len(rough))
+    for share in small * _SHIFTS:
+        shifts = share * largest[left]
+        with np.errstate(all="ignore"):
+            values = _beside(mixed[left], mixing, shifts)
+            offset = np.nan_to_num(np.log(np.abs(values) / shifts), nan=np.inf)
+        nearer = np.abs(offset) < np.abs(offsets[left])
+        found[left] = np.where(nearer, values, found[left])
+        offsets[left] = np.where(nearer, offset, offsets[left])
+        left = left[~(np.abs(values[:, 0]) >= _SERVED * shifts[:, 0])]
+        if not len(left):
+            break
     found = np.where(offsets < np.log(_UNSEEN), 0.0, found)
-    return np.where((np.abs(rough) > 10 * _SMALL * largest) | ~np.isfinite(found), rough, found)
+    return np.where(np.abs(rough) > 10 * small * largest, rough, found)
+
+
+def _beside(mixed: np.ndarray, mixing: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """Shift and invert: the eigenvalues near a shift s are the largest of 1/(J - s)."""
+    matrices, rows = equilibrated(mixed - shifts[..., None] * mixing)
+    inverses = solve_all(matrices, np.broadcast_to(np.eye(len(mixing)), matrices.shape))
+    sides = mixing / rows[..., None]
+    solved = inverses @ sides
+    for _ in range(2):  # Refinement makes the error small in each entry, and not only in norm.
+        solved += inverses @ (sides - matrices @ solved)
+    return _by_size(shifts + 1 / _eigenvalues(solved))
 
 
 def _by_size(values: np.ndarray) -> np.ndarray:

@@ -16,20 +16,23 @@ def differentiate(expr: sp.Expr, *symbols: sp.Symbol) -> sp.Expr:
     the slope of one of its sides, and remembers subexpressions between calls.
     """
     for symbol in symbols:
-        expr = _derivative(expr, symbol)
+        expr = _derivative(expr, symbol) if symbol in symbols_in(expr) else sp.S.Zero
     return expr
 
 
 @functools.lru_cache(maxsize=50_000)
-def _symbols(expr: sp.Basic) -> frozenset[sp.Basic]:
+def symbols_in(expr: sp.Basic) -> frozenset[sp.Basic]:
+    """The symbols of an expression, bound ones too. They are remembered between calls."""
     if isinstance(expr, sp.Symbol):
         return frozenset([expr])
-    return frozenset().union(*map(_symbols, expr.args))
+    return frozenset().union(*map(symbols_in, expr.args))
 
 
 @functools.lru_cache(maxsize=50_000)
 def _derivative(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    if x not in _symbols(expr) or isinstance(expr, sp.sign | sp.floor | sp.ceiling | sp.Heaviside):
+    if x not in symbols_in(expr) or isinstance(
+        expr, sp.sign | sp.floor | sp.ceiling | sp.Heaviside
+    ):
         return sp.S.Zero
     if expr == x:
         return sp.S.One
