@@ -23,7 +23,8 @@ ORDER = {
     "analytic": """_derive _laws _cycles _cycle_points _periodic _jumps _line _weak_noise _centre
         _series _law _code _formulas _critical_curve _critical_points _fixed_points _points _display
         _closed_forms _normal_forms _search _action _diffusion _kernels _symbolic""",
-    "numeric": """_sweep _simulate _measures _simulator _jumps _noise _ode _engine _storage
+    "numeric": """_sweep _simulate _measures _simulator _jumps _noise _ode _native _engine
+        _storage
         _files _compile _contract _machine""",
     "validate": """_plugin _assertions _check_model _check_cycles _explore _fit _design _claims
         _report _check _fitting _verdicts _pages _judging _statistics _tables""",

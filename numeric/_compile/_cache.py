@@ -51,13 +51,20 @@ def caching() -> Iterator[None]:
                 _switch_off()
 
 
+def compiled_folder() -> Path | None:
+    """Where machine code for this processor is kept, if anywhere."""
+    folder = cache_directory(f"compiled-{_processor()}")
+    if folder is None or not os.access(folder, os.W_OK):
+        return None
+    _tidy(folder)
+    return folder
+
+
 def _switch_on() -> None:
     if getattr(jax.config, _FOLDER) or not getattr(jax.config, _ENABLED):
         return
-    folder = cache_directory(f"compiled-{_processor()}")
-    if folder is None or not os.access(folder, os.W_OK):
+    if (folder := compiled_folder()) is None:
         return
-    _tidy(folder)
     for name, value in (_FOLDER, str(folder)), (_THRESHOLD, _WORTH_KEEPING):
         _displaced[name] = getattr(jax.config, name), value
         jax.config.update(name, value)
@@ -88,11 +95,12 @@ def _tidy(folder: Path) -> None:
     stamp, began = folder / "checked", time.time()
     with suppress(OSError):  # Another process may be tidying too.
         checked = stamp.stat().st_mtime if stamp.exists() else 0.0
-        entries = [(entry.stat(), entry) for entry in folder.glob("*-cache")]
+        entries = [(entry.stat(), entry) for entry in folder.glob("*-*")]
         total = 0
         for facts, entry in sorted(entries, key=lambda pair: -pair[0].st_mtime):
             total += facts.st_size
-            if total > _LARGEST or (facts.st_mtime >= checked and not _whole(entry.read_bytes())):
+            unchecked = entry.name.endswith("-cache") and facts.st_mtime >= checked
+            if total > _LARGEST or (unchecked and not _whole(entry.read_bytes())):
                 entry.unlink()
         stamp.touch()
         os.utime(stamp, (began - 2, began - 2))  # Some file systems round their times.

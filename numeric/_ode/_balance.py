@@ -5,7 +5,6 @@ equation do not cancel, whatever its time scale. This only decides when a run ma
 error is: the measured state is the simulated one.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -17,6 +16,7 @@ from jax import Array
 
 from ...model._internals import Equations
 from .._compile._system import Nodes, System
+from .._native._rowwise import Rowwise
 from ._orbits import Orbits
 from ._tolerance import EPS, term_sizes
 
@@ -30,9 +30,10 @@ def balanced(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Whether each solution is `within` this share of `size` of a fixed point, and its distance."""
     y, integrator = orbits.y[rows], orbits.integrator
-    compiled = _compiled_residual(integrator.equations, integrator.unknowns <= _MOST_MODES)
+    with_jacobian = integrator.unknowns <= _MOST_MODES
+    compiled = _compiled_residual(integrator.equations, with_jacobian, *integrator.seldom)
     arguments = orbits.t[rows], y, np.copysign(size, y), orbits.runs.p[rows]
-    f, terms, *jacobian = integrator.in_blocks(compiled, *arguments)
+    f, terms, *jacobian = compiled(*arguments, shared=integrator.nodes)
     if not jacobian:
         return (np.abs(f) <= within[:, None] * terms).all(axis=1), np.zeros_like(y)
 
@@ -53,7 +54,9 @@ def balanced(
 
 
 @lru_cache(maxsize=64)
-def _compiled_residual(equations: Equations, with_jacobian: bool) -> Callable[..., Any]:
+def _compiled_residual(
+    equations: Equations, with_jacobian: bool, lanes: int, width: int
+) -> Rowwise:
     """For each row, flattened: the residual, the size of its terms and perhaps its Jacobian."""
     if equations.kind == "map":
         changes = tuple(f - x for f, x in zip(equations.drift, equations.states, strict=True))
@@ -70,4 +73,4 @@ def _compiled_residual(equations: Equations, with_jacobian: bool) -> Callable[..
             return f, terms.ravel()
         return f, terms.ravel(), jnp.nan_to_num(jax.jacfwd(flat)(y.ravel()), posinf=0.0, neginf=0.0)
 
-    return jax.jit(jax.vmap(residual, (0, 0, 0, 0, None)))
+    return Rowwise(residual, lanes, width)

@@ -8,14 +8,11 @@ import sympy as sp
 from jax import Array, lax
 
 from ...model._internals import switches
-from .._compile._elementary import VECTORISED, log
-from .._compile._lower import evaluate
 from .._compile._system import Nodes
 from .._contract._measure import Status
 from ._lane import Controls, Cursor, Lane, select
 from ._radau import jacobian_of, radau_step
 from ._solvers import STIFF, error_order, is_explicit, trial_step
-from ._stages import can_unroll, once, unrolled_step
 from ._stepper import HUGE, Stepper
 from ._switches import Gaps, approach, crossed, magnitude, may_have_dipped, model_switches
 from ._tolerance import (
@@ -61,8 +58,6 @@ class FlowStepper(Stepper):
         skipped = jnp.where(across, at.gaps.clear, may_have_dipped(at.gaps, ahead.gaps, h))
         overshot = known & ~hops & jnp.any(skipped)
         accepted = (error < jnp.inf) & ~overshot & (hops | (error <= 1))
-        if self.wide:
-            hops, overshot, accepted = (once(flag, h) for flag in (hops, overshot, accepted))
 
         bend = jnp.nan_to_num(jnp.abs(ahead.gaps.slope - at.gaps.slope) / h, posinf=0.0)
         bend = jnp.where(hops, at.curvature, jnp.maximum(bend, at.curvature / 2))
@@ -82,18 +77,11 @@ class FlowStepper(Stepper):
         lane = at.lane
 
         def field(s: Any, increment: Array) -> Array:
-            return self.system.drift(lane.t + (at.t_lag + s), lane.y + increment, controls.p, nodes)
-
-        def field_by_state(s: Any, increments: tuple[Array, ...]) -> list[Array]:
-            y = list(map(jnp.add, lane.y, increments))
-            values = self.system.values(lane.t + (at.t_lag + s), y, controls.p)
-            return evaluate(self.equations.drift, values, VECTORISED)
+            return self.drift(lane.t + (at.t_lag + s), lane.y + increment, controls.p, nodes)
 
         rates = term_sizes(self.system, lane.t, lane.y, controls.p, nodes, at.f)
         # A state that relaxes within the step forgets what its terms added earlier.
-        damping = (
-            0.0 if at.jacobian is None else jnp.abs(jnp.diag(at.jacobian)).reshape(rates.shape)
-        )
+        damping = 0.0 if at.jacobian is None else _diagonal(at.jacobian).reshape(rates.shape)
         terms = lax.stop_gradient(rates * h / (1 + h * damping))
 
         def tolerance(y: Array, f: Array) -> Array:
@@ -111,11 +99,7 @@ class FlowStepper(Stepper):
             f, jacobian = jacobian_of(field, h, increment)
             at = at._replace(jacobian=jacobian, lane=self._with_hidden(lane, h * jacobian))
         else:
-            increment, f, error = (
-                unrolled_step(self.solver.tableau, field_by_state, h, at.y_lag, at.f)
-                if self.wide and can_unroll(self.solver, lane.y)
-                else trial_step(self.solver, field, h, at.y_lag, at.f, expected)
-            )
+            increment, f, error = trial_step(self.solver, field, h, at.y_lag, at.f, expected)
             if is_explicit(self.solver):  # Over a longer step, it would swamp conserved sums.
                 increment += jnp.where(lane.stirred, controls.shake * terms, 0.0)
         t, free = lane.t + (at.t_lag + h), lane.y + increment
@@ -163,7 +147,7 @@ class FlowStepper(Stepper):
         if self.fixed:
             following, stuck = controls.longest, ~(error < jnp.inf)
         else:
-            factor = _SAFETY * jnp.exp(-log(error) / error_order(self.solver))
+            factor = _SAFETY * jnp.exp(-jnp.log(error) / error_order(self.solver))
             factor = jnp.clip(factor, _LEAST_FACTOR, _MOST_FACTOR)
             # A step that a switch or a target cut short says little about the longest possible.
             cut = (h < lane.h) & (overshot | (accepted & (hops | (factor >= _SAFETY))))
@@ -211,6 +195,11 @@ class FlowStepper(Stepper):
         (value, size), (slope, _) = along(jnp.ones(()), f)
         _, (sensitivity, _) = along(t, y)
         return Gaps(value, jnp.nan_to_num(slope), size + jnp.nan_to_num(jnp.abs(sensitivity)))
+
+
+def _diagonal(matrix: Array) -> Array:
+    """Its magnitudes. `jnp.diag` depends on the platform, and so cannot be translated."""
+    return jnp.abs(jnp.where(jnp.eye(len(matrix), dtype=bool), matrix, 0.0).sum(axis=1))
 
 
 def _with_magnitudes(found: Any) -> list[sp.Expr]:

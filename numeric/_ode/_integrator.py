@@ -1,7 +1,6 @@
 """How one model is to be solved: the solver, its tolerances, and the size of compiled calls."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -29,6 +28,10 @@ _FAR_FUTURE, _END_OF_TIME = 1e15, 1e30
 # Lanes in a call: for sweeps of up to `_FEW_CELLS`, for larger ones, and for bulky models.
 _NARROW, _WIDE, _BULKY_WIDTH, _FEW_CELLS = 16, 256, 4, 128
 _BULKY, _HUGE = 32, 256  # unknowns and terms of sums, beyond which lanes are few, or one
+# Lanes in a vector instruction, for a model that is translated to machine code.
+_VECTOR = 8
+# Unknowns and terms of sums, up to which that is tried: for an explicit step, and for a stiff one.
+_TRANSLATED, _TRANSLATED_STIFF = 256, 48
 _RECORDED = 2**18  # numbers in the records of one call
 _WORK_IN_A_CALL = 2e6  # steps times unknowns times lanes: well under a second
 
@@ -61,7 +64,8 @@ class Integrator:
             raise InputError(
                 f"a map is iterated exactly, one step at a time: leave {chosen[0]}= out."
             )
-        self.nodes = jax.device_put(nodes := nodes_of(model, settings.swept))
+        nodes = nodes_of(model, settings.swept)
+        self.nodes = nodes and jax.device_put(nodes)
         self.shape = (len(model.states), *([] if nodes is None else [model.size]))  # type: ignore[attr-defined]
         self.unknowns = math.prod(self.shape)
         self.own_solver = settings.solver is None
@@ -83,6 +87,13 @@ class Integrator:
         bulk = self.unknowns * (1 + _terms_in_sums(self.equations))
         self.width = 1 if alone or bulk > _HUGE else small if bulk <= _BULKY else _BULKY_WIDTH
         self.wide = self.width == _WIDE
+        # For explicit and for stiff steps: the lanes and the width that `Rowwise` takes.
+        few = min(self.width, _BULKY_WIDTH if self.unknowns <= _BULKY else 1)
+        self._batches = (
+            (min(self.width, _VECTOR) * (bulk <= _TRANSLATED), self.width),
+            (int(bulk <= _TRANSLATED_STIFF), few),
+        )
+        self.seldom = int(bulk <= _TRANSLATED), self.width  # the same, for what is seldom called
         self.legs = int(
             np.clip(_RECORDED // (self.width * self.unknowns), 2, 8 if self.wide else 64)
         )
@@ -103,47 +114,31 @@ class Integrator:
 
     def stepper(self, stiff: bool, differentiable: bool = False) -> Stepper:
         solver = STIFF if stiff else self.solver
-        wide = self.wide and not stiff and not differentiable
         events = self.expression, self.condition
-        return self._stepper(self.equations, solver, self.fixed, *events, differentiable, wide)
+        return self._stepper(self.equations, solver, self.fixed, *events, differentiable)
 
     def width_of(self, stiff: bool) -> int:
         """Lanes in one call. Each stiff lane factorises its own matrices, so few are batched."""
-        return (
-            min(self.width, _BULKY_WIDTH if self.unknowns <= _BULKY else 1) if stiff else self.width
-        )
+        return self._batches[stiff][1]
 
     def run(
         self, stiff: bool, lanes: Lane, controls: Controls, targets: np.ndarray
     ) -> tuple[Lane, Record]:
         """One compiled call. `targets` and the records have shape (lanes, legs, ...)."""
-        count, legs = targets.shape
-        width = self.width_of(stiff)
-        padded = np.full((self.legs, width), np.nan)
-        padded[:legs, :count] = targets.T
-        compiled = compiled_legs(self.stepper(stiff))
-        lanes, record = compiled(
-            *_padded((lanes, controls), count, width), padded, legs, self.nodes
-        )
-        return (
-            Lane(*(np.asarray(column)[:count] for column in lanes)),
-            Record(*(np.asarray(rows)[:legs, :count].swapaxes(0, 1) for rows in record)),
-        )
+        compiled = compiled_legs(self.stepper(stiff), *self._batches[stiff])
+        lanes, record = compiled(lanes, controls, self._padded(targets), shared=self.nodes)
+        return lanes, Record(*(rows[:, : targets.shape[1]] for rows in record))
+
+    def _padded(self, targets: np.ndarray) -> np.ndarray:
+        padded = np.full((len(targets), self.legs), np.nan)
+        padded[:, : targets.shape[1]] = targets
+        return padded
 
     def probe(self, t: np.ndarray, y: np.ndarray, p: np.ndarray) -> Probe:
         """The fastest rate and the drift's rounding error at each state."""
         if not len(t):
             return Probe(np.empty(0), np.empty(y.shape))
-        return Probe(*self.in_blocks(compiled_probe(self.equations), t, y, p))
-
-    def in_blocks(self, compiled: Callable[..., Any], *columns: np.ndarray) -> list[np.ndarray]:
-        """The results of a function that is compiled for rows, always given as many at once."""
-        results = []
-        for first in range(0, len(columns[0]), self.width):
-            block = [column[first : first + self.width] for column in columns]
-            found = compiled(*_padded(block, len(block[0]), self.width), self.nodes)
-            results.append([np.asarray(values)[: len(block[0])] for values in found])
-        return [np.concatenate(parts) for parts in zip(*results, strict=True)]
+        return compiled_probe(self.equations, *self.seldom)(t, y, p, shared=self.nodes)
 
 
 def _terms_in_sums(equations: Equations) -> int:
@@ -164,11 +159,6 @@ def _frozen(equations: Equations, t: float) -> Equations:
         ),
         couplings=tuple(replace(c, term=c.term.xreplace(now)) for c in equations.couplings),
     )
-
-
-def _padded(tree: Any, count: int, width: int) -> Any:
-    rows = np.minimum(np.arange(width), count - 1)
-    return tree if count == width else jax.tree.map(lambda column: column[rows], tree)
 
 
 def _chosen_options(settings: Settings) -> list[str]:

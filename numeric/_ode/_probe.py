@@ -1,15 +1,16 @@
 """Two local facts that guide steps and tolerances. Neither ever enters a measured value."""
 
-from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from ...model._internals import Equations
 from .._compile._system import Nodes, System
+from .._native._rowwise import Rowwise
 
 _ROUNDS = 24
 
@@ -20,7 +21,7 @@ class Probe(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def compiled_probe(equations: Equations) -> Callable[..., Probe]:
+def compiled_probe(equations: Equations, lanes: int, width: int) -> Rowwise:
     """Power iteration gives the rate, and the drift's roughness at tiny shifts its rounding."""
     system = System(equations)
 
@@ -30,9 +31,9 @@ def compiled_probe(equations: Equations) -> Callable[..., Probe]:
             size = jnp.max(jnp.abs(jnp.nan_to_num(w)))
             return jnp.nan_to_num(w) / jnp.where(size > 0, size, 1), (size, f)
 
-        generic = jnp.cos(1.0 + jnp.arange(y.size)).reshape(y.shape)
-        _, (sizes, f) = lax.scan(iterate, generic, 1.2345e-13 * jnp.arange(_ROUNDS))
+        generic = np.cos(1.0 + np.arange(y.size)).reshape(y.shape)
+        _, (sizes, f) = lax.scan(iterate, generic, 1.2345e-13 * np.arange(_ROUNDS))
         roughness = jnp.nan_to_num(jnp.abs(jnp.diff(f, 2, axis=0)).max(axis=0) / 2)
         return Probe(jnp.exp(jnp.mean(jnp.log(sizes[_ROUNDS // 3 :]))), roughness)
 
-    return jax.jit(jax.vmap(probe, (0, 0, 0, None)))
+    return Rowwise(probe, lanes, width)

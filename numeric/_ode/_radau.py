@@ -11,8 +11,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.scipy.linalg import lu_factor, lu_solve
 from numpy.polynomial import legendre
+
+from .._native._linear import factor_shifted, solve_shifted
 
 STAGES = 5
 ERROR_ORDER = STAGES + 1
@@ -24,11 +25,13 @@ _MOST_NOISE = 1e3  # tolerances that are put down to rounding, so that a finer r
 
 
 class _Tableau(NamedTuple):
+    """Complex numbers are pairs along a last axis."""
+
     nodes: np.ndarray
     inverse: np.ndarray  # of the Runge-Kutta matrix
     eigenvalues: np.ndarray  # of `inverse`: the real one, then one of each conjugate pair
     to_modes: np.ndarray
-    from_modes: np.ndarray
+    from_modes: np.ndarray  # conjugated, so that a sum over pairs is the real part of a product
     initial_slope: np.ndarray  # of the collocation polynomial, from the stage increments
 
 
@@ -46,7 +49,9 @@ def _tableau() -> _Tableau:
     kept = np.argsort(values.imag)[STAGES // 2 :]
     twice = np.where(np.arange(len(kept)) > 0, 2, 1)
     to_modes, from_modes = np.linalg.inv(vectors)[kept], vectors[:, kept] * twice
-    return _Tableau(nodes, inverse, values[kept], to_modes, from_modes, slopes[0, 1:])
+    parts = values[kept], to_modes, from_modes.conj()
+    pairs = [np.stack([part.real, part.imag], axis=-1) for part in parts]
+    return _Tableau(nodes, inverse, pairs[0], pairs[1], pairs[2], slopes[0, 1:])
 
 
 def jacobian_of(field: Callable[[Any, Array], Array], t: Array, y: Array) -> tuple[Array, Array]:
@@ -76,14 +81,14 @@ def radau_step(
     def flat(t: Any, state: Array) -> Array:
         return field(t, state.reshape(shape)).ravel()
 
-    shifted = tableau.eigenvalues[:, None, None] * jnp.eye(y.size) - h * jacobian
-    factors = jax.vmap(lu_factor)(lax.stop_gradient(shifted))
+    factors = factor_shifted(tableau.eigenvalues, lax.stop_gradient(h * jacobian))
 
     def improve(carry: Any) -> Any:
         count, increments, size, _, _ = carry
         rates = jax.vmap(flat)(h * tableau.nodes, y + increments)
-        residual = tableau.to_modes @ (h * rates - tableau.inverse @ increments)
-        change = (tableau.from_modes @ jax.vmap(lu_solve)(factors, residual)).real
+        residual = h * rates - tableau.inverse @ increments
+        modes = solve_shifted(factors, jnp.einsum("msc,sn->mnc", tableau.to_modes, residual))
+        change = jnp.einsum("smc,mnc->sn", tableau.from_modes, modes)
         increments += change
         return (
             count + 1,
@@ -104,6 +109,6 @@ def radau_step(
     excused = jnp.minimum(jnp.minimum(4 * last, noise.ravel()), _MOST_NOISE * tolerance)
     share = lax.stop_gradient(tolerance / (tolerance + excused))
     defect = h * f - tableau.initial_slope @ increments
-    error = lu_solve((factors[0][0], factors[1][0]), defect.astype(complex)).real
+    error = solve_shifted(factors, jnp.stack([defect, jnp.zeros_like(defect)], -1)[None])[0, :, 0]
     error = jnp.where(jnp.all(share * last <= tolerance), _ERROR_DISCOUNT * share * error, jnp.inf)
     return (y + increments[-1]).reshape(shape), error.reshape(shape)

@@ -110,23 +110,19 @@ class _Carrying(Integrator):
     """An integrator of one solution, which keeps its derivatives from one call to the next."""
 
     def set_out(self, dy: Any, dp: np.ndarray) -> None:
-        self.tangents = np.zeros((len(dp), 1)), np.asarray(dy)[:, None], dp[:, None]
+        self.tangents = np.zeros(len(dp)), np.asarray(dy), dp
         self.carried: list[np.ndarray] = []  # of the state at the end of each finished leg
 
     def run(
         self, stiff: bool, lanes: Lane, controls: Controls, targets: np.ndarray
     ) -> tuple[Lane, Record]:
-        legs = targets.shape[1]
-        padded = np.full((self.legs, 1), np.nan)
-        padded[:legs] = targets.T
         compiled = _compiled_legs(self.stepper(stiff, differentiable=True))
-        (lanes, record), (dt, dy, at_legs) = compiled(
-            lanes, controls, padded, legs, self.nodes, self.tangents
-        )
-        record = Record(*(np.asarray(rows)[:legs].swapaxes(0, 1) for rows in record))
+        only = jax.tree.map(lambda rows: rows[0], (lanes, controls, self._padded(targets)))
+        (lane, record), (dt, dy, at_legs) = compiled(*only, self.nodes, self.tangents)
+        record = Record(*(np.asarray(rows)[None, : targets.shape[1]] for rows in record))
         self.tangents = np.asarray(dt), np.asarray(dy), self.tangents[2]
-        self.carried.append(np.asarray(at_legs)[:, : np.count_nonzero(~np.isnan(record.t)), 0])
-        return Lane(*map(np.asarray, lanes)), record
+        self.carried.append(np.asarray(at_legs)[:, : np.count_nonzero(~np.isnan(record.t))])
+        return Lane(*(np.asarray(value)[None] for value in lane)), record
 
 
 def _forward(function: Callable[..., Any], primals: Any, tangents: Any) -> tuple[Any, Any]:
@@ -137,13 +133,13 @@ def _forward(function: Callable[..., Any], primals: Any, tangents: Any) -> tuple
 @lru_cache(maxsize=32)
 def _compiled_legs(stepper: Stepper) -> Callable[..., Any]:
     def carry(
-        lanes: Lane, controls: Controls, targets: Any, legs: Any, nodes: Nodes | None, tangents: Any
+        lane: Lane, controls: Controls, targets: Any, nodes: Nodes | None, tangents: Any
     ) -> Any:
         def solve(t: Any, y: Any, p: Any) -> tuple[Lane, Record]:
-            start = lanes._replace(t=t, y=y)
-            return run_legs(stepper, start, controls._replace(p=p), targets, legs, nodes)
+            start = lane._replace(t=t, y=y)
+            return run_legs(stepper, start, controls._replace(p=p), targets, nodes)
 
-        result, (moved, record) = _forward(solve, (lanes.t, lanes.y, controls.p), tangents)
+        result, (moved, record) = _forward(solve, (lane.t, lane.y, controls.p), tangents)
         return result, (moved.t, moved.y, record.y)
 
     return thread_jit(carry)

@@ -4,18 +4,13 @@ The stages come from the solver's `diffrax.ButcherTableau`. Taking them here let
 last stage to the next, which diffrax does only through a solver's private state.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import diffrax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-
-from .._compile._runge_kutta import State, unrolled_stages, weighted
-
-# Stages are written out for models of up to this many states. Compilation grows with their square.
-_MOST_UNROLLED = 3
 
 
 def reuses_last_stage(solver: Any) -> bool:
@@ -24,18 +19,6 @@ def reuses_last_stage(solver: Any) -> bool:
         return False
     tableau: Any = solver.tableau
     return len(tableau.c) > 0 and np.array_equal([*tableau.a_lower[-1], 0], tableau.b_sol)
-
-
-def can_unroll(solver: Any, y: Array) -> bool:
-    return reuses_last_stage(solver) and y.ndim == 1 and len(y) <= _MOST_UNROLLED
-
-
-def once(value: Array, h: Array) -> Array:
-    """The value, computed once and stored. `h` is any finite number that XLA cannot foresee.
-
-    XLA repeats cheap arithmetic inside each of its readers, but it never repeats a division.
-    """
-    return (value / (1 + 0 * h)).astype(value.dtype)
 
 
 def looped_step(
@@ -59,23 +42,3 @@ def looped_step(
     first = jnp.zeros((count, *y.shape)).at[0].set(f)
     stages, _ = lax.scan(stage, first, (np.arange(1, count), matrix, tableau.c))
     return y + change(tableau.b_sol, stages), stages[-1], change(tableau.b_error, stages)
-
-
-def unrolled_step(
-    tableau: diffrax.ButcherTableau,
-    field: Callable[[Any, State], Sequence[Array]],
-    h: Array,
-    y: Array,
-    f: Array,
-) -> tuple[Array, Array, Array]:
-    """As `looped_step`, for a field that takes and gives the states one by one."""
-
-    def stage(fraction: float, x: State) -> State:
-        return tuple(once(rate, h) for rate in field(fraction * h, x))
-
-    def move(x: State, weights: Any, stages: Sequence[State]) -> State:
-        return tuple(once(a + h * b, h) for a, b in zip(x, weighted(weights, stages), strict=True))
-
-    stages = unrolled_stages(tableau, stage, tuple(y), tuple(f), move)
-    error = [h * rate for rate in weighted(tableau.b_error, stages)]
-    return jnp.stack(move(tuple(y), tableau.b_sol, stages)), jnp.stack(stages[-1]), jnp.stack(error)

@@ -1,6 +1,7 @@
 """What the steps of flows and maps share: events, resets, and the switches that mark them."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,7 +12,6 @@ import sympy as sp
 from jax import Array
 
 from ...model._internals import Equations
-from .._compile._elementary import VECTORISED
 from .._compile._system import Nodes, System
 from ._lane import Controls, Cursor, Lane
 from ._switches import Gaps
@@ -29,11 +29,15 @@ class Stepper(ABC):
     expression: Any = None
     condition: Any = None
     differentiable: bool = False
-    wide: bool = False  # whether there are so many lanes that vectors repay a longer compilation
 
     @cached_property
     def system(self) -> System:
-        return System(self.equations, VECTORISED if self.wide else None)
+        return System(self.equations)
+
+    @cached_property
+    def drift(self) -> Callable[..., Array]:
+        """The system's, as an inner function that is traced and translated once."""
+        return jax.jit(self.system.drift)
 
     def begin(self, lane: Lane, controls: Controls, nodes: Nodes | None) -> Cursor:
         """A cursor whose first step has length zero, and only finds the field and the switches."""

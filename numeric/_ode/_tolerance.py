@@ -16,6 +16,7 @@ import sympy as sp
 from jax import Array, lax
 
 from .._compile._system import Nodes, System
+from .._native._linear import matrix_eigenvalues, matrix_inverse, negative_determinant
 
 EPS = float(np.finfo(float).eps)
 # Near zero, a state is never held to less accuracy than one of this share of its peak.
@@ -100,8 +101,11 @@ def hidden_growth(scaled_jacobian: Array, live: Array) -> Array:
     """
     matrix, unit = jnp.where(live[:, None] & live, scaled_jacobian, 0.0), jnp.eye(len(live))
     if len(live) > _MOST_MODES:  # The sign shows an odd number of real, growing modes.
-        return jnp.where(jnp.linalg.slogdet(_UNRESOLVED * unit - matrix)[0] < 0, _UNRESOLVED, 0.0)
+        return jnp.where(negative_determinant(_UNRESOLVED * unit - matrix), _UNRESOLVED, 0.0)
     # The resolvent keeps slow modes accurate beside ones that are many decades faster.
-    z = 1 - 1 / jnp.linalg.eigvals(jnp.nan_to_num(jnp.linalg.inv(unit - matrix)))
-    hidden = (jnp.abs(z) > _UNRESOLVED) & (z.real > _EIGENVALUE_ERROR * jnp.abs(z) ** 2)
-    return jnp.max(jnp.where(hidden, z.real, 0.0))
+    real, imaginary = matrix_eigenvalues(jnp.nan_to_num(matrix_inverse(unit - matrix)))
+    square = real**2 + imaginary**2
+    growth, turn = 1 - real / square, imaginary / square  # the parts of z = 1 - 1/eigenvalue
+    square = growth**2 + turn**2
+    hidden = (square > _UNRESOLVED**2) & (growth > _EIGENVALUE_ERROR * square)
+    return jnp.max(jnp.where(hidden, growth, 0.0))

@@ -7,7 +7,7 @@ import pytest
 
 from nearcrit.numeric._compile._precision import float64
 from nearcrit.numeric._compile._runge_kutta import moved, unrolled_stages
-from nearcrit.numeric._ode._stages import looped_step, reuses_last_stage, unrolled_step
+from nearcrit.numeric._ode._stages import looped_step, reuses_last_stage
 
 START, STEP = np.array([0.7, -0.2]), 0.3
 
@@ -29,9 +29,8 @@ def test_a_step_that_reuses_its_last_stage_is_the_solvers_own(name):
     solver = getattr(diffrax, name)()
     after, error = diffrax_step(solver)
     assert reuses_last_stage(solver)
-    for step in (looped_step, unrolled_step):
-        ours = step(solver.tableau, field, jnp.array(STEP), jnp.asarray(START), field(0, START))
-        assert np.allclose(ours, [after, field(STEP, after), error], rtol=0, atol=1e-14)
+    ours = looped_step(solver.tableau, field, jnp.array(STEP), jnp.asarray(START), field(0, START))
+    assert np.allclose(ours, [after, field(STEP, after), error], rtol=0, atol=1e-14)
 
 
 @float64()

@@ -1,0 +1,1 @@
+"""Small JAX functions as machine code, through LLVM and without XLA."""
