@@ -117,6 +117,8 @@ def critical_curve(
         )
     if isinstance(point.model, Network):
         raise DerivationError("A network's point cannot be followed. Use network.mean_field().")
+    if point._member:
+        raise DerivationError("A threshold on a family of fixed points cannot be followed.")
     if point.kind not in CROSSINGS:
         raise DerivationError(
             f"Only fold, Hopf, flip and torus points can be followed, not a {point.kind} point."
@@ -125,7 +127,7 @@ def critical_curve(
 
 
 def _curve(point: CriticalPoint, ranges: dict[str, tuple[float, float]]) -> CriticalCurve:
-    problem = Problem(point.model, ranges)
+    problem = Problem(point.model, ranges, point._level)
     start = _start(point, point.model, problem)
     seeds = find_seeds(problem)
     seen = seeds.region

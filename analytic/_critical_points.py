@@ -3,32 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from ..model import DerivationError, Model, Network
+from ..model import Model, Network
 from ._display._diagrams import Branch
 from ._display._text import place
 from ._points._classify import Classifier
 from ._points._lists import CriticalPoints, Findings, bounded
 from ._points._network import network_critical_points, widened
 from ._points._records import CriticalPoint
+from ._points._thresholds import family_of, on_level
+from ._points._unreached import marked
 from ._search._borders import Border, borders
 from ._search._counts import stretches
 from ._search._events import Survey
-from ._search._families import logarithmic_integrals, states_along
-from ._search._problem import Problem, checked_model, checked_range
+from ._search._problem import Level, Problem, checked_model, checked_range
 from ._search._protocol import without_protocol
-from ._search._region import SAME
 from ._search._seeds import find_seeds
-from ._search._signs import kept_non_negative
 from ._search._spectrum import growth
-from ._symbolic._evaluate import numpy_function
 
 __all__ = ["critical_points"]
-
-THRESHOLD, _FAMILY = "A threshold.", "The fixed points form a family."
 
 
 def critical_points(model: Model, parameter: str, range: tuple[float, float]) -> CriticalPoints:
@@ -38,6 +33,7 @@ def critical_points(model: Model, parameter: str, range: tuple[float, float]) ->
     too. The result says what was searched, and warns of anything that it could not settle. For a
     network, only the continuations of its mean field's critical points are found. A stimulus
     protocol is frozen at the starting time, and the result's ``model`` is then the frozen one.
+    Where fixed points form a family, the member that the initial state picks out is analysed.
 
     >>> import nearcrit as nc
     >>> [fold] = nc.critical_points(nc.Model("x' = a - x*exp(-x); a = 1/4"), "a", (0.1, 1))
@@ -62,61 +58,47 @@ def _search(
     limits: tuple[float, float],
     formulas: bool,
     notes: Sequence[str] = (),
-    along: Sequence[str] = (),
+    level: Level | None = None,
 ) -> CriticalPoints:
-    problem = Problem(model, {parameter: limits}, along)
+    problem = Problem(model, {parameter: limits}, level)
     seeds = find_seeds(problem)
     survey = Survey(seeds)
-    members = np.array([z for z in survey.atlas.left_over() if survey.region.contains(z)])
-    stuck = len(members) and not (along or survey.atlas.arcs)
-    if stuck and (along := states_along(problem, survey.region, members)):
-        start = place({name: model.initial[name] for name in along})
-        note = f"{_FAMILY} The member with the initial state's {start} is analysed, across it."
-        notes = [*notes, note, *logarithmic_integrals(problem)]
-        return _search(model, parameter, limits, formulas, notes, along)
-    findings = Findings(problem, seeds)
-    for note in filter(None, notes):
-        findings.note(note)
     kinks = list(borders(survey.atlas))
-    _report_gaps(problem, survey, kinks, findings)
+    # A level's equations are singular on its edges, which hold no family of their own.
+    loose = np.empty(0) if level else _not_isolated(survey, kinks)
+    family = family_of(problem, survey.region, loose, formulas) if len(loose) else None
+    if family and family.level:
+        return _search(model, parameter, limits, formulas, [*notes, *family.notes], family.level)
+    findings = Findings(problem, seeds)
+    for note in filter(None, [*notes, *(family.notes if family else ())]):
+        findings.note(note)
+    _report_gaps(problem, survey, loose[:0] if family else loose, findings)
     points = list(_points(problem, survey, kinks, findings, formulas))
-    points = _thresholds(model, points) if along else _marked(problem, points)
-    points.sort(key=lambda p: [float(f"{x:.11e}") for x in (p.value, *p.state.values())])
     branches = list(_branches(problem, survey, findings))
+    if family:
+        points, branches = [*points, *family.points], [*branches, family.branch]
+    if not (branches or len(loose)):
+        findings.note("No fixed point was found in the box, at any value in the range.")
+    points = marked([on_level(point, level) for point in points] if level else points)
+    points.sort(key=lambda p: [float(f"{x:.11e}") for x in (p.value, *p.state.values())])
     search = findings.search("Continuation of every branch found by Newton's method")
     return CriticalPoints(points, model, search, parameter, limits, branches)
 
 
-def _thresholds(model: Model, points: list[CriticalPoint]) -> list[CriticalPoint]:
-    """The points at which the held states are at rest too. Their normal forms are not known."""
-    equations, kept = model.equations, []
-    rates = numpy_function(equations.noise_free_drift, (*equations.states, *equations.parameters))
-    for point in points:
-        values = (model.parameters | {point.parameter: point.value}).values()
-        state = np.array([*point.state.values()])
-        change = rates(*state, *values) - state * (model.kind == "map")
-        if np.abs(change).max() <= SAME * np.abs(state).max() * max(1, *map(abs, values)):
-            note = f"{THRESHOLD} {_FAMILY} Here this one loses or gains its stability across it"
-            kept.append(replace(point, kind="degenerate", note=note, supercritical=None))
-    return kept
+def _explained(survey: Survey, z: np.ndarray) -> bool:
+    return any(survey.region.distance(z, event.point.z) < 1e-3 for event in survey.events)
 
 
-def _marked(problem: Problem, points: list[CriticalPoint]) -> list[CriticalPoint]:
-    """The points, with a note on those at negative values of a state that never gets there."""
-
-    def below(point: CriticalPoint, names: Sequence[str]) -> str:
-        least = -SAME * max(map(abs, point.state.values()))
-        return ", ".join(n for n in names if point.state[n] < min(least, -point.precision, -SAME))
-
-    if not any(below(point, problem.states) for point in points):
-        return points
-    kept, marked = kept_non_negative(problem), []
-    for point in points:
-        if names := below(point, kept):
-            why = f"it lies at negative {names}, where the initial state is never taken"
-            point = replace(point, note=f"{point.note} I{why[1:]}.".strip(), _unreached=why)
-        marked.append(point)
-    return marked
+def _not_isolated(survey: Survey, kinks: list[Border]) -> np.ndarray:
+    """Fixed points that lie on no branch, if there are such at many values of the parameter."""
+    region = survey.region
+    loose = [z for z in survey.atlas.left_over() if region.contains(z)]
+    loose = [z for z in loose if not _explained(survey, z)]
+    # Where two branches end at a kink, Newton's method leaves near misses just beyond it.
+    for border in kinks:
+        loose = [z for z in loose if (abs(z - border.z) > 1e-4 * (region.high - region.low)).any()]
+    many = len({float(f"{z[-1] / region.floor[-1]:.3f}") for z in loose}) > 3
+    return np.array(loose * many)
 
 
 def _points(
@@ -143,7 +125,7 @@ def _points(
     yield from map(classifier.border, on_borders)
 
 
-def _report_gaps(problem: Problem, survey: Survey, kinks: list[Border], findings: Findings) -> None:
+def _report_gaps(problem: Problem, survey: Survey, loose: np.ndarray, findings: Findings) -> None:
     """Say where the search may have missed something, and why."""
     region, atlas = survey.region, survey.atlas
     [parameter] = problem.ranges
@@ -151,32 +133,19 @@ def _report_gaps(problem: Problem, survey: Survey, kinks: list[Border], findings
     def where(z: np.ndarray) -> str:
         return place({parameter: z[-1]} | problem.state_at(z))
 
-    def explained(z: np.ndarray) -> bool:
-        return any(region.distance(z, event.point.z) < 1e-3 for event in survey.events)
-
-    loose = [z for z in atlas.left_over() if region.contains(z) and not explained(z)]
-    # Where two branches end at a kink, Newton's method leaves near misses just beyond it.
-    for border in kinks:
-        loose = [z for z in loose if (abs(z - border.z) > 1e-4 * (region.high - region.low)).any()]
-    if len({float(f"{z[-1] / region.floor[-1]:.3f}") for z in loose}) > 3:
-        cause = (
+    if len(loose):
+        findings.warn(
             f"Fixed points such as {where(loose[len(loose) // 2])} have a zero eigenvalue for a "
             f"whole range of {parameter}: they form a line or surface, as a conserved quantity "
-            "makes them, or they are multiple roots."
+            "makes them, or they are multiple roots. They were not followed."
         )
-        if not atlas.arcs:
-            raise DerivationError(
-                f"{cause} No value of {parameter} is critical for all of them. Make the state that "
-                "runs along the line a parameter, or add the slow process that selects its value."
-            )
-        findings.warn(f"{cause} They were not followed.")
     if atlas.exhausted or not survey.settled:
         findings.warn(
             f"The search stopped after {len(atlas.arcs)} branches, while it was still finding new "
             "ones: there are probably more critical points. Narrow the box or the range."
         )
     for z in survey.unresolved:
-        if region.contains(z) and not explained(z):
+        if region.contains(z) and not _explained(survey, z):
             findings.warn(
                 f"Stability changes near {where(z)}, at no point that could be pinned down."
             )
@@ -193,8 +162,6 @@ def _report_gaps(problem: Problem, survey: Survey, kinks: list[Border], findings
             findings.warn(f"A branch could not be followed beyond {where(z)}.")
         else:
             findings.note(f"A branch ends at {where(z)}, where the equations stop being defined.")
-    if not atlas.arcs:
-        findings.note("No fixed point was found in the box, at any value in the range.")
     if not any(rate.has(*problem.varied) for rate in problem.field.residuals):
         findings.note(f"The noise-free equations do not depend on {parameter}.")
 

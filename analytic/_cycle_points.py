@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from typing import NamedTuple
 
 from ..model import DerivationError, Error, Model
 from ..model._internals import one_at_a_time
@@ -10,6 +11,7 @@ from ._critical_points import _search as search_points
 from ._critical_points import critical_points
 from ._display._cycle_diagram import CycleDiagram, Mark
 from ._display._diagrams import Diagram
+from ._nearby import nearby_points, ranges_about
 from ._periodic._atlas import MOST_GENERATIONS, Atlas
 from ._periodic._attractors import Sightings, sight
 from ._periodic._records import CyclePoints
@@ -17,6 +19,7 @@ from ._periodic._results import curves_of, doubts_of, listed, mark_of, point_rec
 from ._periodic._starts import over_range
 from ._periodic._system import system_of
 from ._points._lists import CriticalPoints, Search, bounded, exclusively
+from ._points._unreached import marked
 from ._search._problem import checked_model, checked_range
 from ._search._protocol import is_smoothly_periodic, is_timed
 from ._symbolic._timelimit import OutOfTime
@@ -47,33 +50,51 @@ def cycle_points(model: Model, parameter: str, range: tuple[float, float]) -> Cy
     return bounded(lambda: _search(model, parameter, limits, None))
 
 
+class Found(NamedTuple):
+    """All that the searches give. ``model`` has any protocol frozen, unless it is periodic."""
+
+    model: Model
+    range: tuple[float, float]
+    fixed: CriticalPoints | None
+    periodic: CyclePoints | None
+    notes: list[str]  # what was searched and what was met
+
+
 @one_at_a_time
 def all_points(
-    model: Model, parameter: str, range: tuple[float, float], cycles: bool
-) -> tuple[CriticalPoints | None, CyclePoints | None, list[str]]:
-    """The points of fixed points and those of cycles, with what was searched and what was met.
+    model: Model, parameter: str, range: tuple[float, float] | None, cycles: bool
+) -> Found:
+    """The points of fixed points and those of cycles. Without a range, one is chosen.
 
     A forced flow has only the second kind. Otherwise no failure with cycles costs the first.
     """
-    limits = checked_range(checked_model(model), parameter, range)
+    limits = checked_range(checked_model(model), parameter, (0, 1) if range is None else range)
+    if range is None:
+        limits = next(ranges_about(model.parameters[parameter]))
     if cycles and is_timed(model, parameter):
-        with contextlib.suppress(DerivationError):  # The next line says what to do instead.
+        with contextlib.suppress(DerivationError):  # The next lines say what to do instead.
             forced = cycle_points(model, parameter, limits)
             if forced.branches or is_smoothly_periodic(model.equations):
-                return None, forced, [forced.searched, *forced.notes]
-    fixed = critical_points(model, parameter, limits)
-    model, notes = fixed.model, [fixed.searched, *fixed.notes]
-    if not cycles:
-        return fixed, None, notes
+                forced[:] = marked(forced)
+                return Found(model, limits, None, forced, [forced.searched, *forced.notes])
+    if range is None:
+        fixed, lack = nearby_points(model, parameter)
+    else:
+        fixed, lack = critical_points(model, parameter, limits), ""
+    model, limits, points = fixed.model, fixed.range, None
+    notes = [fixed.searched, *fixed.notes, *filter(None, [lack])]
     try:
-        points = exclusively(lambda: _search(model, parameter, limits, fixed), _SECONDS)
+        if cycles:
+            points = exclusively(lambda: _search(model, parameter, limits, fixed), _SECONDS)
+            points[:] = marked(points)
+            notes += [points.searched, *points.notes]
     except OutOfTime:
-        return fixed, None, [*notes, f"The search for cycles was given up after {_SECONDS:g} s."]
+        notes.append(f"The search for cycles was given up after {_SECONDS:g} s.")
     except Error as error:
-        return fixed, None, [*notes, str(error)]
+        notes.append(str(error))
     except Exception as error:
-        return fixed, None, [*notes, f"The search for cycles broke down ({error!r})."]
-    return fixed, points, [*notes, points.searched, *points.notes]
+        notes.append(f"The search for cycles broke down ({error!r}).")
+    return Found(model, limits, fixed, points, notes)
 
 
 def _search(

@@ -24,6 +24,7 @@ for _module in pkgutil.iter_modules(_laws.__path__):
     importlib.import_module(f"{_laws.__name__}.{_module.name}")  # Each registers its offers.
 
 _REPELS = "another direction is unstable at this point, so orbits leave the centre manifold"
+_LEAKS = "the noise changes what the equations conserve, so no state is stationary"
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,7 @@ def derive(model: Model, point: CriticalPoint | Cycle) -> Laws:
 @one_at_a_time
 def derivations(model: Model, point: CriticalPoint | Cycle) -> list[Derived]:
     """Each law that a file of `_laws` offers near the point, or the reason why there is none."""
+    core = model
     try:
         if isinstance(point, Cycle | CyclePoint):
             require_own(model, point)
@@ -95,8 +97,8 @@ def derivations(model: Model, point: CriticalPoint | Cycle) -> list[Derived]:
             if isinstance(model, Model) and isinstance(point, CriticalPoint):
                 model = without_protocol(model, point.parameter)[0]
             require_point(model, point, "law")
-            if not (model.equations.couplings and point.kind == "fold"):
-                centre_of(model, point, "set of laws")
+            if not (point._member or (model.equations.couplings and point.kind == "fold")):
+                core = centre_of(model, point, "set of laws").model
         offered = offers(model, point)
     except DerivationError as error:
         return [Derived(None, None, str(error))]
@@ -104,6 +106,9 @@ def derivations(model: Model, point: CriticalPoint | Cycle) -> list[Derived]:
     for offer in offered:
         obstacle = offer.obstacle if isinstance(point, Cycle) or point.attracting else _REPELS
         obstacle = getattr(point, "_unreached", "") or obstacle
+        if offer.measurand.noisy and model.noisy and not core.noisy:
+            found.append(Derived(offer.measurand, None, _LEAKS))
+            continue
         try:
             found.append(Derived(offer.measurand, offer.verb(model, point), obstacle))
         except DerivationError as error:

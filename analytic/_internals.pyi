@@ -7,7 +7,6 @@ from ._centre._neighbourhood import neighbourhood_of as neighbourhood_of
 from ._centre._noise import CentreNoise as CentreNoise
 from ._closed_forms._named import named_point as named_point
 from ._critical_curve import CROSSINGS as CROSSINGS
-from ._critical_points import THRESHOLD as THRESHOLD
 from ._cycle_points import all_points as all_points
 from ._cycles import typical_cycle as typical_cycle
 from ._derive import derivations as derivations
@@ -26,12 +25,15 @@ from ._law._limit import Side as Side
 from ._law._limit import direction as direction
 from ._law._variants import autonomous_core as autonomous_core
 from ._law._variants import noise_strength as noise_strength
-from ._law._variants import rebuilt as rebuilt
 from ._law._variants import with_noise_strength as with_noise_strength
 from ._laws._furthest import furthest as furthest
 from ._laws._near_cycles import observed as observed
 from ._laws._phase import LARGE_RESPONSE as LARGE_RESPONSE
 from ._laws._phase import kicked_state as kicked_state
+from ._laws._threshold import approach_to as approach_to
+from ._nearby import nearby_points as nearby_points
+from ._nearby import none_found as none_found
+from ._nearby import ranges_about as ranges_about
 from ._periodic._approach import with_periods as with_periods
 from ._periodic._section import Section as Section
 from ._periodic._section import section_of as section_of
@@ -44,9 +46,9 @@ from ._search._problem import checked_model as checked_model
 from ._search._problem import checked_range as checked_range
 from ._search._protocol import without_protocol as without_protocol
 from ._search._region import Region as Region
-from ._symbolic._differentiate import differentiate as differentiate
 from ._symbolic._evaluate import numpy_function as numpy_function
 from ._symbolic._plain import PlainPrinter as PlainPrinter
+from ._symbolic._timelimit import limited as limited
 from ._weak_noise._linear_noise import Linearised as Linearised
 from ._weak_noise._linear_noise import fluctuations as fluctuations
 from ._weak_noise._routes import Route as Route

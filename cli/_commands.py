@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from .. import analytic, model, numeric, studies, validate
 from . import _options as options
-from ._nearest import nearest_points, nearest_text, varied_range
+from ._nearest import nearest_points, nearest_text
 from ._printing import point_record, point_text, print_dataset, print_json, save_figure, say
 from ._printing_cycles import cycle_point_record, cycle_record, cycle_text
 
@@ -37,7 +37,7 @@ def _deliver(result: validate.Report, folder: Path, as_json: bool) -> int:
 
 def check(arguments: Namespace) -> int:
     loaded = options.loaded(arguments)
-    varied = varied_range(loaded, arguments.vary)
+    varied = options.varied(arguments.vary)
     folder = _folder(arguments, Path(arguments.file).stem)
     result = validate.check_model(
         loaded,
@@ -99,9 +99,10 @@ def derive(arguments: Namespace) -> int:
     if arguments.vary is None:
         return _nearest(arguments)
     loaded = options.loaded(arguments)
-    varied = varied_range(loaded, arguments.vary)
-    fixed, periodic, (searched, *notes) = all_points(loaded, *varied, not arguments.no_cycles)
-    loaded = loaded if fixed is None else fixed.model  # with any protocol frozen
+    varied = options.varied(arguments.vary)
+    loaded, _, fixed, periodic, (searched, *notes) = all_points(
+        loaded, *varied, not arguments.no_cycles
+    )
     derived, of_cycles = (
         [(point, analytic.derive(loaded, point)) for point in points or []]
         for points in (fixed, periodic)

@@ -1,4 +1,4 @@
-"""Ranges that the user left out, and how near each parameter is to a critical point."""
+"""How near each parameter is to a critical point."""
 
 from __future__ import annotations
 
@@ -6,25 +6,11 @@ import warnings
 from typing import Any
 
 from .. import model as models
-from ._options import interval
-
-
-def varied_range(model: models.Model, text: str) -> tuple[str, tuple[float, float]]:
-    """`P=LO:HI` as it stands; for a bare `P`, the narrowest range about its value with a point."""
-    from ..validate._internals import nearby_points, ranges_about, varied
-
-    if "=" in text:
-        return interval(text)
-    vary = varied(model, text.strip())
-    try:
-        return vary.parameter, nearby_points(model, vary).range
-    except models.DerivationError:
-        return vary.parameter, next(ranges_about(model.parameters[vary.parameter]))
 
 
 def nearest_points(model: models.Model) -> list[dict[str, Any]]:
     """For each parameter its nearest critical point, the nearest first, or else why it has none."""
-    from ..validate._internals import nearby_points, varied
+    from ..analytic._internals import nearby_points
 
     rows: list[dict[str, Any]] = []
     for name, value in model.parameters.items():
@@ -32,7 +18,9 @@ def nearest_points(model: models.Model) -> list[dict[str, Any]]:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", models.NearcritWarning)  # `--vary` shows them.
-                points = nearby_points(model, varied(model, name))
+                points, lack = nearby_points(model, name)
+            if lack:
+                raise models.DerivationError(lack)
             point = min(points, key=lambda p: (bool(p._unreached), abs(p.value - value)))
             distance = abs(point.value - value) / (abs(value) or 1.0)
             row |= {"kind": point.kind, "critical_value": point.value, "distance": distance}

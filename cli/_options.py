@@ -47,6 +47,11 @@ def interval(text: str, option: str = "--vary") -> tuple[str, tuple[float, float
     return name, (low, high)
 
 
+def varied(text: str) -> tuple[str, tuple[float, float] | None]:
+    """`P=LO:HI`, or a bare `P`."""
+    return interval(text) if "=" in text else (text.strip(), None)
+
+
 def grid(texts: list[str]) -> dict[str, Any]:
     pairs = [pair(text, "--over", "P=A,B,C or P=LO:HI[:COUNT[:log]]") for text in texts]
     if len(dict(pairs)) < len(pairs):

@@ -19,6 +19,7 @@ PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 SIMULATION, THEORY = PALETTE[:2]
 GUIDE = "#777777"
 MARKERS = "osD^vP<"
+_WIDE = 99.0  # A range of two decades or more, give or take rounding, is drawn logarithmically.
 
 _STYLE: dict[Any, Any] = {
     "axes.formatter.limits": (-4, 5),
@@ -80,6 +81,11 @@ def drawing(ax: Axes | None = None, size: tuple[float, float] = (5.2, 3.6)) -> I
             ax = figure.add_subplot()
         yield ax
         space_ticks(ax)
+
+
+def axis_scale(low: float, high: float) -> Any:
+    """Whether a range is drawn, and sampled, on a "log" or a "linear" scale."""
+    return "log" if 0 < _WIDE * low <= high else "linear"
 
 
 def plain(text: str) -> str:

@@ -18,6 +18,7 @@ from ._figure import MARKERS as MARKERS
 from ._figure import PALETTE as PALETTE
 from ._figure import SIMULATION as SIMULATION
 from ._figure import THEORY as THEORY
+from ._figure import axis_scale as axis_scale
 from ._figure import drawing as drawing
 from ._figure import label as label
 from ._figure import new_figure as new_figure

@@ -21,8 +21,8 @@ MAY_IMPORT = {
 # Each folder or module of a layer uses only those after it.
 ORDER = {
     "analytic": """_derive _laws _cycles _cycle_points _periodic _jumps _line _weak_noise _centre
-        _series _law _code _formulas _critical_curve _critical_points _fixed_points _points _display
-        _closed_forms _normal_forms _search _action _diffusion _kernels _symbolic""",
+        _series _law _code _formulas _critical_curve _nearby _critical_points _fixed_points _points
+        _display _closed_forms _normal_forms _search _action _diffusion _kernels _symbolic""",
     "numeric": """_sweep _simulate _measures _simulator _jumps _noise _ode _native _engine
         _storage
         _files _compile _contract _machine""",

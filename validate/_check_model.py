@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from ..analytic import CriticalPoint, CriticalPoints, CyclePoint
 from ..analytic._internals import (
@@ -14,10 +15,13 @@ from ..analytic._internals import (
     checked_range,
     kind_name,
     noise_strength,
+    ranges_about,
     with_noise_strength,
+    without_protocol,
 )
-from ..model import Model
+from ..model import DerivationError, Model
 from ._check_cycles import add_cycle_points, add_phase, diagram_of
+from ._claims._claim import Sweep, as_sweeps
 from ._claims._study import Figure, Study, Table
 from ._design._agenda import Agenda
 from ._design._overview import overview
@@ -29,6 +33,11 @@ if TYPE_CHECKING:
 
 __all__ = ["check_model"]
 
+Point = TypeVar("Point", bound=CriticalPoint)
+
+# CPU time after which a sweep is stopped, without noise and with it; and after which none is begun.
+# Each is several times what any of the examples needs.
+_SECONDS_EACH, _SECONDS_WITH_NOISE, _SECONDS_IN_ALL = 60.0, 600.0, 1200.0
 _RATE_EQUATIONS = (
     "The laws near critical points are tested on the rate equations, and those of a stable state "
     "on the random events."
@@ -38,7 +47,7 @@ _RATE_EQUATIONS = (
 def check_model(
     model: Model,
     parameter: str,
-    range: tuple[float, float],
+    range: tuple[float, float] | None = None,
     *,
     resolution: float = 0.1,
     seed: int = 0,
@@ -54,7 +63,8 @@ def check_model(
     Args:
         model: A flow, a map or a network.
         parameter: The name of the parameter to vary.
-        range: Its lowest and highest value.
+        range: Its lowest and highest value. By default, the narrowest of three ranges about the
+            parameter's own value that holds a critical point.
         resolution: A law holds only if the data could have shown it to be wrong by this share.
         seed: For the noisy paths.
         progress: Whether to show progress; by default, in a terminal or a notebook.
@@ -68,16 +78,17 @@ def check_model(
 def study_of(
     model: Model,
     parameter: str,
-    range: tuple[float, float],
+    range: tuple[float, float] | None,
     resolution: float = 0.1,
     cycles: bool = True,
 ) -> Study:
     """All that `check_model` will do, declared and not yet run."""
-    low, high = range = checked_range(checked_model(model), parameter, range)
+    low, high = checked_range(checked_model(model), parameter, (0, 1) if range is None else range)
+    middle = model.parameters[parameter] if range is None else low / 2 + high / 2
     reacting = model if model.equations.scheme and model.equations.scheme.noise else None
     if reacting:
         model = model.with_noise(None)
-    if not model.noisy and (inside := model.with_values(**{parameter: low / 2 + high / 2})).noisy:
+    if not model.noisy and (inside := model.with_values(**{parameter: middle})).noisy:
         model = inside
     quiet, notes = {}, [_RATE_EQUATIONS] * bool(reacting)
     if model.noisy:
@@ -88,12 +99,15 @@ def study_of(
             + ", a factor put on all the noise," * bool(strength.extra)
             + " that suit each of them. The other laws are tested with the noise off."
         )
-    fixed, periodic, searched = all_points(model, parameter, range, cycles)
-    model = model if fixed is None else fixed.model  # with any protocol frozen
-    agenda, points = Agenda(resolution, quiet), [*(fixed or [])]
+    try:
+        model, range, fixed, periodic, searched = all_points(model, parameter, range, cycles)
+    except DerivationError as error:  # A simulation can still say what the model does.
+        model, frozen = without_protocol(model, parameter)
+        range = next(ranges_about(middle)) if range is None else (low, high)
+        fixed, periodic, searched = None, None, [frozen, str(error)]
+    agenda, points = Agenda(resolution, quiet), _reached(fixed)
     places, tables = _places(points), []
-    for point, place in zip(points, places, strict=True):
-        agenda.add_point(model, point, place)
+    agenda.add_points(model, points, places)
     if model.noisy and fixed is not None and not model.equations.couplings:
         agenda.add_well(autonomous_core(model, parameter, range), parameter, points)
     if reacting:
@@ -101,30 +115,52 @@ def study_of(
     summary = f"{len(points) or 'No'} critical point{'' if len(points) == 1 else 's'}"
     if points:
         tables.append(_table("Critical points", points, places))
-    if periodic:
-        places = _places(periodic)
-        add_cycle_points(agenda, model, periodic, places)
-        tables.append(_table("Bifurcations of cycles", periodic, places))
-        summary += f" and {len(periodic)} bifurcation{'s' * (len(periodic) > 1)} of cycles"
+    if of_cycles := _reached(periodic):
+        places = _places(of_cycles)
+        add_cycle_points(agenda, model, of_cycles, places)
+        tables.append(_table("Bifurcations of cycles", of_cycles, places))
+        summary += f" and {len(of_cycles)} bifurcation{'s' * (len(of_cycles) > 1)} of cycles"
+    summary += f" found for {parameter} from {range[0]:g} to {range[1]:g}."
+    if fixed is None and periodic is None:
+        summary = "The search for critical points failed, as the notes explain."
+    if apart := [point for point in (*(fixed or ()), *(periodic or ())) if point._unreached]:
+        tables.append(_table("Points at negative values", apart, _places(apart)))
+        summary += f" Set apart, and not simulated: {len(apart)} more at negative values."
     if periodic is not None and periodic.branches:
         if model.noisy:
             add_phase(agenda, model, periodic)
         diagrams = [diagram_of(periodic, quiet)]
     else:
         diagrams = [] if fixed is None else [_diagram(fixed)]
+    account = None
     if not agenda.claims and not model.equations.couplings:
-        agenda.figures.append(overview(model.with_values(**quiet), parameter, range))
-    story = narrative(fixed, periodic or ())
+        account = overview(model.with_values(**quiet), parameter, range)
+        agenda.figures.append(account[0])
+    figures = [*diagrams, *agenda.figures]
+    _limit([*(claim.sweeps for claim in agenda.claims), *(as_sweeps(f.data) for f in figures)])
     return Study(
         f"{model.name}: the laws near its critical points",
         agenda.claims,
-        summary=f"{summary} found for {parameter} from {low:g} to {high:g}. {story}".strip(),
+        summary=f"{summary} {narrative(fixed, of_cycles)}".strip(),
         models=[reacting or model],
-        figures=[*diagrams, *agenda.figures],
+        figures=figures,
         tables=tables,
         notes=[*searched, *notes],
         unjudged=agenda.unjudged,
+        _seconds=_SECONDS_IN_ALL,
+        _account=account,
     )
+
+
+def _reached(points: Sequence[Point] | None) -> list[Point]:
+    return [point for point in points or () if not point._unreached]
+
+
+def _limit(groups: list[tuple[Sweep, ...]]) -> None:
+    for sweep in itertools.chain(*groups):
+        model = sweep.model
+        random = isinstance(model, Model) and (model.noisy or bool(model.equations.jumps))
+        sweep._seconds = _SECONDS_WITH_NOISE if random else _SECONDS_EACH
 
 
 def _places(points: Sequence[CriticalPoint]) -> list[str]:

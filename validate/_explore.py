@@ -119,7 +119,7 @@ class _View:
 
     def _search(self, *others: float) -> CycleDiagram:
         model = self.model.with_values(**dict(zip(self.others, others, strict=True)))
-        fixed, periodic, _ = all_points(
+        _, _, fixed, periodic, _ = all_points(
             model, self.parameter, self.ranges[self.parameter], self.cycles
         )
         if periodic is not None:

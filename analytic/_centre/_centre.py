@@ -48,6 +48,11 @@ def centre_of(model: Model, point: CriticalPoint, verb: str, *kinds: str) -> Cen
             f"Near a network's own point, the {verb} is not derived. "
             "Find the point and the law in network.mean_field(), and check that on the network."
         )
+    if point._member:
+        raise DerivationError(
+            f"At a threshold on a family of fixed points, the {verb} is not derived. "
+            "Only the relaxation time is."
+        )
     return _centre(model, point)
 
 
@@ -81,7 +86,7 @@ def require_point(model: Model, point: CriticalPoint, verb: str, *kinds: str) ->
 
 @functools.lru_cache(maxsize=32)
 def _centre(model: Model, point: CriticalPoint) -> Centre:
-    return Centre(autonomous_core(model, point.parameter, point.range), point)
+    return Centre(autonomous_core(model, point.parameter, point.range, point._level), point)
 
 
 @dataclass(frozen=True)

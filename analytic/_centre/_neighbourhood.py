@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import math
 from collections.abc import Callable
@@ -57,6 +58,14 @@ class Neighbourhood:
         others = [*np.abs(rates.real), *([turning] if turning else []), *[1.0] * self.is_map]
         self.gap = min(others, default=math.inf)
         self.fastest = 1.0 if self.is_map else float(np.abs([*rates, turning]).max())
+
+    def rescaled(self, factor: float, nearest: float) -> Neighbourhood:
+        """A copy whose reaches are so many times these, and that goes no nearer than given."""
+        other = copy.copy(self)
+        other.linear_reach, other.nearest = factor * self.linear_reach, nearest
+        if "reach" in vars(self):
+            other.reach = factor * self.reach
+        return other
 
     def rates(self, eigenvalues: np.ndarray) -> np.ndarray:
         """Growth rates for unit time: a map's are the logarithms of its multipliers."""

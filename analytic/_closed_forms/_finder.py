@@ -34,12 +34,16 @@ _SHRINKS = 1e-20  # and must shrink by this factor between the two.
 
 @dataclass(frozen=True)
 class _Task:
-    """Equations for the unknowns; with ``crossing``, also the condition on their Jacobian."""
+    """Equations for the unknowns; with ``crossing``, also the condition on their Jacobian.
+
+    ``guess`` holds formulas that the states may have.
+    """
 
     equations: tuple[sp.Expr, ...]
     states: tuple[sp.Symbol, ...]
     unknowns: tuple[sp.Symbol, ...]
     crossing: str | None
+    guess: tuple[tuple[sp.Symbol, sp.Expr], ...]
 
 
 class FormulaFinder:
@@ -108,7 +112,10 @@ class FormulaFinder:
                         switch.argument.xreplace(modes) - (round(level) * switch.integer)
                     )
         kind = None if crossing == "border" else crossing
-        return _Task(tuple(written), states, field.unknowns, kind)
+        through = self._problem.level.through if self._problem.level else ()
+        values = [float(value.xreplace(self._problem.exact)) for _, value in through]
+        there = through and (np.abs(z[:-1] - values) <= _AGREE * weights[:-1]).all()
+        return _Task(tuple(written), states, field.unknowns, kind, through if there else ())
 
     def _solve(
         self, task: _Task, z: np.ndarray, weights: np.ndarray
@@ -190,8 +197,9 @@ def _derive(task: _Task, point: Mapping[sp.Symbol, float], checked: Any) -> Any:
     unsigned = {new: old for old, new in signed.items()}
     solver = Eliminator({signed.get(s, s): v for s, v in point.items()}, task.unknowns)
     zeros = tuple(u for u in task.unknowns if point[u] == 0)
-    for fixed in dict.fromkeys([zeros, tuple(u for u in zeros if u in task.states), ()]):
-        known = dict.fromkeys(fixed, sp.S.Zero)
+    choices = dict.fromkeys([zeros, tuple(u for u in zeros if u in task.states), ()])
+    guesses = [dict.fromkeys(fixed, sp.S.Zero) for fixed in choices]
+    for known in [dict(task.guess)] * bool(task.guess) + guesses:
         equations = list(task.equations)
         if task.crossing:
             rows = [[differentiate(e, x) for x in task.states] for e in task.equations]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...model import InputError, Model
-from ...model._internals import GUIDE, MARKERS, PALETTE, drawing, label, suggestion
+from ...model._internals import GUIDE, MARKERS, PALETTE, axis_scale, drawing, label, suggestion
 from ._text import kind_name
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ def draw_branches(diagram: Diagram, ax: Axes | None, state: str | None) -> Axes:
             heights += _heights(x, y, low, high, everything=state in diagram.model.box)
         for kind, value, place in diagram.marks:
             _mark(ax, value, place[state], _KINDS.index(kind), kind_name(kind))
-        ax.set(xlabel=label(diagram.parameter), ylabel=label(state), xscale=_scale(low, high))
+        ax.set(xlabel=label(diagram.parameter), ylabel=label(state), xscale=axis_scale(low, high))
         ax.set_xlim(low, high)
         if heights:
             bottom, top = diagram.box.get(state, (-np.inf, np.inf))
@@ -77,7 +77,7 @@ def draw_curve(curve: Any, ax: Axes | None) -> Axes:
             name = point.kind.title() if "-" in point.kind or index == 2 else point.kind
             _mark(ax, point.values[first], point.values[second], index, name, "black")
         ax.set(xlabel=label(first), ylabel=label(second))
-        ax.set(xscale=_scale(*curve.ranges[first]), yscale=_scale(*curve.ranges[second]))
+        ax.set(xscale=axis_scale(*curve.ranges[first]), yscale=axis_scale(*curve.ranges[second]))
         add_legend(ax)
     return ax
 
@@ -112,19 +112,15 @@ def _heights(
 ) -> list[float]:
     """What the frame must hold of a branch: in a chosen box, not its way out to infinity."""
     inside = (low <= x) & (x <= high)
-    if everything or _scale(low, high) == "log" or inside.sum() < 3 or np.ptp(x[inside]) == 0:
+    if everything or axis_scale(low, high) == "log" or inside.sum() < 3 or np.ptp(x[inside]) == 0:
         return [*y[inside]]
     y, shares = y[inside], np.abs(np.gradient(x[inside])) + 1e-300
     bottom, top = np.quantile(y, [0.1, 0.9], weights=shares, method="inverted_cdf")
     return [*y[(2 * bottom - top <= y) & (y <= 2 * top - bottom)]]
 
 
-def _scale(low: float, high: float) -> Any:
-    return "log" if low > 0 and high >= 1e3 * low else "linear"
-
-
 def frame(ax: Axes, bottom: float, top: float) -> None:
-    if _scale(bottom, top) == "log" and ax.get_xscale() == "log":
+    if axis_scale(bottom, top) == "log" and ax.get_xscale() == "log":
         ax.set(yscale="log", ylim=(bottom / 1.5, top * 1.5))
     else:
         margin = 0.05 * (top - bottom) or 0.5 * abs(top) or 1.0

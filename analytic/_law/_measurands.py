@@ -30,6 +30,12 @@ class DecayTime(Measurand):
     topic = "relaxation time"
 
 
+class DecayAcross(Measurand):
+    """The same for a displacement across a family of fixed points."""
+
+    topic = "decay time across the family"
+
+
 class Swing(Measurand):
     """Half the peak-to-peak range on the orbit that is born at the point."""
 

@@ -24,7 +24,10 @@ _SOURCES: list[tuple[tuple[str, ...], bool, Source]] = []
 
 
 def offered_at(*kinds: str, networks: bool = False) -> Callable[[Source], Source]:
-    """Register a function that yields the laws of one file near points of these kinds."""
+    """Register a function that yields the laws of one file near points of these kinds.
+
+    Every point on a member of a family of fixed points counts as a "threshold".
+    """
 
     def register(source: Source) -> Source:
         _SOURCES.append((kinds, networks, source))
@@ -35,10 +38,11 @@ def offered_at(*kinds: str, networks: bool = False) -> Callable[[Source], Source
 
 def offers(model: Model, point: Any) -> list[Offer]:
     """What the registered files offer near a point, in the order of their measurands."""
+    kind = "threshold" if getattr(point, "_member", None) else point.kind
     found = [
         offer
         for kinds, networks, source in _SOURCES
-        if point.kind in kinds and (networks or not model.equations.couplings)
+        if kind in kinds and (networks or not model.equations.couplings)
         for offer in source(model, point)
     ]
     order = Measurand.__subclasses__()

@@ -10,7 +10,7 @@ import sympy as sp
 
 from ...model import InputError, Model
 from ...model._internals import Equations, Reset, symbol, text_from_sympy, to_text, unused_name
-from .._search._problem import Problem
+from .._search._problem import Level, Problem
 from ._limit import Limit
 
 
@@ -102,13 +102,17 @@ def ramped(model: Model, parameter: str, sign: int) -> Model:
 
 @functools.lru_cache(maxsize=16)
 def autonomous_core(
-    model: Model, parameter: str = "", range: tuple[float, float] = (0.0, 0.0)
+    model: Model,
+    parameter: str = "",
+    range: tuple[float, float] = (0.0, 0.0),
+    level: Level | None = None,
 ) -> Model:
     """The model as the search sees it: without conserved sums, or a forcing that is switched off.
 
     An eliminated state becomes a definition. Noise is kept if it conserves the same sums.
     """
-    problem, equations = Problem(model, {parameter: range} if parameter else {}), model.equations
+    problem = Problem(model, {parameter: range} if parameter else {}, level)
+    equations = model.equations
     core = problem.general
     if core.drift == equations.drift:
         return model
@@ -117,6 +121,7 @@ def autonomous_core(
     noise = noise.xreplace(lift)
     kept = noise[[equations.states.index(state) for state in core.states], :]
     leak = sp.Matrix(problem.full_state).jacobian(core.states) * kept - noise
+    leak = leak[[i for i, x in enumerate(equations.states) if x not in problem.tallies], :]
     if equations.noises and leak.expand().is_zero_matrix:
         core = replace(core, diffusion=tuple(map(tuple, kept.tolist())), noises=equations.noises)
     text = rebuilt(model, core, model.exact, model.name).text

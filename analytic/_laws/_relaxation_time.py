@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ...model import InputError, Model
 from ...model._internals import one_at_a_time
-from .._centre._centre import centre_of
+from .._centre._centre import centre_of, require_point
 from .._law._law import Law
 from .._law._limit import Side
 from .._line._branch import branch_law, settled_law
@@ -13,6 +13,7 @@ from .._points._records import CriticalPoint, FixedPoint
 from .._series._law import require_order
 from ._further_terms import branch_series, decay_series
 from ._leading_terms import STEADY, branch_side, relaxation, stable_side, steady_branch
+from ._threshold import decay_across
 
 __all__ = ["relaxation_time", "stable_branch"]
 
@@ -39,6 +40,9 @@ def relaxation_time(
     array([0.5 , 0.25])
     """
     require_order(order)
+    if isinstance(point, CriticalPoint) and point._member and order in (None, 1):
+        require_point(model, point, "relaxation time")
+        return decay_across(model, point, side)
     if is_line(model, "relaxation time") or not isinstance(point, CriticalPoint):
         return _on_line(Line(model, "exact relaxation time"), point, order, side, True)
     if order is not None and order > 1:

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from ...model import Model
+    from .._search._families import Member
+    from .._search._problem import Level
 
 __all__ = ["CriticalPoint", "FixedPoint"]
 
@@ -115,6 +117,9 @@ class CriticalPoint(_Displayed):
     nodes: dict[str, np.ndarray] | None = None
     _diagram: Diagram | None = None
     _unreached: str = ""  # why no solution from the initial state comes here
+    # On a family of fixed points: the level on which the point is isolated, or else the member.
+    _level: Level | None = None
+    _member: Member | None = None
 
     def plot(self, ax: Axes | None = None, *, state: str | None = None) -> Axes:
         """Draw the bifurcation diagram on which this point was found."""

@@ -6,7 +6,7 @@ import contextlib
 import functools
 import itertools
 from collections.abc import Sequence, Set
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,10 +25,23 @@ _DEPENDENT = 1e-10  # Rates whose smallest singular value is below this may have
 _GENERIC = 10**6  # Whole numbers up to this stand for parameters in general position.
 
 
+@dataclass(frozen=True)
+class Level:
+    """A surface on which fixed points that form a family are isolated.
+
+    Attributes:
+        solved: Some states, in terms of the others.
+        through: The others' values at a fixed point that lies on it at every parameter value.
+    """
+
+    solved: tuple[tuple[sp.Symbol, sp.Expr], ...]
+    through: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
+
+
 class Problem:
     """The fixed points of ``model`` while the parameters in ``ranges`` vary.
 
-    The states ``along`` a family of fixed points are held at their initial values.
+    With a ``level``, only those that lie on it.
 
     Attributes:
         equations: In the states that remain free. Parameters that are zero are left out, so that
@@ -37,6 +50,7 @@ class Problem:
         full_state: Each of the model's states, in terms of the free ones.
         box: The declared boxes, as wide as they get over the ranges.
         counts: The species of reactions, which are sought only where they are not negative.
+        tallies: The states on which no rate depends. While a parameter varies, they are left out.
         conserved: A sentence on each conserved quantity.
         notes: What else a reader of the results has to know.
     """
@@ -45,9 +59,9 @@ class Problem:
         self,
         model: Model,
         ranges: dict[str, tuple[float, float]] | None = None,
-        along: Sequence[str] = (),
+        level: Level | None = None,
     ) -> None:
-        self.model = model
+        self.model, self.level = model, level
         self.ranges = ranges or {}
         self.varied = tuple(map(symbol, self.ranges))
         self.exact = {symbol(name): value for name, value in model.exact.items()}
@@ -57,6 +71,7 @@ class Problem:
             name: (max(low, 0.0) if name in self.counts and high > 0 else low, high)
             for name, (low, high) in _widest_box(model, self.ranges).items()
         }
+        self.tallies: list[sp.Symbol] = []
         self.conserved: list[str] = []
         self.notes: list[str] = []
         whole = replace(model.equations, drift=model.equations.noise_free_drift)
@@ -70,7 +85,10 @@ class Problem:
                 "model.at_time or --at-time."
             )
         self._reduce()
-        self._eliminate({symbol(name): symbol(name) for name in along}, say=False)
+        if self.varied and not self.equations.resets:
+            self._leave_out_tallies()
+        if level:
+            self._substitute(dict(level.solved))
         self.field = Field(self._walled(), self.varied, self.exact)
         self._lift = numpy_function(self.full_state, (*self.field.unknowns, *self.field.exact))
 
@@ -115,7 +133,7 @@ class Problem:
             states = self.equations.states
             self._eliminate(attempt(conservation_laws, field.residuals, states, seconds=5.0))
 
-    def _eliminate(self, laws: dict[sp.Symbol, sp.Expr] | None, say: bool = True) -> None:
+    def _eliminate(self, laws: dict[sp.Symbol, sp.Expr] | None) -> None:
         states = self.equations.states
         if not laws or len(laws) == len(states):
             return
@@ -124,12 +142,33 @@ class Problem:
         for state, quantity in laws.items():
             total = quantity.xreplace(start)
             solved[state] = state + total - quantity
-            if not say:
-                continue
             self.conserved.append(
                 f"{to_text(quantity)} is conserved. It is held at its initial value, "
                 f"{to_text(total)}, and the neutral direction is left out of the eigenvalues."
             )
+        self._substitute(solved)
+
+    def _leave_out_tallies(self) -> None:
+        """A state that only adds up what the others do may grow for ever while they rest."""
+        is_map = int(self.equations.kind == "map")
+        noise = [*itertools.chain(*self.model.equations.diffusion)]
+        while True:
+            states, drift = self.equations.states, self.equations.drift
+            changes = [side - is_map * x for side, x in zip(drift, states, strict=True)]
+            used = sp.Tuple(*changes, *noise).free_symbols
+            idle = [x for x in states if x not in used]
+            if not 0 < len(idle) < len(states):
+                break
+            self.tallies += idle
+            self._substitute({x: self.model.initial_expressions[x.name] for x in idle})
+        if self.tallies:
+            self.notes.append(
+                f"No rate depends on {', '.join(map(str, self.tallies))}, which may go on changing "
+                "while the other states rest. The search leaves it out, at its initial value."
+            )
+
+    def _substitute(self, solved: dict[sp.Symbol, sp.Expr]) -> None:
+        states = self.equations.states
         free = [i for i, state in enumerate(states) if state not in solved]
         self.full_state = tuple(state.xreplace(solved) for state in self.full_state)
         self.general = self.equations = replace(

@@ -10,11 +10,13 @@ from .._contract._measure import Kernel, Settings, Tick
 from .._ode._integrator import Integrator
 from .._ode._kernel import NoiseFreeKernel, Outcome, refuse_noise
 from .._ode._orbits import Orbits, Runs
-from .._ode._rest import kicked
+from .._ode._rest import Stillness, kicked, stretch
 from .._ode._waveform import extremes
 from ._fields import OfObservable
 
 _TRANSIENT = 0.85  # of t_max
+_LONG_RUN = 10_000  # steps, after which a solution that has not come to rest is taken as it is
+_LATE = 0.2  # of the time so far: the window in which its extremes are then found
 
 
 @dataclass(frozen=True)
@@ -48,4 +50,41 @@ class Extremes(OfObservable):
 
         kernel = NoiseFreeKernel(integrator, self.start, procedure)
         kernel.variables = {"lowest": ()}
+        return kernel
+
+
+@dataclass(frozen=True)
+class LongRun(OfObservable):
+    """Like `Extremes`, for a model whose time scale is not known.
+
+    A run ends at rest, which `resting` records, or after a fixed number of steps.
+    """
+
+    @property
+    def quantity(self) -> str:
+        return f"greatest {self.observable or 'state'}"
+
+    def kernel(self, model: Model, settings: Settings) -> Kernel:
+        refuse_noise(self, settings)
+        observable = Observable.read(model, self.observable)
+        integrator = Integrator(model, settings)
+
+        def procedure(runs: Runs, tick: Tick) -> Outcome:
+            orbits, resting = Orbits(integrator, runs, tick), np.zeros(len(runs), bool)
+            stillness = Stillness(orbits)
+            orbits.set_out(rows := orbits.everyone)
+            while len(rows := orbits.alive(rows)):
+                resting[rows] = stretch(stillness, rows)[1]
+                rows = rows[~resting[rows] & (orbits.lanes.steps[rows] < _LONG_RUN)]
+                rows = rows[~orbits.exhausted(rows)]
+            found = np.tile(observable(orbits.t, orbits.y, runs.given), (2, 1))
+            if len(rows := orbits.alive(np.flatnonzero(~resting))):
+                window = integrator.clock.up(_LATE * orbits.elapsed[rows])
+                late = np.array(extremes(orbits, rows, window, observable))
+                found[:, rows] = np.where(np.isfinite(late), late, found[:, rows])
+            more = {"lowest": found[0], "resting": resting.astype(float)}
+            return Outcome(found[1], np.zeros(len(runs)), orbits.status, more)
+
+        kernel = NoiseFreeKernel(integrator, self.start, procedure)
+        kernel.variables = {"lowest": (), "resting": ()}
         return kernel

@@ -184,16 +184,11 @@ def test_centres_are_not_called_hopf_points():
     assert "conservative" in " ".join(points.notes)
 
 
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        ("x' = r - x^2 + sin(t); r = 1", "depend on time"),
-        ("x' = r*(y - x); y' = (1 + x^2)*(x - y); r = 1", "line or surface"),
-    ],
-)
-def test_equations_without_isolated_fixed_points_name_the_cause(text, cause):
-    with pytest.raises(nc.Error, match=cause):
-        found(text, "r", 0.5, 2)
+def test_equations_without_isolated_fixed_points_name_the_cause():
+    with pytest.raises(nc.Error, match="depend on time"):
+        found("x' = r - x^2 + sin(t); r = 1", "r", 0.5, 2)
+    on_a_line = found("x' = r*(y - x); y' = (1 + x^2)*(x - y); r = 1", "r", 0.5, 2)
+    assert (on_a_line, "family" in " ".join(on_a_line.notes)) == ([], True)
 
 
 def test_a_forcing_that_is_switched_off_does_not_count():

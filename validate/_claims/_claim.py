@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import inspect
+import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -21,6 +22,7 @@ from .._judging._statements import Statement
 from .._verdicts._case import Terms
 from .._verdicts._ledger import announce
 from .._verdicts._verdict import Verdict
+from ._allowance import Overrun, allowing
 from ._combine import combined
 from ._confirm import other_schemes, with_second_run
 
@@ -31,6 +33,8 @@ _KEYWORDS = list(inspect.signature(sweep).parameters)[3:]
 
 class Sweep:
     """The arguments of `sweep`, kept for later. A study runs equal ones once."""
+
+    _seconds = math.inf  # of CPU time, after which a study stops it
 
     def __init__(
         self, model: Model | Simulator, measure: Measure, over: Over = None, **keywords: Any
@@ -58,7 +62,8 @@ class Sweep:
         found = first
         for other in other_schemes(self.model, first):
             keywords = self.keywords | other | {"progress": False}
-            with contextlib.suppress(InputError):  # The solver does not suit the model or measure.
+            # The solver may not suit the model or the measure.
+            with contextlib.suppress(InputError, Overrun), allowing(self._seconds):
                 found = sweep(self.model, self.measure, self.over, **keywords)
                 if (found["status"] == "ok").all():
                     break
@@ -96,6 +101,9 @@ class Claim:
     'holds'
     """
 
+    # From an inconclusive verdict, a claim with a sweep that may do better, or None.
+    _mend: Callable[[Verdict], Claim | None] | None = None
+
     def __init__(
         self,
         law: Law | Statement,
@@ -132,7 +140,8 @@ class Claim:
     def check(self, seed: int = 0, progress: bool | None = None) -> Verdict:
         """Run the sweeps and judge the law."""
         runs = [one.run(seed + number, progress) for number, one in enumerate(self.sweeps)]
-        return self._judged(runs, self.name)
+        announce(verdict := self._judged(runs, self.name))
+        return verdict
 
     def _judged(self, runs: Sequence[xr.Dataset], name: str) -> Verdict:
         data = self._data(runs)
@@ -143,7 +152,6 @@ class Claim:
             again = [one._again(run) for one, run in zip(self.sweeps, runs, strict=True)]
             if any(new is not old for new, old in zip(again, runs, strict=True)):
                 verdict = Verdict(verdict._case, with_second_run(data, self._data(again)))
-        announce(verdict)
         return verdict
 
     def _data(self, runs: Sequence[xr.Dataset]) -> xr.Dataset:

@@ -7,45 +7,54 @@ from __future__ import annotations
 
 import sys
 import threading
+import time
 from collections.abc import Hashable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 import xarray as xr
 
 from ...model import Error
-from ...numeric._internals import deferred_interrupt, is_watched, stopped_by, usable_cores
+from ...numeric._internals import deferred_interrupt, is_watched, usable_cores
+from ._allowance import Overrun, allowing
 from ._claim import Sweep
 
 _AT_ONCE = 4
 
 
 class Runs:
-    """`wanted` pairs each sweep with the name of what it is for."""
+    """Once `seconds` of CPU time have gone on them all, no further sweep is begun."""
 
-    def __init__(
-        self, wanted: Iterable[tuple[str, Sweep]], seed: int, progress: bool | None
-    ) -> None:
+    def __init__(self, seed: int, progress: bool | None, seconds: float) -> None:
         self._distinct: dict[Hashable, tuple[str, Sweep]] = {}
+        self._results: dict[Hashable, Future[xr.Dataset]] = {}
+        self._shown = is_watched() if progress is None else progress
+        self._seed, self._seconds, self._began = seed, seconds, time.process_time()
+
+    def add(self, wanted: Iterable[tuple[str, Sweep]]) -> None:
+        """Run those that are new. Each comes with the name of what it is for."""
         for name, sweep in wanted:
             self._distinct.setdefault(sweep._key, (name, sweep))
-        self._shown = is_watched() if progress is None else progress
-        self._seed, self._stop = seed, threading.Event()
+        stop = threading.Event()
         pool = ThreadPoolExecutor(min(usable_cores(), _AT_ONCE), thread_name_prefix="nearcrit")
         try:
-            self._results = {
-                key: pool.submit(self._run, number, *self._distinct[key])
-                for number, key in enumerate(self._distinct)
-            }
+            for number, (key, entry) in enumerate(self._distinct.items()):
+                if key not in self._results:
+                    self._results[key] = pool.submit(self._run, number, *entry, stop)
             self._await(set(self._results.values()))
         finally:
-            self._stop.set()
+            stop.set()
             pool.shutdown(wait=False, cancel_futures=True)
 
-    def _run(self, number: int, name: str, sweep: Sweep) -> xr.Dataset:
+    def _run(self, number: int, name: str, sweep: Sweep, stop: threading.Event) -> xr.Dataset:
+        if time.process_time() - self._began > self._seconds:
+            raise Overrun(
+                f"Its sweep was not begun, as the others had taken {self._seconds:.0f} s of CPU "
+                "time. Check a narrower range."
+            )
         first = number == 0 or name != [*self._distinct.values()][number - 1][0]
         if first:
             self.say(f"[sweep {number + 1} of {len(self._distinct)}] {name}")
-        with stopped_by(self._stop):
+        with allowing(sweep._seconds, stop):
             return sweep.run((1000 * self._seed + number) % 2**63, progress=False)
 
     def _await(self, pending: set[Future[xr.Dataset]]) -> None:

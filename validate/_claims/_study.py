@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import math
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -72,6 +74,9 @@ class Study:
     tables: Sequence[Table] = ()
     notes: Sequence[str] = ()
     unjudged: Sequence[tuple[Law | str, str]] = ()
+    _seconds: float = math.inf  # of CPU time, after which no further sweep is begun
+    # A figure, and the sentences that its datasets add to the summary.
+    _account: tuple[Figure, Callable[..., str]] | None = None
 
     def __post_init__(self) -> None:
         for name, kind in ("claims", Claim), ("figures", Figure), ("tables", Table):
@@ -99,9 +104,14 @@ class Study:
             *((table.title, as_sweeps(table.data)) for table in self.tables),
         ]
         wanted = ((name, sweep) for name, sweeps in users for sweep in sweeps)
-        runs = Runs(wanted, whole_number("seed", seed, 0), progress)
+        runs = Runs(whole_number("seed", seed, 0), progress, self._seconds)
+        runs.add(wanted)
         runs.say("Judging and drawing")
-        verdicts = [_verdict(c, name, runs) for c, name in zip(self.claims, names, strict=True)]
+        verdicts = _verdicts(dict(zip(names, self.claims, strict=True)), runs)
+        summary = self.summary
+        if self._account:
+            with contextlib.suppress(Error):  # The note on the figure gives the cause.
+                summary += " " + self._account[1](*runs.of(as_sweeps(self._account[0].data)))
         pictures, listings = [], []
         for figure in self.figures:
             try:
@@ -115,7 +125,7 @@ class Study:
             rows = table.rows(*data) if callable(table.rows) else table.rows
             listings.append(Listing.of(table.title, table.columns, rows, table.note))
         contents = Contents(
-            self.summary,
+            summary,
             [ModelEntry.of(model) for model in self.models],
             pictures,
             listings,
@@ -133,6 +143,24 @@ def distinct(names: Iterable[str]) -> list[str]:
     return [seen.update([name]) or name + f" ({seen[name]})" * (seen[name] > 1) for name in names]
 
 
+def _verdicts(claims: dict[str, Claim], runs: Runs) -> list[Verdict]:
+    """An inconclusive claim that can mend its sweep does so, and keeps a verdict that decides."""
+    verdicts = {name: _verdict(claim, name, runs) for name, claim in claims.items()}
+    latest = dict(verdicts)
+    while claims := {
+        name: mended
+        for name, claim in claims.items()
+        if latest[name].status == "inconclusive"
+        and (mended := claim._mend and claim._mend(latest[name]))
+    }:
+        runs.add((f"{name}, again", one) for name, claim in claims.items() for one in claim.sweeps)
+        latest = {name: _verdict(claim, name, runs) for name, claim in claims.items()}
+        verdicts |= {name: new for name, new in latest.items() if new.status != "inconclusive"}
+    for verdict in verdicts.values():
+        announce(verdict)
+    return list(verdicts.values())
+
+
 def _verdict(claim: Claim, name: str, runs: Runs) -> Verdict:
     """One claim that cannot be simulated must not cost the others their verdicts."""
     try:
@@ -140,5 +168,4 @@ def _verdict(claim: Claim, name: str, runs: Runs) -> Verdict:
     except Error as error:
         finding = Finding("inconclusive", "It could not be tested.", str(error))
         case = Case(replace(claim._terms, name=name), finding)
-        announce(verdict := Verdict(case, xr.Dataset({"value": np.nan})))
-        return verdict
+        return Verdict(case, xr.Dataset({"value": np.nan}))

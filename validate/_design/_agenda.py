@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import importlib
+import math
 import pkgutil
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -25,6 +26,7 @@ from ...analytic._internals import (
     centre_of,
     derivations,
     direction,
+    limited,
     neighbourhood_of,
     routes_from,
     settled_point,
@@ -40,6 +42,9 @@ from ._reactions import reaction_laws
 for _module in pkgutil.iter_modules([str(Path(__file__).parent)]):
     importlib.import_module(f"{__package__}.{_module.name}")  # Each registers its designs.
 
+_MOST_POINTS = 8  # of fixed points, whose laws are derived and tested
+_SECONDS = 60.0  # of CPU time, in which the laws of one point must be derived
+
 
 @dataclass
 class Agenda:
@@ -51,9 +56,24 @@ class Agenda:
     unjudged: list[tuple[Law | str, str]] = field(default_factory=list)
     figures: list[Figure] = field(default_factory=list)
 
+    def add_points(self, model: Model, points: list[CriticalPoint], places: list[str]) -> None:
+        """Where there are many, the attracting ones nearest the model's own value come first."""
+
+        def urgency(i: int) -> tuple[bool, bool, float]:
+            point = points[i]
+            twin = any(math.isclose(p.value, point.value, rel_tol=1e-9) for p in points[:i])
+            return not point.attracting, twin, abs(point.value - model.parameters[point.parameter])
+
+        chosen = sorted(range(len(points)), key=urgency)[:_MOST_POINTS]
+        for i in sorted(chosen):
+            self.add_point(model, points[i], places[i])
+        if len(points) > len(chosen):
+            reason = f"laws are derived at {_MOST_POINTS} points at the most. Narrow the range"
+            self._excuse(f"{len(points) - len(chosen)} further points: laws", reason)
+
     def add_point(self, model: Model, point: CriticalPoint | Cycle, place: str) -> None:
         with self._excusing(f"{place}: laws"):
-            for derived in derivations(model, point):
+            for derived in limited(derivations, model, point, seconds=_SECONDS):
                 law = derived.law and derived.law.renamed(f"{place}: {derived.law.name}")
                 if law is None or derived.obstacle:
                     self._excuse(law or f"{place}: {derived.topic}", derived.obstacle)
@@ -67,8 +87,7 @@ class Agenda:
             return
         for made in design(measurand, model, point, law):
             if isinstance(made, Plan):
-                judged = made.law.renamed(f"{place}: {made.law.name}") if made.law else law
-                self._claim(judged, made, {} if measurand.noisy else self.quiet)
+                self._claim(law, made, {} if measurand.noisy else self.quiet, place)
             else:
                 self.figures.append(replace(made, name=f"{place}: {made.name}"))
 
@@ -106,7 +125,11 @@ class Agenda:
         with self._excusing(law):
             self._claim(law, _well.kramers(well, law, until), {})
 
-    def _claim(self, law: Law, plan: Plan, values: dict[str, float]) -> None:
+    def _claim(self, law: Law, plan: Plan, values: dict[str, float], place: str = "") -> None:
+        self.claims.append(self._paired(law, plan, values, place))
+
+    def _paired(self, first: Law, plan: Plan, values: dict[str, float], place: str) -> Claim:
+        law = plan.law.renamed(f"{place}: {plan.law.name}") if plan.law and place else first
         model = (plan.model or law.model).with_values(**values)
         second, combine = plan.paired or (None, None)
         measures = [plan.measure, *([second] if second else [])]
@@ -120,7 +143,11 @@ class Agenda:
             resolution=max(self.resolution, plan.coarsest),
         )
         claim._terms = replace(claim._terms, rtol=plan.jitter)
-        self.claims.append(claim)
+        if mend := plan.mend:
+            claim._mend = lambda verdict: (
+                (better := mend(verdict)) and self._paired(first, better, values, place)
+            )
+        return claim
 
     def _excuse(self, subject: Law | str, reason: str) -> None:
         reason = reason.rstrip(".")

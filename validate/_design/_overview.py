@@ -2,40 +2,84 @@
 
 from __future__ import annotations
 
+import contextlib
+import itertools
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
-from ...model import Model
-from ...model._internals import SIMULATION, label
-from ...numeric import FinalState
+from ...analytic._internals import autonomous_core
+from ...model import DerivationError, Model
+from ...model._internals import SIMULATION, THEORY, axis_scale, label
+from ...numeric._internals import LongRun
 from .._claims._claim import Sweep
 from .._claims._study import Figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
 
-_CELLS = 21
-_WIDE = 100.0  # A range whose ends differ by this factor is sampled and drawn logarithmically.
+_CELLS = 16
+_MOST_STRETCHES = 6  # that are put into words
+_FAILURES = {"blow up": "grows without bound", "not finite": "leaves the equations' domain"}
 
 
-def overview(model: Model, parameter: str, limits: tuple[float, float]) -> Figure:
-    """Where the first state comes to rest, and the values at which it does not."""
-    low, high = limits
-    wide, state = 0 < _WIDE * low <= high, model.states[0]
-    values = (np.geomspace if wide else np.linspace)(low, high, _CELLS)
-    sweep = Sweep(model, FinalState(state), {parameter: values}, refine=False, rtol=1e-6)
+def overview(
+    model: Model, parameter: str, limits: tuple[float, float]
+) -> tuple[Figure, Callable[[xr.Dataset], str]]:
+    """A figure of the first state in the long run, and what its one dataset says in words."""
+    if not model.equations.resets:
+        with contextlib.suppress(DerivationError):  # Without the states that only keep a tally.
+            model = autonomous_core(model, parameter, limits)
+    scale, state = axis_scale(*limits), model.states[0]
+    values = (np.geomspace if scale == "log" else np.linspace)(*limits, 2 * _CELLS + 1)[1::2]
+    options = {} if model.kind == "map" else {"rtol": 1e-6}
+    sweep = Sweep(model, LongRun(state), {parameter: values}, refine=False, **options)
 
     def draw(canvas: Canvas, data: xr.Dataset) -> None:
-        ax, status = canvas.subplots(), data["status"].values
-        ax.plot(values, data["value"].where(status == "ok"), "o", color=SIMULATION, label="at rest")
-        for other in sorted(set(status) - {"ok"}):
-            at = values[status == other]
-            name = "not at rest" if other == "censored" else other
-            ax.plot(at, 0 * at + 0.03, "x", transform=ax.get_xaxis_transform(), label=name)
-        ax.set(xlabel=label(parameter), ylabel=label(state), xscale="log" if wide else "linear")
+        ax, fates = canvas.subplots(), _fates(data)
+        low, high = data["lowest"].values, data["value"].values
+        for fate in dict.fromkeys(fates):
+            at = fates == fate
+            if fate == "comes to rest":
+                ax.plot(values[at], high[at], "o", color=SIMULATION, label=fate)
+            elif np.isfinite(high[at]).all():
+                ax.vlines(values[at], low[at], high[at], color=THEORY)
+                ax.plot([*values[at]] * 2, [*low[at], *high[at]], "_", color=THEORY, label=fate)
+            else:
+                edge = ax.get_xaxis_transform()
+                ax.plot(values[at], 0 * values[at] + 0.03, "kx", transform=edge, label=fate)
+        ax.set(xlabel=label(parameter), ylabel=label(state), xscale=scale, xlim=limits)
         ax.legend()
 
-    caption = "Where solutions from the initial state end, by simulation."
-    return Figure("final states", draw, [sweep], caption)
+    def account(data: xr.Dataset) -> str:
+        parts, fates = [], _fates(data)
+        for fate, run in itertools.groupby(range(_CELLS), fates.__getitem__):
+            cells = list(run)
+            seen = np.concatenate([data[name].values[cells] for name in ("lowest", "value")])
+            level = f", with {state} {_span(seen)}" * bool(np.isfinite(seen).all())
+            parts.append(f"{fate} for {parameter} {_span(values[cells])}{level}")
+        if len(parts) > _MOST_STRETCHES:
+            parts = [f"{fate} in {np.sum(fates == fate)}" for fate in dict.fromkeys(fates)]
+        return f"In {_CELLS} simulations, the solution from the initial state {'; '.join(parts)}."
+
+    caption = "Where solutions from the initial state end, or how far they range late in a run."
+    return Figure("the long run", draw, [sweep], caption), account
+
+
+def _fates(data: xr.Dataset) -> np.ndarray:
+    pairs = zip(data["status"].values, data["resting"].values, strict=True)
+    return np.array(
+        [
+            ("comes to rest" if resting else "is still moving after a long run")
+            if status == "ok"
+            else _FAILURES.get(status, f"cannot be followed ({status})")
+            for status, resting in pairs
+        ]
+    )
+
+
+def _span(values: np.ndarray) -> str:
+    low, high = (f"{value + 0.0:.3g}" for value in (values.min(), values.max()))
+    return f"at {low}" if low == high else f"from {low} to {high}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import singledispatch
 from typing import Any
 
@@ -12,12 +12,18 @@ import numpy as np
 from ...analytic import Law
 from ...analytic._internals import Neighbourhood, centre_of, neighbourhood_of
 from ...analytic._internals import _measurands as measurands
-from ...model import DerivationError, Model
+from ...model import DerivationError, Error, Model
 from ...numeric._internals import Measure
 from .._claims._study import Figure
+from .._verdicts._verdict import Verdict
 
 Cell = dict[str, float]
 Local = Callable[[Neighbourhood, Law], Any]
+
+_MENDS = 2  # further sweeps that a law gets, while its verdict is inconclusive
+_MOVE = 10.0  # the factor by which such a sweep begins nearer to the point
+_SOUND = 0.01  # A cell whose numerical error is a larger share of the law's term has failed.
+_MENDED = "A sweep at other distances was inconclusive, and this one replaces it."
 
 
 class OutOfReach(DerivationError):
@@ -39,6 +45,8 @@ class Plan:
     jitter: float | None = None  # a relative scatter that is neither sampling nor numerical error
     # A second measure over the same cells, and the function of both datasets that is judged.
     paired: tuple[Measure, Callable[..., Any]] | None = None
+    # From an inconclusive verdict, a plan that may do better.
+    mend: Callable[[Verdict], Plan | None] | None = None
 
 
 @singledispatch
@@ -54,14 +62,42 @@ def local_design(*predicted: type[measurands.Measurand]) -> Callable[[Local], Lo
 
     def register(local: Local) -> Local:
         def planned(measurand: Any, model: Model, point: Any, law: Law) -> list[Plan | Figure]:
-            made = local(neighbourhood_of(centre_of(model, point, measurand.topic)), law)
-            return [made] if isinstance(made, Plan) else made
+            around = neighbourhood_of(centre_of(model, point, measurand.topic))
+            if not isinstance(made := local(around, law), Plan):
+                return made
+            return [made if measurand.noisy else _mendable(made, local, around, law, _MENDS)]
 
         for kind in predicted:
             design.register(kind, planned)
         return local
 
     return register
+
+
+def _mendable(plan: Plan, local: Local, around: Neighbourhood, law: Law, tries: int) -> Plan:
+    """The plan, with a way to move its cells: outwards if the nearest failed, and else inwards."""
+
+    def mend(verdict: Verdict) -> Plan | None:
+        if "status" not in verdict.data:  # The sweep did not end.
+            return None
+        table, point = verdict.table, around.centre.point
+        size = abs(table["predicted"] - law.baseline)
+        sound = ((table["status"] == "ok") & (table["numerical_error"] < _SOUND * size)).to_numpy()
+        if sound[-1] or not sound.any():
+            moved = around.rescaled(1 / _MOVE, around.nearest)
+        else:
+            last = plan.cells[np.flatnonzero(sound)[-1]].get(point.parameter, point.value)
+            moved = around.rescaled(1.0, max(abs(last - point.value), around.nearest))
+        try:
+            better = local(moved, law)
+        except (Error, ArithmeticError):
+            return None
+        if better.cells == plan.cells:
+            return None
+        better = replace(better, note=f"{better.note} {_MENDED}".strip())
+        return _mendable(better, local, moved, law, tries - 1)
+
+    return replace(plan, mend=mend) if tries else plan
 
 
 def cell(around: Neighbourhood, offset: float, state: np.ndarray, **more: float) -> Cell:

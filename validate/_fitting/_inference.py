@@ -11,7 +11,7 @@ from ._linear import Linearised
 from ._nearest import Varied, track_nearest
 from ._plateau import flat, no_better_than_constant
 from ._profile import BetterOptimum, Profiler, excess
-from ._remarks import caveats, inseparable
+from ._remarks import caveats, inseparable, negatives
 from ._residuals import Residuals, Trial
 from ._search import has_converged, polished
 
@@ -67,7 +67,7 @@ def _inferred(
         intervals[name] = low, high
 
     doubts = list(inseparable(unknowns.names, linear))
-    notes, distance = list(caveats(residuals, optima, linear)), None
+    notes, distance = [*negatives(unknowns, best), *caveats(residuals, optima, linear)], None
     if not (converged := has_converged(residuals, best)):
         remedy = "Give better starting values, more starts, or bounds."
         doubts.insert(0, f"The fit stopped short of a minimum, so its errors mean little. {remedy}")

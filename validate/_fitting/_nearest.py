@@ -1,19 +1,10 @@
 """Which critical point a fitted model is measured against."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import sympy as sp
-
 from ...analytic import CriticalPoint, critical_points
-from ...analytic._internals import (
-    THRESHOLD,
-    checked_range,
-    differentiate,
-    rebuilt,
-    without_protocol,
-)
+from ...analytic._internals import checked_range, nearby_points, none_found, without_protocol
 from ...model import DerivationError, InputError, Model
 from ._tracking import Track
 
@@ -51,51 +42,17 @@ def track_nearest(model: Model, vary: Varied, names: tuple[str, ...], end: float
         kept = all(a * b > 0 or a == b or name not in track.movers for (name, a), b in signs)
         if track.by_formula and kept:
             return track
-    points = nearby_points(held_still(model, end), vary)
+    frozen = without_protocol(model, vary.parameter, end)[0]
+    if vary.range:
+        points: list[CriticalPoint] = critical_points(frozen, vary.parameter, vary.range)
+        lack = "" if points else none_found(vary.parameter, vary.range)
+    else:
+        points, lack = nearby_points(frozen, vary.parameter)
+    if lack:
+        raise DerivationError(lack)
     points = [p for p in points if vary.point is None or p.kind == vary.point.kind]
     if not points:
         raise DerivationError(f"The fitted model has no such point in {vary.parameter}.")
     value = model.parameters[vary.parameter]
-    return Track(min(points, key=lambda p: (abs(p.value - value), not p.attracting)), names)
-
-
-def nearby_points(model: Model, vary: Varied) -> Any:
-    """The critical points in the range, or in the narrowest of some ranges that holds any."""
-    for low, high in [vary.range] if vary.range else ranges_about(model.parameters[vary.parameter]):
-        points = critical_points(model, vary.parameter, (low, high))
-        if any(
-            point.kind != "degenerate" or THRESHOLD in point.note or vary.range for point in points
-        ):
-            return points
-    raise DerivationError(
-        f"No critical point was found for {vary.parameter} from {low:.6g} to {high:.6g}."
-    )
-
-
-def ranges_about(value: float) -> Iterator[tuple[float, float]]:
-    """Centred on the value, so that what they hold is nearer than all that they leave out."""
-    size = abs(value)
-    for reach in dict.fromkeys([0.9 * size, 4 * size, 30 * max(size, 0.1)] if size else [1, 30]):
-        yield value - reach, value + reach
-
-
-def held_still(model: Model, time: float) -> Model:
-    """A model whose input switches in time, such as a pulse, with the input as it is at `time`."""
-    equations = model.equations
-    if not any(rate.has(equations.time) for rate in equations.drift) or equations.couplings:
-        return model
-    now = {equations.time: sp.Rational(time)}
-    point = dict(zip(equations.parameters, model.exact.values(), strict=True)) | now
-    if any(differentiate(rate, equations.time).xreplace(point) != 0 for rate in equations.drift):
-        return without_protocol(model, "", time)[0]
-
-    def frozen(node: sp.Basic) -> sp.Basic:
-        if not node.has(equations.time):
-            return node
-        switches = isinstance(node, sp.Heaviside | sp.sign | sp.floor | sp.Rel)
-        if switches and not node.has(*equations.states):
-            return node.xreplace(point)
-        return node.func(*map(frozen, node.args)) if node.args else node.xreplace(now)
-
-    still = replace(equations, drift=tuple(map(frozen, equations.drift)))
-    return rebuilt(model, still, model.exact, model.name)
+    points.sort(key=lambda p: (bool(p._unreached), abs(p.value - value), not p.attracting))
+    return Track(points[0], names)

@@ -9,6 +9,7 @@ from ._descent import held
 from ._linear import Linearised
 from ._plateau import is_exact
 from ._residuals import Residuals, Trial
+from ._unknowns import Unknowns
 
 _FALSE_ALARMS = 1e-3  # the chance that a sound fit earns each remark on its residuals
 _UNEVEN = 4  # Variances of columns that differ by less hardly bias the errors.
@@ -23,6 +24,18 @@ def inseparable(names: tuple[str, ...], linear: Linearised) -> Iterator[str]:
             yield f"The data cannot separate {listed}: only a combination matters. Fix one of them."
         else:
             yield f"The data can hardly separate {listed}. Fix one of them, or measure more."
+
+
+def negatives(unknowns: Unknowns, best: Trial) -> Iterator[str]:
+    """Values that started positive, as a rate or an amount must be, and ended below zero."""
+    rows = zip(unknowns.names, unknowns.start, best.values, unknowns.low, strict=True)
+    for name, start, value, low in rows:
+        if start > 0 > value and np.isinf(low) and name not in unknowns.extra:
+            yield (
+                f"The fit takes {name} from {start:.4g} to a negative value, {value:.4g}. If it is "
+                "a rate or an amount, the model may not suit the data. To keep it positive, give "
+                "it the lower bound 0."
+            )
 
 
 def caveats(residuals: Residuals, optima: list[Trial], linear: Linearised) -> Iterator[str]:

@@ -40,7 +40,7 @@ class Track:
             self._locate = _from_formula(point)
         elif not self.movers:
             self._locate = lambda _: np.array([point.value, *point.state.values()])
-        elif point.kind in CROSSINGS and not stored and not model.equations.couplings:
+        elif point.kind in CROSSINGS and not (stored or point._member or model.equations.couplings):
             self._locate = _by_newton(point, self.movers)
         else:
             self._locate, self.cheap = _by_search(point, self.movers), False
@@ -64,7 +64,8 @@ def _stored(point: CriticalPoint, names: tuple[str, ...]) -> list[str]:
     found = [n for n in names if n in model.states or any(e.has(symbol(n)) for e in starts)]
     if not found or len(model.states) == 1 or model.equations.couplings:
         return []
-    conserved = Problem(model, {point.parameter: point.range}).conserved
+    on_family = point._level or point._member
+    conserved = on_family or Problem(model, {point.parameter: point.range}).conserved
     return [name for name in found if conserved and name != point.parameter]
 
 
@@ -82,7 +83,7 @@ def _from_formula(point: CriticalPoint) -> Locate:
 
 def _by_newton(point: CriticalPoint, movers: list[str]) -> Locate:
     model, ranges = point.model, {point.parameter: point.range}
-    problem = Problem(model, ranges)
+    problem = Problem(model, ranges, point._level)
     field = Field(problem.general, [*map(symbol, (point.parameter, *movers))], problem.exact)
     known = model.parameters | {point.parameter: point.value} | point.state
     start = np.array([known[name] for name in (*problem.states, point.parameter, *movers)])

@@ -32,19 +32,23 @@ _OTHERS = {
 
 def narrative(fixed: CriticalPoints | None, of_cycles: Sequence[Any] = ()) -> str:
     """The stable states at each end of the range, and what happens at each point between."""
-    points = sorted([*(fixed or ()), *of_cycles], key=lambda point: point.value)
+    reached = [point for point in fixed or () if not point._unreached]
+    points = sorted([*reached, *of_cycles], key=lambda point: point.value)
     if not points:
         return ""
     name, sentences = points[0].parameter, []
     # Mirror images have one value, and one sentence.
     alike = {(f"{point.value:.6g}", point.kind): point for point in points}
-    values = sorted({f"{point.value:.6g}" for point in fixed or ()}, key=float)
-    counts = _stable_counts(fixed, list(map(float, values))) if fixed else []
+    values = sorted({f"{point.value:.6g}" for point in reached}, key=float)
+    counts = _stable_counts(fixed, list(map(float, values))) if fixed and values else []
     for (value, kind), point in list(alike.items())[:_MOST_SENTENCES]:
         change = 0
         if counts and value in values and sum(v == value for v, _ in alike) == 1:
             change = counts[values.index(value) + 1] - counts[values.index(value)]
-        sentences.append(f"At {name} = {value}, {_OTHERS.get(kind) or _event(point, change)}.")
+        event = _OTHERS.get(kind) or _event(point, change)
+        if kind == "transcritical" and (point._member or (point._level and point._level.through)):
+            event = "there is a threshold: the chosen fixed point changes its stability"
+        sentences.append(f"At {name} = {value}, {event}.")
     if len(alike) > _MOST_SENTENCES:
         sentences.append(f"The tables list {len(alike) - _MOST_SENTENCES} more.")
     if counts:
