@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,6 +16,7 @@ from ._tracing import Arc, trace
 # Beyond these, branches are taken to go on without end, and the search says that it stopped.
 _MOST_ARCS = 300
 _MOST_SAMPLES = 40_000
+_MOST_SECONDS = 30.0  # of CPU time; what has been found by then is worth more than an error later
 _NULL = 1e-4  # At a junction, a smaller singular value belongs to a branch's direction.
 _SOLVES = 1e-6  # A point on a border solves the next piece if Newton's step there is this short.
 # An arc stays this close to its samples, and its squared sag is this share of a chord's.
@@ -35,6 +37,7 @@ class Atlas:
         self.arcs: list[tuple[Piece, Arc]] = []
         self._unfollowed = np.empty((0, len(region.low)))
         self.exhausted = False
+        self._deadline = time.thread_time() + _MOST_SECONDS
 
     def follow(self, seeds: np.ndarray) -> int:
         """Add the arcs through these seeds and through the borders of those; say how many."""
@@ -78,20 +81,19 @@ class Atlas:
     def _follow_across_borders(self, pending: list[tuple[Piece, np.ndarray]]) -> bool:
         """Trace from each pending point, and on from each border. False if nothing is there."""
         followed = False
-        while pending:
+        while pending and not self.exhausted:
             piece, seed = pending.pop(0)
             known = self._holds(piece, seed)
-            arc = (
-                None if known or not self._solves(piece, seed) else trace(piece, self.region, seed)
-            )
+            new = not known and self._solves(piece, seed)
+            arc = trace(piece, self.region, seed, self._deadline) if new else None
             followed |= known or arc is not None
+            self.exhausted = time.thread_time() > self._deadline
             if arc is None or len(arc.samples) < 2 or self._repeats(piece, arc):
                 continue
             self.arcs.append((piece, arc))
             samples = sum(len(arc.samples) for _, arc in self.arcs)
             if len(self.arcs) >= _MOST_ARCS or samples >= _MOST_SAMPLES:
                 self.exhausted = True
-                break
             for end, sample in zip(arc.ends, (arc.samples[0], arc.samples[-1]), strict=True):
                 if end == "border":
                     pending += [(other, sample.z) for other in self._neighbours(piece, sample.z)]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -50,8 +52,13 @@ class _Lost(Exception):
     """Newton's method did not get back to the curve."""
 
 
-def trace(piece: Smooth, region: Region, seed: np.ndarray) -> Arc | None:
-    """The curve through ``seed``, in both directions; None if it has no direction there."""
+def trace(
+    piece: Smooth, region: Region, seed: np.ndarray, deadline: float = math.inf
+) -> Arc | None:
+    """The curve through ``seed``, in both directions; None if it has no direction there.
+
+    It counts as endless once the thread's CPU time has passed the ``deadline``.
+    """
     slopes, weights = piece.evaluate(seed)[1], region.weights(seed)
     if not np.isfinite(slopes).all():
         return None
@@ -60,10 +67,10 @@ def trace(piece: Smooth, region: Region, seed: np.ndarray) -> Arc | None:
     if start is None:
         return None
     junctions: list[np.ndarray] = []
-    ahead, last = _walk(piece, region, start, direction * weights, junctions)
+    ahead, last = _walk(piece, region, start, direction * weights, junctions, deadline)
     if last == "closed":
         return Arc(ahead, (last, last), junctions)
-    behind, first = _walk(piece, region, start, -direction * weights, junctions)
+    behind, first = _walk(piece, region, start, -direction * weights, junctions, deadline)
     return Arc(behind[:0:-1] + ahead, (first, last), junctions)
 
 
@@ -123,13 +130,18 @@ def locate(
 
 
 def _walk(
-    piece: Smooth, region: Region, start: Sample, heading: np.ndarray, junctions: list[np.ndarray]
+    piece: Smooth,
+    region: Region,
+    start: Sample,
+    heading: np.ndarray,
+    junctions: list[np.ndarray],
+    deadline: float,
 ) -> tuple[list[Sample], End]:
     samples, length, first_heading = [start], LONGEST_STEP / 8, heading
     orientation = _tangent(
         start, _unit(heading / region.weights(start.z)), region.weights(start.z)
     )[1]
-    while len(samples) < _MOST_STEPS:
+    while len(samples) < _MOST_STEPS and time.thread_time() < deadline:
         here = samples[-1]
         weights = region.weights(here.z)
         direction = _unit(heading / weights)
