@@ -34,12 +34,16 @@ _SUPERSTABLE_ERROR = 0.07  # or one below -1/log of that.
 _MOST_STRETCHES = 6  # of a duration, each tenfold, before the state counts as neutral
 # Relative errors of a rate: one that ends the search, one that is near its best, and the worst.
 _PRECISE, _GOOD, _USELESS = 1e-8, 1e-3, 0.1
+_TOLERANCES = 100  # With a loose tolerance, so many of it end the search.
 _RESIDUAL = 1e-9  # of a kick, beyond the modes found so far, at which no more are sought
 _SMALLEST_KICK = 1e-11  # of the state at rest
 _OWN_SIZE = 1e3  # A state that has moved this many times its first nudge has shown its size.
 _UNSEEN = 1e-8  # Any other is given the overall size if it is below this share of that.
 _ABOVE_ROUNDING = 1e11  # A size is at least this many times the state's rounding error.
 _AVERAGING = 30  # The probe's rounding errors are their worst, and mostly cancel over a run.
+# A kick may take so many steps, and so many times those of the run that came to rest.
+_STEPS_OF_A_KICK, _LONGER = 5000, 40
+_FEW_STEPS = 40  # in a kick, which any method may take to find its pace
 _E_FOLDS = 45  # in a run that comes to rest: from its length, a first guess at the relaxation time
 
 
@@ -49,6 +53,7 @@ class _Search:
 
     duration: float
     whole_steps: bool
+    enough: float  # the relative error that ends the search
     kick: float = _FIRST_KICK
     rates: list[float] = field(default_factory=list)
     rate: float = np.nan
@@ -95,7 +100,7 @@ class _Search:
         coarse, fine = last[1:] + np.diff(last) / (_SHRINK**2 - 1)
         error = abs(fine / coarse - 1) + doubt
         # Past the best size, rounding takes over from the kick's own effect.
-        self.finished = error < _PRECISE or (error > self.error and self.error < _GOOD)
+        self.finished = error < self.enough or (error > self.error and self.error < _GOOD)
         if error < self.error:
             self.rate, self.error = fine, error
 
@@ -117,7 +122,11 @@ def relaxation(orbits: Orbits, observable: Observable | None, first: np.ndarray)
     discrete = orbits.integrator.discrete
     # A refined run has other durations, so that its errors are others too.
     guesses = orbits.elapsed / (_E_FOLDS * (1 + orbits.runs.level / 3))
-    searches = [_Search(max(round(g), 1) if discrete else g, discrete) for g in guesses]
+    enough = np.clip(_TOLERANCES * orbits.runs.rtol, _PRECISE, _GOOD)
+    searches = [
+        _Search(max(round(guess), 1) if discrete else guess, discrete, error)
+        for guess, error in zip(guesses, enough, strict=True)
+    ]
     rows = orbits.alive(orbits.everyone)
     size, blur, creep = _scales(orbits, rows, first, guesses)
     smallest = np.maximum(_SMALLEST_KICK * largest(orbits.y / size), 4 * EPS)
@@ -208,11 +217,14 @@ def _decayed(orbits: Orbits, trial: _Trial, direction: np.ndarray) -> np.ndarray
     atol = by_row(runs.rtol + np.tile(noise, 2) / 10, rest) * np.concatenate([unit, unit])
     y = np.concatenate([rest + direction, rest - direction])
     runs = replace(runs, y=y, t=np.zeros(2 * count), rtol=np.full(2 * count, 1e-15), atol=atol)
-    pairs = Orbits(orbits.integrator, runs, orbits.tick)
-    pairs.stiff[:] = orbits.stiff[twice]
+    pairs = orbits.offshoot(twice, runs)
     # A kick that leaves the basin must not be followed round a cycle for ever.
-    steps = 5000 + 4 * orbits.lanes.steps[twice]
+    steps = _STEPS_OF_A_KICK + _LONGER * orbits.lanes.steps[twice]
     ends = pairs.advance(pairs.everyone, np.tile(durations, 2)[:, None], steps=steps).y[:, 0]
+    # At rest the stiff method takes any step, so only a kick shows whether it repays.
+    stiff, taken = orbits.stiff[rows], pairs.lanes.steps[:count]
+    [long] = np.nonzero(stiff & (taken > _FEW_STEPS))
+    orbits.choose_method(rows[long], (durations / taken)[long])
     up, down = (ends[:count] - rest) / unit, (ends[count:] - rest) / unit
     image = ((up - down) / 2).reshape(count, -1)
     image[~(largest(up + down) < _LOPSIDED * np.maximum(largest(image), 1))] = np.nan

@@ -14,6 +14,9 @@ from ._probe import Probe
 from ._tolerance import EPS
 
 _STIFF = 1.7  # A step this many times the shortest time scale is limited by stability.
+# A stiff step costs about ten explicit ones, and repays that once it spans this many time scales.
+_REPAID = 50.0
+_SPARE = 4  # Cheaper steps are preferred to fewer until this part of the budget is used.
 _PATIENCE = 20_000  # explicit steps of one equation, for which the stiff method is not compiled
 _HOPELESS = 1e10  # steps still needed
 _STALLED = 16_000  # steps at such a pace, after which a solution is given up
@@ -111,6 +114,15 @@ class Orbits:
         self.everyone = np.arange(count)
         self._reviewed_steps, self._reviewed_t = np.zeros(count, np.int64), self.t.copy()
         self._stalls = np.zeros(count, int)
+        # Tries of the stiff method that did not repay, and the count of steps at the next one.
+        self._vain, self._retry = np.zeros(count, np.int64), np.zeros(count, np.int64)
+
+    def offshoot(self, rows: np.ndarray, runs: Runs) -> "Orbits":
+        """Other runs near these rows' solutions, which keep to the method that suited them."""
+        other = Orbits(self.integrator, runs, self.tick)
+        other.stiff[:], other._vain[:] = self.stiff[rows], self._vain[rows]
+        other._retry[:] = other.budget(other.everyone) // _SPARE * (other._vain > 0)
+        return other
 
     @property
     def elapsed(self) -> np.ndarray:
@@ -246,10 +258,20 @@ class Orbits:
         self.status[rows[stalled >= _STALLED]] = Status.TOO_MANY_STEPS
         if self.integrator.may_switch:
             patience = _PATIENCE / self.integrator.shape[0] + self.integrator.unknowns**2 / 4
-            long = self.stiff[rows] | (steps + needed > patience)
-            rows, step = rows[long], np.maximum(mean_step, self.lanes.h[rows])[long]
-            self.stiff[rows] = step * self.probe(rows).rate > _STIFF
-            self.longest[rows[self.stiff[rows]]] = np.inf
+            long = (steps + needed > patience) & (steps >= self._retry[rows])
+            long |= self.stiff[rows]
+            self.choose_method(rows[long], np.maximum(mean_step, self.lanes.h[rows])[long])
+
+    def choose_method(self, rows: np.ndarray, step: np.ndarray) -> None:
+        """Try the stiff method where stability limits the step, and keep it where it repays."""
+        spanned, steps = step * self.probe(rows).rate, self.lanes.steps[rows]
+        stiff, repaid = spanned > _STIFF, spanned > _REPAID
+        vain = self.stiff[rows] & stiff & ~repaid & (steps < self.budget(rows) // _SPARE)
+        self._vain[rows] = np.where(repaid, 0, self._vain[rows] + vain)
+        wait = self.integrator.steps_per_call * 2 ** self._vain[rows]
+        self._retry[rows] = steps + wait * vain
+        self.stiff[rows] = stiff & ~vain
+        self.longest[rows[self.stiff[rows]]] = np.inf
 
 
 def never(integrator: Integrator, count: int) -> Trigger:

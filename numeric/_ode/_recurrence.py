@@ -38,7 +38,7 @@ def _returns(orbits: Orbits, rows: np.ndarray, states: np.ndarray) -> list[np.nd
     """A copy's next steps or, for a flow, its crossings of the mean of its liveliest state."""
     integrator, t = orbits.integrator, orbits.t[rows]
     runs = replace(orbits.runs.take(rows), y=orbits.y[rows], t=t).shaken(0)
-    copy = Orbits(integrator, runs, orbits.tick)
+    copy = orbits.offshoot(rows, runs)
     if integrator.discrete:
         return list(copy.advance(copy.everyone, t[:, None] + 1 + np.arange(_RETURNS)).y)
     means = states.mean(axis=3) if states.ndim == 4 else states
@@ -46,7 +46,7 @@ def _returns(orbits: Orbits, rows: np.ndarray, states: np.ndarray) -> list[np.nd
     section = never(integrator, len(rows))
     section.weights[copy.everyone, liveliest] = 1
     section.weights[:, -1] = -means.mean(axis=1)[copy.everyone, liveliest]
-    copy.stiff[:], copy.lanes.inside[:] = orbits.stiff[rows], True
+    copy.lanes.inside[:] = True
     ends = np.repeat((t + orbits.window(rows))[:, None], _RETURNS // 4, axis=1)
     record = copy.advance(copy.everyone, ends, section, steps=_STEPS)
     return [y[fired] for y, fired in zip(record.y, record.fired, strict=True)]

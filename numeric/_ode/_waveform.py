@@ -70,8 +70,7 @@ def _zoomed(
     runs, each = orbits.runs.take(rows), np.arange(len(rows))
     best = np.full(len(rows), -np.inf)
     for _ in range(_ZOOMS):
-        closer = Orbits(orbits.integrator, replace(runs, t=start, y=y), orbits.tick)
-        closer.stiff[:] = orbits.stiff[rows]
+        closer = orbits.offshoot(rows, replace(runs, t=start, y=y))
         times = np.linspace(start, end, _POINTS, axis=1)
         states = closer.advance(each, times).y
         values = np.nan_to_num(signs[:, None] * observable(times, states, runs.given), nan=-np.inf)

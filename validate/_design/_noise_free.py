@@ -41,6 +41,10 @@ _OFF_BRANCH, _KICK, _INSIDE = 0.4, 0.02, 0.7
 # An oscillation runs away within these numbers of radians: slowly enough for its peaks to mark the
 # time, and yet affordably. Its solver needs this tolerance over so many.
 _RUNAWAY_RADIANS, _RUNAWAY_RTOL = (300, 1e4), 1e-9
+# The starts of a runaway lie between these shares of its end. Its time grows as their square, so
+# those of an oscillation go only as near as a verdict needs.
+_STARTS, _TURNING_STARTS = (1 / 3, 1 / 18), (1 / 3, 1 / 8)
+_DECAY_RTOL = 1e-8  # It gives the decay of an oscillation to about five digits.
 # A ramp starts so many delays before the fold. The longest delay is this share of the reach.
 _LEAD, _LONGEST_DELAY = 12, 1 / 200
 _WHY_FURTHER = "The leading term rules only where the state is too slow, so the law has more terms."
@@ -116,7 +120,9 @@ def relaxation(around: Neighbourhood, law: Law) -> Plan:
     except DerivationError:
         series, offsets = _further(around, law, measurands.DecayTime)
         note, longer = f"{_WHY_FURTHER} {note}", series.law
-    return Plan(RelaxationTime(), _displaced(around, offsets, _KICK), note, law=longer)
+    cells = _displaced(around, offsets, _KICK)
+    keywords = {"rtol": _DECAY_RTOL} if around.turning and not around.is_map else {}
+    return Plan(RelaxationTime(), cells, note, keywords=keywords, law=longer)
 
 
 def _on_orbit(around: Neighbourhood, law: Law, measurand: Any, measure: Measure, note: str) -> Plan:
@@ -151,7 +157,8 @@ def runaway(around: Neighbourhood, law: Law) -> Plan:
         if around.rate(far) < around.turning / _RUNAWAY_RADIANS[1]:
             raise OutOfReach("the cubic term rules only where a runaway takes a million cycles")
     end = around.width(far)
-    cells = [cell(around, 0.0, around.state(u)) for u in np.geomspace(end / 3, end / 18, _CELLS)]
+    starts = end * np.geomspace(*(_TURNING_STARTS if around.turning else _STARTS), _CELLS)
+    cells = [cell(around, 0.0, around.state(u)) for u in starts]
     until = beyond(around, end * (2 if around.centre.reduction.rotates else 1))
     note = "The parameter is at its critical value, and the start comes ever nearer to the point."
     jitter = 2 * math.pi / around.turning / law(**cells[0]) if around.turning else None
