@@ -30,16 +30,24 @@ class Crossing:
     touches: bool = False
 
 
-def crossings(piece: Piece, region: Region, arc: Arc) -> Iterator[Crossing]:
-    """The zeros of the tests along an arc. The arc gains the samples that resolving them takes."""
+def crossings(
+    piece: Piece, region: Region, arc: Arc, at_junction: Callable[[np.ndarray], bool]
+) -> Iterator[Crossing]:
+    """The zeros of the tests along an arc. The arc gains the samples that resolving them takes.
+
+    A flow's zero eigenvalue ``at_junction`` is known already, and is not located again.
+    """
 
     def measure(samples: list[Sample]) -> np.ndarray:
         return tests(piece.spectra(samples), piece.is_map)
 
     values = resolve(piece, region, arc, measure)
     lengths, seen = _lengths(region, arc.points), list[Crossing]()
+    known = np.array([not piece.is_map and at_junction(sample.z) for sample in arc.samples])
+    real = np.pad(piece.spectra(arc.samples).imag == 0, ((0, 0), (0, 2)), constant_values=True)
     for column, series in enumerate(values.T):
-        found = [(s, False) for s in zeros(piece, region, arc, series, _column(measure, column))]
+        open_ = np.where(known & real[:, column], np.nan, series)
+        found = [(s, False) for s in zeros(piece, region, arc, open_, _column(measure, column))]
         found += [(arc.samples[i], True) for i in _touches(series, lengths)]
         for sample, touches in found:
             [spectrum] = piece.spectra([sample])

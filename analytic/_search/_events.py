@@ -109,7 +109,7 @@ class Survey:
             lost = end in ("stalled", "endless") and self._wanted(sample.z)
             if lost and not self._junction(piece, sample.z, reach=10 * BESIDE):
                 self.stalls.append((piece, sample.z))
-        for crossing in crossings(piece, self.region, arc):
+        for crossing in crossings(piece, self.region, arc, self._near_junction):
             if self._wanted(crossing.z):
                 self._critical(piece, crossing)
         for z in filter(self._wanted, corners(piece, arc)):

@@ -28,6 +28,9 @@ _WORTH = 100.0
 _MOST_POINTS = 200
 # An irrational coefficient is replaced by a fraction of so many digits.
 _DIGITS = 60
+# A recombination with more terms than this many, and than so many times the model's own, would
+# slow each step of the search as much.
+_MOST_TERMS, _MOST_FILL = 500, 3
 
 
 def separated(field: Field, region: Region, points: np.ndarray) -> Field:
@@ -50,7 +53,7 @@ def _conditioning(field: Field, region: Region, points: np.ndarray) -> float:
     return float(np.percentile(smallest, _SHARE))
 
 
-def _eliminated(field: Field, region: Region, points: np.ndarray) -> Field:
+def _eliminated(field: Field, region: Region, points: np.ndarray) -> Field | None:
     """Each of the largest terms, in turn, is left in one equation alone."""
     size, columns = field.size, dict[sp.Expr, list[sp.Expr]]()
     for i, residual in enumerate(field.residuals):
@@ -65,7 +68,7 @@ def _eliminated(field: Field, region: Region, points: np.ndarray) -> Field:
     moved = points + nudge(points.shape[1], size) * region.weights(points)
     here, there = (function(*z.T, *map(float, field.exact.values())) for z in (points, moved))
     weights = np.nan_to_num(np.median(np.abs(there - here), axis=1))
-    left = list(range(size))
+    left, most = list(range(size)), max(_MOST_TERMS, _MOST_FILL * np.count_nonzero(rounded))
     while len(left) > 1:
         sizes = np.abs(rounded[left, : len(columns)]) * weights
         row, column = map(int, np.unravel_index(np.argmax(sizes), sizes.shape))
@@ -77,6 +80,8 @@ def _eliminated(field: Field, region: Region, points: np.ndarray) -> Field:
             factor = table[other, column] / table[pivot, column]
             table[other, filled] -= table[pivot, filled] * factor
             rounded[other, filled] = table[other, filled].astype(float)
+    if np.count_nonzero(rounded[:, : len(columns)]) > most:
+        return None
     residuals = tuple(
         sp.Add(*(sp.Rational(n) * term for n, term in zip(row, columns, strict=False) if n))
         for row in table

@@ -23,6 +23,7 @@ Expressions: TypeAlias = sp.Basic | Iterable[sp.Basic]
 
 _DIGITS = 20  # for a result that is rounded to a double
 _LARGEST_WHOLE = 1000  # At larger whole numbers, SymPy's exact values can take without end.
+_WIDE = 12  # Steps of one kind that must be ready together, on average, to be taken as an array.
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "Add": operator.add,
     "Mul": operator.mul,
@@ -100,11 +101,14 @@ def _numpy_function(
     template: list[Any] = [None] * program.size
     for slot, constant in program.constants:
         template[slot] = _as_float(constant)
+    at_one_point = _in_layers(program, template)
 
     def evaluate(*values: Any) -> np.ndarray:
         slots = template.copy()
         shape: tuple[int, ...] = ()
         if all(isinstance(value, float) for value in values):
+            if at_one_point:
+                return at_one_point(values)
             inputs: list[Any] = [np.float64(value) for value in values]
         else:
             arrays = [np.asarray(value, dtype=float) for value in values]
@@ -126,6 +130,34 @@ def _numpy_function(
         for row, slot in zip(result, program.outputs, strict=True):
             row[:] = slots[slot]
         return result.reshape(len(exprs), *shape)
+
+    return evaluate
+
+
+def _in_layers(program: _Program, template: list[Any]) -> Callable[[Any], np.ndarray] | None:
+    """A long program at one point, taking all like steps that are ready in one array operation.
+
+    None if too few are alike for that to pay.
+    """
+    if program.indices:
+        return None
+    depth, alike = [0] * program.size, dict[tuple[Any, ...], list[list[int]]]()
+    for slot, function, a, b, rest in program.steps:
+        arguments = [a] if b is None else [a, b, *rest]
+        depth[slot] = 1 + max(depth[k] for k in arguments)
+        alike.setdefault((depth[slot], function, len(arguments)), []).append([slot, *arguments])
+    if len(program.steps) <= _WIDE * len(alike):
+        return None
+    layers = [(key[1], *np.array(alike[key]).T.copy()) for key in sorted(alike, key=lambda k: k[0])]
+    blank, outputs = np.array(template, dtype=float), np.array(program.outputs)
+
+    def evaluate(values: Any) -> np.ndarray:
+        slots = blank.copy()
+        slots[: len(values)] = values
+        with np.errstate(all="ignore"):
+            for function, results, *arguments in layers:
+                slots[results] = function(*[slots[places] for places in arguments])
+        return slots[outputs]
 
     return evaluate
 
