@@ -17,7 +17,7 @@ from ._tracing import Arc, trace
 _MOST_ARCS = 300
 _MOST_SAMPLES = 40_000
 _MOST_SECONDS = 30.0  # of CPU time; what has been found by then is worth more than an error later
-_MOST_WORK = 2.5e6  # Samples times states**1.5, which their cost follows: half a minute's work.
+_MOST_WORK = 2.5e6  # Samples times states**1.5: more could not be inspected in half a minute.
 _NULL = 1e-4  # At a junction, a smaller singular value belongs to a branch's direction.
 _SOLVES = 1e-6  # A point on a border solves the next piece if Newton's step there is this short.
 # An arc stays this close to its samples, and its squared sag is this share of a chord's.

@@ -290,8 +290,8 @@ def _possibly_conserved(rows: list[list[sp.Expr]]) -> list[int]:
     values = {p: sp.Integer(random.integers(2, _GENERIC)) for p in used}
 
     def is_plain(entry: sp.Expr) -> bool:
-        powers = entry.atoms(sp.Pow)
-        return not entry.atoms(sp.Function) and all(power.exp.is_Integer for power in powers)
+        calls, powers = entry.atoms(sp.Function) - entry.atoms(sp.Piecewise), entry.atoms(sp.Pow)
+        return not calls and all(power.exp.is_Integer for power in powers)
 
     filled = [{j: entry for j, entry in enumerate(row) if entry != 0} for row in rows]
     plain = [row for row in filled if all(map(is_plain, row.values()))]
