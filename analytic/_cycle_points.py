@@ -115,7 +115,7 @@ def _search(
         return CyclePoints([], search, CycleDiagram(diagram, [], [], []))
 
     atlas = Atlas(system, fixed or [], _WORK - _WORK_ON_ATTRACTORS)
-    atlas.complete()
+    atlas.complete(unstable=False)
     starts = over_range(system, fixed or [], diagram.branches)
     seen = sight(system, *starts, system.work + _WORK_ON_ATTRACTORS, patient=not atlas.branches)
     atlas.limit, atlas.exhausted = max(_WORK, system.work + 1), False
@@ -140,10 +140,11 @@ def _search(
         for value, *ends in seen.ranges
     ]
     marks = [mark_of(event) for event in atlas.events]
+    angles = {n: float(turn) for n, turn in zip(system.names, system.angles, strict=True) if turn}
     return CyclePoints(
         points,
         search,
-        CycleDiagram(diagram, [*curves_of(atlas)], marks, attractors),
+        CycleDiagram(diagram, [*curves_of(atlas)], marks, attractors, angles),
         atlas.branches,
     )
 
@@ -154,12 +155,17 @@ def _remarks(atlas: Atlas, seen: Sightings) -> list[str]:
         remarks.append(
             f"The branches born at {listed(name, [event.value for event in atlas.unfollowed])} "
             f"were not followed. The search goes through {MOST_GENERATIONS} doublings of stable "
-            "cycles, and one of unstable ones."
+            "cycles, and one of unstable ones while there is work to spare."
+        )
+    if atlas.abandoned:
+        remarks.append(
+            f"Unstable doubled cycles were not followed beyond {listed(name, atlas.abandoned)}. "
+            "A narrower range leaves more work for them."
         )
     if atlas.neutral:
         remarks.append(
             f"At {listed(name, atlas.neutral)} cycles come in continuous families, as in a linear "
-            "or a conservative model. These were not followed."
+            "or a conservative model, or in uncoupled oscillators. These were not followed."
         )
     if atlas.unconfirmed and not (atlas.branches or atlas.neutral):
         remarks.append(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ _MARKERS = {
     "homoclinic": "X",
     "snic": "*",
 }
+_WINDS = 2  # An angle that swings through more turns than this goes right round.
 _STYLES: dict[bool, dict[str, Any]] = {
     True: {"color": PALETTE[2], "label": "stable cycle", "zorder": 2.2},
     False: {"color": PALETTE[4], "label": "unstable cycle", "ls": "--", "lw": 1.1},
@@ -59,17 +60,31 @@ class Mark(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CycleDiagram:
+    """``angles`` holds the turn of each state in which the equations repeat."""
+
     fixed: Diagram
     branches: Sequence[CycleBranch]
     marks: Sequence[Mark]
     attractors: Sequence[Mark]
+    angles: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def default_state(self) -> str:
         """The first state that has extremes: an angle that winds has none."""
         winding = {name for branch in self.branches for name in branch.winding}
         states = self.fixed.model.states
+        winding |= {name for name in self.angles if np.isnan(self.seen(name)).any()}
         return next((name for name in states if name not in winding), states[0])
+
+    def seen(self, state: str) -> np.ndarray:
+        """For each attractor, the parameter and a state's extremes. An angle that winds has NaN."""
+        marks = [mark for mark in self.attractors if state in mark.lowest]
+        rows = np.reshape([(m.value, m.lowest[state], m.highest[state]) for m in marks], (-1, 3))
+        if turn := self.angles.get(state):
+            ends, middle = rows[:, 1:], np.mean(self.fixed.model.box.get(state, 0.0))
+            ends -= turn * np.round((ends.mean(axis=1, keepdims=True) - middle) / turn)
+            ends[np.ptp(ends, axis=1) > _WINDS * turn] = np.nan
+        return rows
 
 
 def draw_cycles(diagram: CycleDiagram, ax: Axes | None, state: str | None) -> Axes:
@@ -108,14 +123,12 @@ def draw_extremes(diagram: CycleDiagram, ax: Axes | None, state: str | None) -> 
         for mark in diagram.marks:
             ends = [mark.lowest[state], mark.highest[state]]
             ax.plot([mark.value] * 2, ends, **_marker(mark.kind))
-        winds = any(state in branch.winding for branch in diagram.branches)
-        seen = [mark for mark in diagram.attractors if state in mark.lowest and not winds]
-        if seen:
-            x = np.repeat([mark.value for mark in seen], 2)
-            y = np.ravel([(mark.lowest[state], mark.highest[state]) for mark in seen])
+        seen = diagram.seen(state)
+        if len(seen := seen[~np.isnan(seen).any(axis=1)]):
+            x, y = np.repeat(seen[:, 0], 2), seen[:, 1:].ravel()
             ax.plot(x, y, ".", color="black", ms=3.5, label="simulated", zorder=2.5)
             heights += [*y] if not diagram.branches or state not in diagram.fixed.model.box else []
-        if (diagram.branches or seen) and heights:
+        if (diagram.branches or len(seen)) and heights:
             frame(ax, min(heights), max(heights))
         add_legend(ax)
     return ax

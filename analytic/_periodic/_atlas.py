@@ -6,6 +6,7 @@ import contextlib
 import heapq
 import itertools
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -22,10 +23,17 @@ from ._system import System
 MOST_GENERATIONS = 5
 # One branch may use this share of the work that is left, so that it cannot starve the others.
 _SHARE = 0.5
+# Beyond this share of the work, no more goes to the doublings of unstable cycles, or to the
+# unstable cycles that a cascade leaves behind.
+_SPARE = 0.35
 _HOPF_INTERVALS = 12
 _FIRST_STEP, _FIRST_STEP_AT_HOPF = 0.02, 0.25
 # The order in which starts are taken up.
 _FROM_FIXED_POINT, _FROM_STABLE_CYCLE, _FROM_ATTRACTOR, _FROM_UNSTABLE_CYCLE = range(4)
+# A state below this share of its floor all round a solved cycle is zero there.
+_VANISHED = 1e-6
+# Rounds of an orbit that differ by the first share are one. Up to the second, the mesh may be why.
+_REPEATS, _MAY_REPEAT = 2e-5, 5e-2
 
 
 class Atlas:
@@ -35,6 +43,7 @@ class Atlas:
         ends: For a branch that ends on a Hopf point, that point's orbit of zero size.
         lost: Each place where a cycle was seen and could not be followed, with the reason.
         unfollowed: The bifurcations whose new branch was not started.
+        abandoned: Values of the parameter at which an unstable branch was left, to spare work.
         neutral: Values of the parameter at which cycles come in continuous families.
         unconfirmed: Those at which a solution nearly repeated, and no cycle was found near it.
     """
@@ -48,6 +57,7 @@ class Atlas:
         self.ends: dict[Branch, Sample] = {}
         self.lost: list[tuple[float, str]] = []
         self.unfollowed: list[Event] = []
+        self.abandoned: list[float] = []
         self.neutral: list[float] = []
         self.unconfirmed: list[float] = []
         self.exhausted = False
@@ -76,9 +86,11 @@ class Atlas:
         rounds = np.abs(np.diff(guess.flat / guess.scales, axis=0)).sum()
         self._push(_FROM_ATTRACTOR, rounds, partial(self._from_guess, guess, any_stability))
 
-    def complete(self) -> None:
-        """Follow all that is queued, and all that it leads to."""
+    def complete(self, unstable: bool = True) -> None:
+        """Follow all that is queued and all that it leads to, or leave ``unstable`` leads."""
         while self._queue and not self.exhausted:
+            if not unstable and self._queue[0][0] == _FROM_UNSTABLE_CYCLE:
+                break
             heapq.heappop(self._queue)[-1]()
             self.exhausted = bool(self._queue) and self.system.work > self.limit
         # The mesh unfolds a pitchfork very slightly, so a branch can seem to fold right on one.
@@ -96,7 +108,7 @@ class Atlas:
             return None
         self._tried.append(guess)
         try:
-            sample = _in_least_period(at_value(guess))
+            sample = _in_least_period(_with_own_floor(at_value(guess)))
             gap = (sample.refined_in_place() if sample.gaps[0] < 1e-3 else sample).gaps[0]
         except Lost as lost:
             if str(lost):
@@ -121,26 +133,50 @@ class Atlas:
     def _holder(self, orbit: Orbit) -> Branch | None:
         return next((branch for branch in self.branches if branch.holds(orbit)), None)
 
-    def _follow(self, first: Sample, length: float, born: bool, generation: int = 0) -> Branch:
-        work, branch = self.system.work, Branch(first, generation)
-        limit = work + _SHARE * max(self.limit - work, 0.1 * self.limit)
+    def _trace(self, branch: Branch, length: float, born: bool, spare: bool = False) -> None:
+        work, limit = self.system.work, self.limit * (_SPARE if spare else 1)
+        limit = work + _SHARE * max(limit - work, 0.1 * self.limit)
         Tracer(self._folds, lambda o: self._holder(o) is not None, limit).follow(
             branch, length, born
         )
+
+    def _follow(self, branch: Branch, length: float, born: bool) -> Branch:
+        self._trace(branch, length, born)
         if branch.end == "known":
             return self._holder(branch.last.orbit) or branch
         if branch.end == "neutral":
             self.neutral.append(branch.last.value)
             return branch
         self.branches.append(branch)
-        if branch.end == "lost" and not self._at_edge(branch.last.value):
-            self.lost.append((branch.last.value, branch.reason))
-        if branch.end == "merged" and self._ends_at_hopf(branch):
-            branch.leads.pop()
-        for lead in branch.leads:
-            self.add_guess(lead, any_stability=True)
-        branch.events = [self._register(event, generation) for event in branch.events]
+        self._take_stock(branch, branch)
         return branch
+
+    def _resume(self, branch: Branch) -> None:
+        """Go on with a branch that was paused."""
+        spare = branch.generation > 0
+        if spare and self.system.work > _SPARE * self.limit:
+            self.abandoned.append(branch.last.value)
+            return
+        rest = Branch(branch.last, branch.generation)
+        self._trace(rest, branch.legs[-1].length, False, spare)
+        branch.extend(rest)
+        self._take_stock(branch, rest)
+
+    def _take_stock(self, branch: Branch, stretch: Branch) -> None:
+        """Note how a branch's latest stretch ended, and queue what it leads to."""
+        last, generation = branch.last, branch.generation
+        if branch.end == "paused":
+            stage = _FROM_UNSTABLE_CYCLE if generation else _FROM_STABLE_CYCLE
+            self._push(stage, generation or MOST_GENERATIONS, partial(self._resume, branch))
+        elif branch.end == "spent" and generation and not last.stable:
+            self.abandoned.append(last.value)
+        elif branch.end in ("lost", "spent") and not self._at_edge(last.value):
+            self.lost.append((last.value, branch.reason or "the work allowed for it was used up"))
+        elif branch.end == "merged" and self._ends_at_hopf(branch):
+            stretch.leads.pop()
+        for lead in stretch.leads:
+            self.add_guess(lead, any_stability=True)
+        stretch.events = [self._register(event, generation) for event in stretch.events]
 
     def _at_edge(self, value: float) -> bool:
         """Whether a value is at an end of the range, where the equations may break down."""
@@ -190,7 +226,7 @@ class Atlas:
                 if (abs(found[np.abs(found - 1).argmin()]) < 1) == soft:
                     break
             length /= 3
-        self._follow(birth, length, born=True)
+        self._follow(Branch(birth, bends=soft is not None), length, born=True)
 
     def _add_flip(self, point: CriticalPoint, state: np.ndarray) -> None:
         floor, one = self.system.floor(np.abs(state)), np.ones(1)
@@ -209,26 +245,31 @@ class Atlas:
             sample.value == b.first.value and same(sample.orbit, b.first) for b in self.branches
         ):
             return
-        if self._follow(sample, _FIRST_STEP, born=False).end != "closed":
-            self._follow(sample.reversed(), _FIRST_STEP, born=False)
+        if self._follow(Branch(sample), _FIRST_STEP, born=False).end != "closed":
+            self._follow(Branch(sample.reversed()), _FIRST_STEP, born=False)
 
     def _switch(self, event: Event, generation: int) -> None:
         """Follow the doubled branch, or both halves of the branch that crosses."""
         doubling = event.kind == "period_doubling"
+        if doubling and not event.attracting and self.system.work > _SPARE * self.limit:
+            self.unfollowed.append(event)
+            return
         try:
-            birth = _new_branch(event.sample, doubling)
+            birth = _new_branch(event)
         except (Lost, np.linalg.LinAlgError):
             self.unfollowed.append(event)
             return
         if doubling:
-            child = self._follow(birth, _FIRST_STEP, born=True, generation=generation + 1)
+            child = self._follow(Branch(birth, generation + 1), _FIRST_STEP, born=True)
             later = [e for e in child.events if e.kind == event.kind and e.attracting]
             later = [e for e in later if e.sample.orbit.period > 1.2 * event.sample.orbit.period]
             if event.attracting and later:
                 min(later, key=lambda e: abs(e.value - event.value)).previous = event
             return
         depth = generation + (not event.attracting)
-        halves = [self._follow(s, _FIRST_STEP, True, depth) for s in (birth, birth.reversed())]
+        halves = [
+            self._follow(Branch(s, depth), _FIRST_STEP, True) for s in (birth, birth.reversed())
+        ]
         if all(half.end == "neutral" for half in halves):
             event.note = (
                 "A continuous family of cycles lies at this one value, as in a linear model."
@@ -265,15 +306,37 @@ def _crosses(birth: Sample) -> bool:
     return ahead * behind < 0 and abs(ahead) > 1e-7 * birth.orbit.system.unit(birth.value)
 
 
+def _with_own_floor(sample: Sample) -> Sample:
+    """A state that is zero on the cycle must not take its size from a transient that had faded."""
+    orbit = sample.orbit
+    sizes = np.abs(orbit.flat).max(axis=0)
+    zero = sizes < _VANISHED * orbit.floor
+    floor = np.where(zero, orbit.system.floor(sizes * ~zero), 0)
+    if (floor <= orbit.floor).all():
+        return sample
+    return at_value(replace(orbit, floor=np.maximum(floor, orbit.floor)))
+
+
 def _in_least_period(sample: Sample) -> Sample:
     for count in (2, 3, 5, 7):
-        mismatch = sample.orbit.mismatch(count)
         swing = (np.ptp(sample.orbit.flat, axis=0) / sample.orbit.scales).max()
-        if mismatch is not None and np.abs(mismatch).max() < 2e-5:
+        if _repeats(sample, count):
             if sample.orbit.system.autonomous_flow and swing < 1e-3:
                 return sample
             return _in_least_period(at_value(sample.orbit.part(count)))
     return sample
+
+
+def _repeats(sample: Sample, count: int) -> bool:
+    """Whether an orbit is so many rounds of another: what parts them shrinks with the mesh."""
+
+    def miss(orbit: Orbit) -> float:
+        return np.inf if (apart := orbit.mismatch(count)) is None else float(np.abs(apart).max())
+
+    rough = miss(sample.orbit)
+    if rough < _REPEATS or rough > _MAY_REPEAT or sample.orbit.system.is_map:
+        return rough < _REPEATS
+    return miss(sample.refined_in_place().orbit) < rough / 5
 
 
 def _at_hopf(system: System, state: np.ndarray, value: float, frequency: float) -> Sample:
@@ -304,13 +367,14 @@ def _at_hopf(system: System, state: np.ndarray, value: float, frequency: float) 
     return Sample.of(orbit, heading, linear, multipliers)
 
 
-def _new_branch(sample: Sample, doubling: bool) -> Sample:
+def _new_branch(event: Event) -> Sample:
     """The orbit at a doubling or a branch point, heading along the branch that is born there."""
+    sample, stride = event.sample, 2**event.halvings
     orbit, tangent, multipliers = sample.orbit, sample.tangent, sample.multipliers.copy()
     if not orbit.system.is_map:  # Back from the mesh on which the point was polished.
-        edges = orbit.edges[::2]
-        orbit, tangent = orbit.on(edges, orbit.anchors[::2]), tangent.on(orbit, edges)
-    if doubling:
+        edges = orbit.edges[::stride]
+        orbit, tangent = orbit.on(edges, orbit.anchors[::stride]), tangent.on(orbit, edges)
+    if event.kind == "period_doubling":
         orbit = orbit.twice()
         multipliers = (multipliers * np.minimum(1, 1e100 / (np.abs(multipliers) + 1e-300))) ** 2
         tangent = Change(

@@ -22,8 +22,15 @@ _CORRECTION, _TURN, _ADVANCE, _TEST_CHANGE = 0.04, 0.25, 0.04, 0.4
 # An orbit is about to become two rounds of another, or a fixed point, when its halves differ by
 # this share of their greatest difference on the branch.
 _MERGED = 0.2
-# So many neutral samples in a row are a family of cycles, not a passing coincidence.
-_NEUTRAL_RUN = 12
+# So many neutral samples in a row are a family of cycles, not a passing coincidence. So is such
+# a length of branch on which the parameter stays put, and a multiplier within such a gap of 1.
+_NEUTRAL_RUN, _NEUTRAL_LENGTH, _NEUTRAL_GAP = 12, 0.5, 1e-3
+# A swing counts as small below this share of the greatest on the branch so far.
+_SMALL = 0.01
+# When a cycle has doubled and its multiplier has fallen to this, its cascade is long over.
+_LEFT_BEHIND = -4.0
+# Once in so many legs, a branch is checked for running over one that was followed before.
+_LOOK_BACK = 4
 # Within this of 1, the error of an ordinary mesh can decide on which side a multiplier lies.
 _BLURRED = 1e-2
 _UNBOUNDED = 1e6
@@ -36,7 +43,10 @@ class Branch:
     """The legs that were followed, what lies on them, and how they ended.
 
     Attributes:
-        end: ``range``, ``closed``, ``known``, ``merged``, ``loop``, ``neutral`` or ``lost``.
+        bends: Whether it is known to leave its first value of the parameter, however slowly.
+        end: ``range``, ``closed``, ``merged``, ``loop``, ``neutral`` or ``lost``; ``known`` if all
+            of it was followed before, or ``joined`` if the rest was; ``paused`` where a cascade
+            has left it behind; ``spent`` where the work allowed for it ran out.
         reason: Why it was lost.
         leads: Guesses for orbits on other branches, which this one was seen to meet.
         unresolved: Values of the parameter at which stability changes for no reason found.
@@ -44,6 +54,7 @@ class Branch:
 
     first: Sample
     generation: int = 0
+    bends: bool = False
     legs: list[Leg] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     end: str = "lost"
@@ -57,6 +68,12 @@ class Branch:
 
     def holds(self, orbit: Orbit) -> bool:
         return any(leg.holds(orbit) for leg in self.legs)
+
+    def extend(self, rest: Branch) -> None:
+        """Add the stretch that was followed after a pause."""
+        self.legs += rest.legs
+        self.unresolved += rest.unresolved
+        self.end, self.reason = rest.end, rest.reason
 
 
 @dataclass
@@ -73,33 +90,38 @@ class Tracer:
             branch.end = self._walk(branch, length, born)
         except (Lost, np.linalg.LinAlgError) as lost:
             branch.end, branch.reason = "lost", str(lost) or "Newton's method stopped converging"
-        if branch.legs and all(leg.end.in_family for leg in branch.legs):
+        legs = branch.legs
+        if legs and (all(leg.end.in_family for leg in legs) or _is_family(legs)):
             branch.end = "neutral"
         if branch.end == "lost":
             branch.reason = _extinction(branch.last.orbit) or branch.reason
+        if born and 0 < len(legs) < _LOOK_BACK and self._retraces(branch.last):
+            branch.end = "known"
         if branch.end not in ("known", "neutral"):
             _examine(branch, born)
 
     def _walk(self, branch: Branch, length: float, born: bool) -> str:
         base, system = branch.first, branch.first.orbit.system
-        apart, neutral = [_apart(base)], 0
+        apart, neutral, was_stable = [_apart(base)], 0, base.stable
+        setting_out = branch.bends
         while len(branch.legs) < _MOST_LEGS and system.work < self.limit:
             leg, length = _next_leg(base, length, born and not branch.legs)
-            base = well_meshed(leg.end, _fineness(leg))
+            base = _with_floor_raised(well_meshed(leg.end, _fineness(leg)))
             system.work += 1e-3 + 2e-5 * base.orbit.starts.size
             if base.gaps.min() < _BLURRED:  # A new mesh must not move a crossing between two legs.
                 base = replace(base, multipliers=leg.end.multipliers)
             branch.legs.append(leg)
-            if len(branch.legs) in (1, 4, 8) and born and self.known(base.orbit):
-                return "known"
             if len(branch.legs) > 4 and leg.holds(branch.legs[0].end.orbit):
                 return "closed"
-            neutral = neutral + 1 if base.in_family else 0
-            if neutral == _NEUTRAL_RUN:
+            if repeated := self._repeated(branch, base, born):
+                return repeated
+            setting_out &= base.in_family
+            neutral = neutral + 1 if base.in_family and not setting_out else 0
+            if neutral == _NEUTRAL_RUN or _is_family(branch.legs[-_NEUTRAL_RUN:]):
                 raise Lost("it runs into a continuous family of cycles")
             if not system.low <= base.value <= system.high:
                 return "range"
-            if (base.orbit.scales > _UNBOUNDED * base.orbit.floor).any():
+            if base.orbit.scales.max() > _UNBOUNDED * branch.first.orbit.scales.max():
                 raise Lost("it grows without bound")
             if system.autonomous_flow and (
                 loop := _ends.snic(base, self.folds) or _ends.homoclinic(base)
@@ -113,7 +135,47 @@ class Tracer:
                 if _merges(leg, apart[-1], max(apart)):
                     return "merged"
                 length = min(length, 0.7 * apart[-1] / closing)
-        raise Lost("the work allowed for it was used up")
+            was_stable |= base.stable
+            if was_stable and (base.multipliers.real < _LEFT_BEHIND).any():
+                return "paused"
+        return "spent"
+
+    def _repeated(self, branch: Branch, base: Sample, born: bool) -> str:
+        """How a branch ends if it has come to ground that is covered, by others or by itself."""
+        count = len(branch.legs)
+        if count % _LOOK_BACK:
+            return ""
+        if born and count <= 2 * _LOOK_BACK:
+            return "known" * self.known(base.orbit)
+        return "joined" * self._retraces(base, branch.legs[1:-_LOOK_BACK])
+
+    def _retraces(self, sample: Sample, own: Sequence[Leg] = ()) -> bool:
+        if sample.gaps[0] < _BLURRED:  # Here another branch may cross this one.
+            return False
+        return any(leg.holds(sample.orbit) for leg in own) or self.known(sample.orbit)
+
+
+def _with_floor_raised(sample: Sample) -> Sample:
+    """The floor at one Hopf point may be far too low to show the approach to another."""
+    orbit = sample.orbit
+    if (orbit.floor >= _SMALL * orbit.scales).all():
+        return sample
+    floor = np.maximum(orbit.floor, _SMALL * orbit.scales)
+    return replace(sample, orbit=replace(orbit, floor=floor))
+
+
+def _is_family(legs: list[Leg]) -> bool:
+    """Whether legs go a long way at one value of the parameter, with a multiplier of 1.
+
+    A newborn cycle does so too, but by growing.
+    """
+    first = legs[0].start
+    slack = FLAT * first.orbit.system.unit(first.value)
+    if (legs[-1].end.orbit.scales > 1.2 * first.orbit.scales).any():
+        return False
+    return sum(leg.length for leg in legs) > _NEUTRAL_LENGTH and all(
+        leg.end.gaps[0] < _NEUTRAL_GAP and abs(leg.end.value - first.value) < slack for leg in legs
+    )
 
 
 def _fineness(leg: Leg) -> float:

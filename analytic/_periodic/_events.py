@@ -23,6 +23,8 @@ _STAND_OFF = 2e-3
 _GAIN = 20
 # A point that a finer mesh moves by more than this, in the parameter's unit, gets a finer one yet.
 _POLISHED = 2e-8
+# The same as a share of a fold's own value, since the simulation of its ghost comes very near.
+_POLISHED_FOLD = 1e-9
 _KINDS: tuple[Kind, ...] = ("cycle_fold", "period_doubling", "cycle_torus")
 
 
@@ -33,6 +35,7 @@ class Event:
     Attributes:
         error: An estimate of the absolute error of ``value``.
         attracting: Whether all other multipliers are inside the unit circle.
+        halvings: How often the branch's mesh was halved for ``sample``.
         previous: The doubling before this one in a cascade.
         details: What the laws need of a homoclinic orbit or of a fold on a cycle.
     """
@@ -44,6 +47,7 @@ class Event:
     attracting: bool
     note: str = ""
     details: Any = None
+    halvings: int = 1
     previous: Event | None = field(default=None, repr=False)
 
 
@@ -88,14 +92,20 @@ def _polished(leg: Leg, root: float, test: int) -> Event:
     beside = min(leg.known, key=lambda s: abs(np.log(abs(s - root) / leg.length + 1e-300) + 9))
     slope = (leg.at(beside).tests[test] - rough.tests[test]) / (beside - root)
     sample = rough
-    for _ in range(2):
+    for halvings in (1, 2):
         coarser, sample = sample, _secant(sample.refined(), test, slope, leg.length)
         shift = abs(sample.value - coarser.value)
-        if shift < _POLISHED * sample.orbit.system.unit(sample.value):
+        event = _event(_KINDS[test], sample.value, shift / _GAIN, sample)
+        event.halvings = halvings
+        unit = sample.orbit.system.unit(sample.value)
+        ghostly = test == 0 and event.attracting
+        if shift < (
+            _POLISHED_FOLD * (abs(event.value) + unit / 50) if ghostly else _POLISHED * unit
+        ):
             break
     if sample.gaps[test] > 1e-2:
         raise Lost
-    return _event(_KINDS[test], sample.value, shift / _GAIN, sample)
+    return event
 
 
 def _secant(base: Sample, test: int, slope: float, reach: float) -> Sample:

@@ -7,7 +7,7 @@ import numpy as np
 from ._system import System
 
 _TOLERANCE = 1e-4
-_FEWEST_STEPS_A_FORCING = 12
+_FEWEST_STEPS_A_TURN = 12  # of a forcing or of an angle
 # A solution that moves by less than this share of its size in a stretch has stopped.
 _STILL = 1e-6
 _STRETCH = 50
@@ -29,12 +29,13 @@ class Solutions:
         self.system, self.values, self.signs = system, values, signs
         self.x, self.t = x.copy(), np.zeros(len(x))
         self.sizes = np.abs(x)
+        self._lost = 1e-14 * self.sizes  # to rounding, on the way from the start
         self._bound = _ESCAPED * (self.sizes.max() + 1)
         self.going, self.resting = np.arange(len(x)), np.zeros(len(x), bool)
         self._times, self._states = [self.t.copy()], [self.x.copy()]
         self._longest = np.full(len(x), 1e30)
         if system.forced:
-            self._longest = system.forcing(values)[0] / _FEWEST_STEPS_A_FORCING
+            self._longest = system.forcing(values)[0] / _FEWEST_STEPS_A_TURN
         speed = np.abs(system.slopes(x, values, 0.0)[1][..., : system.size]).max(axis=(1, 2))
         self._steps = np.fmin(0.01 / np.fmax(speed, 1e-12), self._longest)
 
@@ -48,7 +49,7 @@ class Solutions:
                 self._times.append(self.t.copy())
                 self._states.append(self.x.copy())
             moved = np.ptp(np.array(self._states[-_STRETCH // 2 :])[:, rows], axis=0)
-            self.resting[rows] = (moved <= _STILL * self.sizes[rows]).all(axis=1)
+            self.resting[rows] = (moved <= _STILL * self.sizes[rows] + self._lost[rows]).all(axis=1)
             bounded = (np.abs(self.x[rows]) < self._bound).all(axis=1)
             self.going = rows[bounded & ~self.resting[rows]]
         self._history = np.array(self._times), np.array(self._states)
@@ -101,4 +102,7 @@ class Solutions:
         self.x[rows[good]], self.t[rows[good]] = new[good], (t + step)[good]
         self.sizes[rows] = sizes
         growth = np.clip(0.8 * (error + 1e-12) ** -0.25, 0.2, 3)
+        if (turning := system.angles > 0).any():  # A steady rotation is exact at any step.
+            turns = np.abs((new - x)[:, turning] / system.angles[turning]).max(axis=1)
+            growth = np.fmin(growth, np.fmax(1 / (_FEWEST_STEPS_A_TURN * turns + 1e-300), 0.2))
         self._steps[rows] = np.minimum(step * growth, self._longest[rows])

@@ -184,9 +184,14 @@ class CyclePoints(_Points[CyclePoint]):
 
     @property
     def feigenbaum_ratios(self) -> list[float]:
-        """Those of the points, from the shortest period to the longest. They tend to 4.669."""
-        doublings = sorted((p for p in self if p.feigenbaum_ratio), key=lambda p: p.period or 0)
-        return [float(point.feigenbaum_ratio or 0) for point in doublings]
+        """Those of the longest cascade, in the order of its doublings. They tend to 4.669."""
+        ratios = {point._event: point.feigenbaum_ratio for point in self}
+
+        def up_to(event: Event | None) -> list[float]:
+            return [*up_to(event.previous), r] if event and (r := ratios.get(event)) else []
+
+        by_period = sorted(ratios, key=lambda event: event.sample.orbit.period)
+        return max(map(up_to, by_period), key=len, default=[])
 
     def plot(self, ax: Axes | None = None, *, state: str | None = None) -> Axes:
         """Draw the fixed points, and the cycles by their extremes, in one diagram.

@@ -179,9 +179,7 @@ def _origin(orbit: Orbit) -> float:
 
 def _state(orbit: Orbit, free: np.ndarray) -> dict[str, float]:
     system = orbit.system
-    middles = np.array([np.mean(system.model.box.get(name, 0.0)) for name in system.names])
-    free = np.where(system.angles > 0, middles + system.wrapped(free - middles), free)
-    return _state_of(orbit, system.lifted(free[None], orbit.value)[0])
+    return _state_of(orbit, system.lifted((free - system.turns_out(free))[None], orbit.value)[0])
 
 
 def _state_of(orbit: Orbit, full: np.ndarray) -> dict[str, float]:
@@ -196,5 +194,5 @@ def _extremes(orbit: Orbit) -> np.ndarray:
         )
     free = np.where(np.abs(free) < 1e-12 * orbit.floor, 0.0, free)
     middle = (free.min(axis=0) + free.max(axis=0)) / 2
-    states = system.lifted(free - (middle - system.wrapped(middle)), orbit.value)
+    states = system.lifted(free - system.turns_out(middle), orbit.value)
     return np.array([states.min(axis=0), states.max(axis=0)])

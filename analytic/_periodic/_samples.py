@@ -13,6 +13,7 @@ from scipy.optimize import brentq
 
 from . import _floquet, _mesh
 from ._collocation import TIGHT, Gauge, Linearised, correct
+from ._kinks import kink_crossed
 from ._orbit import Change, Orbit
 
 # Newton's tolerance away from any crossing, where only the signs of the tests matter.
@@ -25,6 +26,8 @@ FLAT = 1e-5
 # Where it is flat, a multiplier this near to 1 marks a continuous family of cycles.
 _FAMILY = 1e-4
 _MOST_MESHES = 8
+# The distance between two orbits within which they are one, and up to which they may be.
+_SAME, _PERHAPS_SAME = 1e-5, 2e-2
 
 
 class Lost(Exception):
@@ -158,11 +161,8 @@ def well_meshed(sample: Sample, fineness: float = 1.0) -> Sample:
 
 def require_smooth(orbit: Orbit) -> None:
     """Collocation across a kink loses its order, and across a jump gives wrong multipliers."""
-    system = orbit.system
-    if system.field.switches and not system.is_map:
-        pieces = system.pieces(orbit.flat, orbit.value, orbit.times.ravel())
-        if (crossed := np.flatnonzero(np.ptp(pieces, axis=0))).size:
-            raise Lost(f"it crosses the kink or jump where {system.kink(int(crossed[0]))}")
+    if kink := kink_crossed(orbit):
+        raise Lost(f"it crosses the kink or jump where {kink}. Write that as a smooth function")
 
 
 def at_value(guess: Orbit) -> Sample:
@@ -242,5 +242,19 @@ class Leg:
 
 
 def same(orbit: Orbit, sample: Sample) -> bool:
-    """Whether two solved orbits are one. A multiplier near 1 magnifies their meshes' errors."""
-    return bool(orbit.distance(sample.orbit) < 1e-5 / np.clip(10 * sample.gaps[0], 1e-2, 1))
+    """Whether two solved orbits are one. A multiplier near 1 magnifies their meshes' errors.
+
+    Where these errors may be all that parts them, finer meshes decide.
+    """
+    close = _SAME / np.clip(10 * sample.gaps[0], 1e-2, 1)
+    pair, apart = [orbit, sample.orbit.moved(orbit.value)], orbit.distance(sample.orbit)
+    for _ in range(0 if orbit.system.is_map else 2):
+        if not close <= apart < _PERHAPS_SAME:
+            break
+        finer = [correct(o.halved_mesh(), Gauge.of_parameter(o.halved_mesh()), LOOSE) for o in pair]
+        if len(pair := [found.orbit for found in finer if found]) < 2:
+            break
+        before, apart = apart, pair[0].distance(pair[1])
+        if apart > before / 2:
+            break
+    return bool(apart < close)

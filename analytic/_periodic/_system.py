@@ -55,6 +55,7 @@ class System:
         self._turn = np.where(self.angles > 0, self.angles, np.inf)
         boxes = [model.box.get(name, (0, np.inf)) for name in self.names]
         self.widths = np.array([high - low for low, high in boxes])
+        self._middles = np.array([np.mean(model.box.get(name, 0.0)) for name in self.names])
         self._fixed = [float(value) for value in self.field.exact.values()]
         self._lift = numpy_function(full_state, (*equations.states, parameter, *self.field.exact))
         self.period = self._forcing_period() if self.forced else sp.S.One
@@ -67,18 +68,18 @@ class System:
     def rates(self, x: np.ndarray, value: np.ndarray | float, t: np.ndarray | float) -> np.ndarray:
         """The rates of a flow, or the changes that a map makes, at rows of states."""
         self.work += 3e-5 + self._operations * (2e-7 + 1e-9 * len(x))
-        return self.field.as_written(self._joined(x, value, t))
+        return self.field.as_written(self.joined(x, value, t))
 
     def slopes(
         self, x: np.ndarray, value: np.ndarray | float, t: np.ndarray | float
     ) -> tuple[np.ndarray, np.ndarray]:
         """`rates`, and their derivatives by the states, the parameter and, if forced, time."""
         self.work += 5e-5 + self._operations * (8e-7 + 4e-9 * len(x))
-        return self.field.evaluate(self._joined(x, value, t))
+        return self.field.evaluate(self.joined(x, value, t))
 
     def pieces(self, x: np.ndarray, value: float, t: np.ndarray | float) -> np.ndarray:
         """For each row of states, the side of every kink or jump on which it lies."""
-        return self.field.modes_at(self._joined(x, value, t))
+        return self.field.modes_at(self.joined(x, value, t))
 
     def kink(self, switch: int) -> str:
         """Where a switch of the equations lies, in the model's names."""
@@ -92,6 +93,10 @@ class System:
     def wrapped(self, change: np.ndarray) -> np.ndarray:
         """A difference of states, with each angle taken the short way round."""
         return change - self.angles * np.round(change / self._turn)
+
+    def turns_out(self, x: np.ndarray) -> np.ndarray:
+        """The whole turns by which each angle lies off the middle of its box, or else off 0."""
+        return self.angles * np.round((x - self._middles) / self._turn)
 
     def unit(self, value: float) -> float:
         """The parameter's unit of distance. Each decade of a wide range gets the same attention."""
@@ -110,9 +115,8 @@ class System:
         """The forcing's period, and the derivative of its logarithm by the parameter."""
         return self._forcing(value, *self._fixed)
 
-    def _joined(
-        self, x: np.ndarray, value: np.ndarray | float, t: np.ndarray | float
-    ) -> np.ndarray:
+    def joined(self, x: np.ndarray, value: np.ndarray | float, t: np.ndarray | float) -> np.ndarray:
+        """Rows of the field's unknowns: the states, the parameter and, if forced, the time."""
         z = np.empty((len(self.field.unknowns), len(x)))
         z[: self.size], z[self.size] = x.T, value
         if self.forced:
@@ -135,7 +139,7 @@ class System:
                 )
                 t = lengths * np.geomspace(0.03, 300, 12)
                 now, later = (
-                    self.field.as_written(self._joined(x, values, t + s)) for s in (0, lengths)
+                    self.field.as_written(self.joined(x, values, t + s)) for s in (0, lengths)
                 )
                 change = np.nan_to_num(np.abs(later - now))
                 if np.isfinite(lengths).all() and (change <= 1e-10 * np.nanmax(abs(now), 0)).all():

@@ -1,6 +1,7 @@
 """Cycles, their bifurcations and their laws, against reference values and closed forms.
 
-The values in cycle_points.json come from multiple shooting, checked against AUTO-07p.
+The values in cycle_points.json come from multiple shooting, checked against AUTO-07p. Those on
+Hodgkin and Huxley's doubled branch come from test_cycles_by_shooting.py.
 """
 
 import functools
@@ -41,8 +42,6 @@ def laws_at(point):
 @pytest.mark.parametrize("name", [pytest.param(n, marks=[slow] * (n in SLOW)) for n in REFERENCE])
 def test_every_reference_point_is_found_and_no_other(name):
     points, expected = list(found(name)), REFERENCE[name]["points"]
-    if name == "hodgkin_huxley":  # The reference leaves out the doubled branch.
-        points = [point for point in points if point.period < 30]
     assert [point.kind for point in points] == [kind for kind, _, _ in expected]
     for point, (_, value, period) in zip(points, expected, strict=True):
         assert point.value == pytest.approx(value, rel=1e-7)
@@ -79,6 +78,62 @@ def test_an_isola_is_followed_once_round():
     points = nc.cycle_points(model, "p", (-2, 2))
     assert [point.value for point in points] == pytest.approx([-1, 1], abs=1e-9)
     assert len(points.branches) == 1
+
+
+def test_two_phase_oscillators_lock_up_to_a_fold_of_cycles():
+    model = nc.Model("x' = w + sin(y - x); y' = 1 + sin(x - y); w = 2")
+    [fold] = nc.cycle_points(model, "w", (2, 3.1))
+    assert (fold.kind, fold.value) == ("cycle_fold", pytest.approx(3, rel=1e-9))
+
+
+@slow
+def test_cycles_far_larger_than_the_state_at_their_hopf_points_are_followed_once():
+    model = nc.Model("""
+        g = p*(1 - p) - (u^2 + y^2)/1e4; u = x - 0.01; x' = u*g - y; y' = y*g + u
+        p = 0.5; x in [-99, 99]; y in [-99, 99]""")
+    points = nc.cycle_points(model, "p", (-0.2, 1.2))
+    [branch] = points.branches
+    assert (points, (np.diff(branch.values) > -1e-9).all()) == ([], True)
+    assert branch.values[-1] == pytest.approx(1)
+
+
+@slow
+def test_uncoupled_oscillators_make_no_false_points():
+    model = nc.Model("""
+        f(x) = 1/(1 + exp(-x)); k = 0.1; u(0) = 0.3
+        u' = -u + f(12*u - 10*v - 2 + k*U); v' = (-v + f(10*u - v - 6))/1.5
+        U' = -U + f(12*U - 10*V - 2 + k*u); V' = (-V + f(10*U - V - 6))/1.5""")
+    points = nc.cycle_points(model, "k", (-0.3, 0.3))
+    assert (points, "uncoupled" in " ".join(points.notes)) == ([], True)
+
+
+@slow
+def test_a_stiff_cell_s_cascade_is_followed_and_no_cycle_is_taken_twice_round():
+    chay = nc.Model("""
+        V' = 1800*m^3*h*(100 - V) - (1700*n^4 + g*c/(1 + c))*(V + 75) - 7*(V + 40)
+        n' = 230*(0.01*(20 + V)/(1 - exp(-V/10 - 2))*(1 - n) - 0.125*exp(-(V + 30)/80)*n)
+        c' = 0.27*(m^3*h*(100 - V) - 3.3/18*c)
+        a = 0.1*(25 + V)/(1 - exp(-V/10 - 2.5)); m = a/(a + 4*exp(-(V + 50)/18))
+        b = 0.07*exp(-V/20 - 2.5); h = b/(b + 1/(1 + exp(-V/10 - 2)))
+        g = 10; V(0) = -50; n(0) = 0.1; c(0) = 0.48""")
+    points = nc.cycle_points(chay, "g", (10, 10.9))
+    assert [point.kind for point in points] == ["period_doubling"] * 6
+    assert points.feigenbaum_ratios[-1] == pytest.approx(4.669, abs=0.01)
+
+
+@slow
+def test_the_cycles_that_leave_an_upturned_pendulum_are_followed():
+    model = nc.Model("x' = v; v' = -v/10 - (1 + 100*a*cos(10*t))*sin(x); a = 0.1; v(0) = 3")
+    points = nc.cycle_points(model, "a", (0.05, 0.2))
+    [fork] = points
+    assert (fork.kind, fork.note) == ("cycle_pitchfork", "")
+    assert sum(abs(branch.values[0] - fork.value) < 1e-6 for branch in points.branches) == 2
+
+
+def test_mirror_cascades_give_one_list_of_ratios():
+    points = nc.cycle_points(nc.Model("x[n+1] = r*x - x^3; r = 2; x(0) = 0.5"), "r", (1.9, 2.3))
+    assert len(points) == 8
+    assert points.feigenbaum_ratios == pytest.approx([p.feigenbaum_ratio for p in points[4::2]])
 
 
 def test_a_locked_orbit_of_the_circle_map_ends_in_two_folds_that_mirror_each_other():
@@ -182,6 +237,14 @@ def test_a_conservative_model_has_no_isolated_cycle_and_says_so():
 def test_a_cycle_through_a_kink_is_not_given_and_the_kink_is_named():
     with pytest.warns(nc.NearcritWarning, match="kink or jump where x = 0"):
         assert nc.cycles(nc.Model("x' = v; v' = (1 - abs(x))*v - x; x(0) = 1")) == []
+
+
+def test_a_guard_against_zero_over_zero_is_no_kink_but_a_narrow_window_is():
+    text = "x' = v; v' = (1 - x^2)*v - x*where(abs(x - 1) < 1e-6, {}, {}); x(0) = 2"
+    [cycle] = nc.cycles(nc.Model(text.format(1, "(x^2 - 1)/(x - 1) - x")))
+    assert cycle.period == pytest.approx(6.66328686)
+    with pytest.warns(nc.NearcritWarning, match="kink or jump"):
+        assert nc.cycles(nc.Model(text.format(1000, 1))) == []
 
 
 @pytest.mark.parametrize(
