@@ -1,7 +1,21 @@
 """Derive what a model does near its critical points, simulate it, and compare the two."""
 
+import gc as _gc
+from typing import Any as _Any
+
 import lazy_loader
 
 __version__ = "0.2.0"
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+
+def __getattr__(name: str) -> _Any:
+    """Imports leave no garbage, yet the collector would spend a sixth of their time seeking it."""
+    collecting = _gc.isenabled()
+    _gc.disable()
+    try:
+        return _load(name)
+    finally:
+        if collecting:
+            _gc.enable()

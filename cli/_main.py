@@ -1,5 +1,7 @@
 """Run a command, and turn what happens into an exit status."""
 
+import atexit
+import gc
 import os
 import shlex
 import sys
@@ -13,11 +15,17 @@ from . import _commands
 from ._parser import parser
 
 BAD_INPUT, INTERNAL_FAULT, INTERRUPTED = 2, 70, 130
+# New objects between two runs of the garbage collector. At Python's own few hundred, it takes an
+# eighth of a check's time, going through the libraries' objects again and again.
+_COLLECT_AFTER = 200_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command in `argv`, by default the process's own, and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
+    if argv is None:
+        gc.set_threshold(_COLLECT_AFTER)
+        atexit.register(gc.freeze)
     try:
         arguments = parser().parse_args(words)
     except SystemExit as stop:

@@ -18,7 +18,6 @@ from ._contract._measure import Settings
 from ._engine._provenance import versions
 from ._engine._settings import positive_number, whole_number
 from ._files._formats import DATASET_FORMAT
-from ._jumps._trajectories import jump_trajectories
 from ._machine._capacity import require_memory
 from ._ode._trajectory import trajectory
 
@@ -76,6 +75,8 @@ def simulate(
     p = np.array([list(model.parameters.values())], float)
     with float64():
         if model.equations.jumps:
+            from ._jumps._trajectories import jump_trajectories
+
             states, attrs = jump_trajectories(model, settings, outputs)
         elif model.noisy:
             from ._noise._trajectories import noisy_trajectories

@@ -21,7 +21,6 @@ from ._engine._schedule import Schedule
 from ._engine._settings import is_noisy, positive_number, switch, whole_number
 from ._engine._workers import Threads, Workers
 from ._machine._capacity import require_memory, usable_cores
-from ._measures._of_jumps import jump_kernel
 from ._measures._output import Output
 from ._simulator._simulator import Simulator
 from ._storage import as_path
@@ -102,7 +101,10 @@ def sweep(
     )
     progress = None if progress is None else switch("progress", progress)
     jumps = isinstance(model, Model) and model.equations.jumps
-    layout = Layout(Job(model, measure, settings, jump_kernel if jumps else None), grid)
+    maker = None
+    if jumps:
+        from ._measures._of_jumps import jump_kernel as maker
+    layout = Layout(Job(model, measure, settings, maker), grid)
     with (
         caching(),
         closing(_workers(layout.job, client, threads)) as workers,

@@ -17,12 +17,13 @@ from .._search._problem import Problem
 from .._symbolic._differentiate import differentiate
 from .._symbolic._evaluate import mpmath_function, numpy_function
 from .._symbolic._remember import remembered
-from .._symbolic._timelimit import attempt
+from .._symbolic._timelimit import attempt, interruptions
 from ._conditions import conditions
 from ._elimination import Eliminator, Solution, tidy
 
 _SECONDS_EACH = 1.5
 _SECONDS_IN_ALL = 2.5
+_SECONDS_AGAIN = 0.3  # for equations that have already used up their time at another point
 _LONGEST_FORMULA = 400  # operations
 _EPS = float(np.finfo(float).eps)
 _MOVE = 1e-13  # Parameters move by this, which breaks accidents of their values but no inequality.
@@ -53,6 +54,7 @@ class FormulaFinder:
         self._problem = problem
         self._values = {p: float(value) for p, value in problem.field.exact.items()}
         self._left = _SECONDS_IN_ALL
+        self._hopeless: set[tuple[_Task, tuple[bool, ...]]] = set()
 
     def describe(
         self, piece: Piece, z: np.ndarray, weights: np.ndarray, crossing: str | None = None
@@ -129,7 +131,12 @@ class FormulaFinder:
             return candidate and attempt(self._check, *candidate, z, weights, seconds=_SECONDS_EACH)
 
         def derive() -> Any:
-            return attempt(_derive, task, point, checked, seconds=_SECONDS_EACH)
+            alike, before = (task, tuple(z == 0)), interruptions()
+            seconds = _SECONDS_AGAIN if alike in self._hopeless else _SECONDS_EACH
+            found = attempt(_derive, task, point, checked, seconds=seconds)
+            if interruptions() > before:
+                self._hopeless.add(alike)
+            return found
 
         # Formulas are symbolic in the parameters, so one found at other values may serve.
         earlier = _EARLIER.setdefault(task, [])

@@ -10,8 +10,6 @@ from ...model import InputError, Model
 from ...model._internals import margin
 from .._compile._observable import Observable
 from .._contract._measure import OMITTED, Kernel, Measure, Settings, Status, Tick
-from .._jumps import _firing as jumps
-from .._noise._firing import Counting, FiringKernel
 from .._ode._arrival import Event
 from .._ode._convergence import Outcome
 from .._ode._cycle import Cycles, settled_cycles
@@ -68,8 +66,12 @@ class FiringRate(Measure):
         condition, variation = model.condition(self.condition), self.statistic == "cv"
         rearm = None if self.rearm is None else model.condition(self.rearm)
         if model.equations.jumps:
+            from .._jumps import _firing as jumps
+
             return jumps.FiringKernel(model, settings, self.start, condition, rearm, variation)
         if settings.noisy:
+            from .._noise._firing import Counting, FiringKernel
+
             task = Counting(condition, rearm)
             return FiringKernel(model, settings, self.start, self, task, variation)
         if rearm is not None and (model.equations.resets or model.kind == "map"):

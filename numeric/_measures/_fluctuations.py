@@ -1,11 +1,11 @@
 """Measures of the fluctuations around a stationary state: the early warnings of a transition."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from ...model import InputError, Model
 from .._compile._observable import Observable
 from .._contract._measure import Kernel, Settings
-from .._noise._stationary import AutocorrelationKernel, VarianceKernel
 from ._fields import OfObservable
 
 __all__ = ["AutocorrelationTime", "Variance"]
@@ -13,7 +13,7 @@ __all__ = ["AutocorrelationTime", "Variance"]
 
 @dataclass(frozen=True)
 class _Fluctuation(OfObservable):
-    def _kernel(self, kind: type[VarianceKernel], model: Model, settings: Settings) -> Kernel:
+    def _kernel(self, kind: Callable[..., Kernel], model: Model, settings: Settings) -> Kernel:
         if not settings.noisy:
             raise InputError(
                 f"{type(self).__name__} measures what noise does, and {model.name} has none. Add a "
@@ -35,6 +35,8 @@ class Variance(_Fluctuation):
         return f"variance of {self.observable or 'the state'}"
 
     def kernel(self, model: Model, settings: Settings) -> Kernel:
+        from .._noise._stationary import VarianceKernel
+
         return self._kernel(VarianceKernel, model, settings)
 
 
@@ -51,4 +53,6 @@ class AutocorrelationTime(_Fluctuation):
         return f"autocorrelation time of {self.observable or 'the state'}"
 
     def kernel(self, model: Model, settings: Settings) -> Kernel:
+        from .._noise._stationary import AutocorrelationKernel
+
         return self._kernel(AutocorrelationKernel, model, settings)

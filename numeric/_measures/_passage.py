@@ -11,8 +11,6 @@ import sympy as sp
 from ...model import InputError, Model
 from .._compile._observable import Observable
 from .._contract._measure import OMITTED, Kernel, Measure, Settings, Tick
-from .._noise._distribution import Question
-from .._noise._passage import PassageKernel, passage_kernel
 from .._ode._arrival import Event, arrive
 from .._ode._convergence import Outcome
 from .._ode._integrator import Integrator
@@ -22,7 +20,6 @@ from .._ode._orbits import Orbits, Runs
 from .._ode._readout import read, step_error
 from .._ode._start import StartOption
 from ._fields import check_choice, check_text, freeze_numbers, freeze_start, stated
-from ._of_distribution import distribution_kernel
 
 __all__ = ["FirstPassage", "ValueAtPassage"]
 
@@ -80,29 +77,33 @@ class FirstPassage(Measure):
         freeze_start(self)
 
     @property
-    def _question(self) -> Question | None:
-        """What is asked of the distribution of times, unless it is a moment."""
+    def _question(self) -> tuple[str, Any] | None:
+        """The axis and points at which the distribution of times is wanted, if it is."""
         times: Any = self.survival_at
         shares: Any = 0.5 if self.statistic == "median" else self.quantile
         if times is not None:
-            return Question("time", times)
-        return None if shares is None else Question("quantile", shares)
+            return "time", times
+        return None if shares is None else ("quantile", shares)
 
     @property
     def quantity(self) -> str:
         if self.statistic == "median":
             return "median passage time"
-        if question := self._question:
-            return (
-                "survival probability" if question.of_survival else "quantile of the passage time"
-            )
+        if self.survival_at is not None:
+            return "survival probability"
+        if self.quantile is not None:
+            return "quantile of the passage time"
         return "passage time" if self.statistic == "mean" else "spread of the passage time"
 
     def kernel(self, model: Model, settings: Settings) -> Kernel:
         if question := self._question:
+            from ._of_distribution import Question, distribution_kernel
+
             mean = FirstPassage(self.until, start=self.start)
-            return distribution_kernel(question, mean, model, settings)
+            return distribution_kernel(Question(*question), mean, model, settings)
         if settings.noisy:
+            from .._noise._passage import passage_kernel
+
             return passage_kernel(self, model, settings)
         outcome = passage_time if self.statistic == "mean" else _no_spread
         return at_passage(model, settings, model.condition(self.until), self.start, outcome)
@@ -134,6 +135,8 @@ class ValueAtPassage(Measure):
         observable = Observable.read(model, self.observable)
         if settings.noisy:
             until = [model.condition(self.until)]
+            from .._noise._passage import PassageKernel
+
             return PassageKernel(model, settings, self.start, self, until, observable.expr)
 
         def value(orbits: Orbits, first: Record) -> Outcome:

@@ -12,7 +12,7 @@ from .._compile._system import Nodes
 from .._contract._measure import Status
 from ._lane import Controls, Cursor, Lane, select
 from ._radau import jacobian_of, radau_step
-from ._solvers import STIFF, error_order, is_explicit, trial_step
+from ._solvers import STIFF
 from ._stepper import HUGE, Stepper
 from ._switches import Gaps, approach, crossed, magnitude, may_have_dipped, model_switches
 from ._tolerance import (
@@ -88,7 +88,7 @@ class FlowStepper(Stepper):
             size, timing = jnp.maximum(jnp.abs(lane.y), jnp.abs(y)), EPS * jnp.abs(lane.t * f)
             peak, risen = jnp.maximum(lane.peak, size), lane.risen & (lane.y != 0)
             own = absolute_tolerance(controls.rtol, peak, risen, terms, timing)
-            if self.solver is STIFF or is_explicit(self.solver):  # `terms` is then their noise.
+            if self.solver is STIFF or self.solver.explicit:  # `terms` is then their noise.
                 own = jnp.maximum(own, 2 * EPS * terms)
             return jnp.where(jnp.isnan(controls.atol), own, controls.atol) + controls.rtol * size
 
@@ -99,8 +99,8 @@ class FlowStepper(Stepper):
             f, jacobian = jacobian_of(field, h, increment)
             at = at._replace(jacobian=jacobian, lane=self._with_hidden(lane, h * jacobian))
         else:
-            increment, f, error = trial_step(self.solver, field, h, at.y_lag, at.f, expected)
-            if is_explicit(self.solver):  # Over a longer step, it would swamp conserved sums.
+            increment, f, error = self.solver.step(field, h, at.y_lag, at.f, expected)
+            if self.solver.explicit:  # Over a longer step, it would swamp conserved sums.
                 increment += jnp.where(lane.stirred, controls.shake * terms, 0.0)
         t, free = lane.t + (at.t_lag + h), lane.y + increment
         y = kept_from_underflow(lane.y, free, lane.peak, controls.rtol)
@@ -147,7 +147,7 @@ class FlowStepper(Stepper):
         if self.fixed:
             following, stuck = controls.longest, ~(error < jnp.inf)
         else:
-            factor = _SAFETY * jnp.exp(-jnp.log(error) / error_order(self.solver))
+            factor = _SAFETY * jnp.exp(-jnp.log(error) / self.solver.error_order)
             factor = jnp.clip(factor, _LEAST_FACTOR, _MOST_FACTOR)
             # A step that a switch or a target cut short says little about the longest possible.
             cut = (h < lane.h) & (overshot | (accepted & (hops | (factor >= _SAFETY))))

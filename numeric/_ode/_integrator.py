@@ -18,7 +18,7 @@ from ._lane import Controls, Lane
 from ._loop import Record, compiled_legs
 from ._map_step import MapStepper
 from ._probe import Probe, compiled_probe
-from ._solvers import EXPLICIT, STIFF, checked_solver, default_rtol, is_explicit
+from ._solvers import EXPLICIT, STIFF, Method
 from ._stepper import Stepper
 
 _LARGEST_STIFF = 2000  # unknowns; beyond that, a dense Jacobian costs more than it saves
@@ -69,12 +69,12 @@ class Integrator:
         self.shape = (len(model.states), *([] if nodes is None else [model.size]))  # type: ignore[attr-defined]
         self.unknowns = math.prod(self.shape)
         self.own_solver = settings.solver is None
-        self.solver = EXPLICIT if self.own_solver else checked_solver(settings.solver, settings.dt)
-        self.explicit = is_explicit(self.solver)
+        self.solver = EXPLICIT if self.own_solver else _chosen_method(settings)
+        self.explicit = self.solver.explicit
         self.fixed = settings.dt is not None
         self.adaptive = not (self.fixed or self.discrete)
         self.may_switch = self.own_solver and self.adaptive and self.unknowns <= _LARGEST_STIFF
-        self.rtol = settings.rtol or default_rtol(self.solver)
+        self.rtol = settings.rtol or self.solver.rtol
         # of refinement: down to a sixteenth of the step, or a millionth of the tolerance
         self.finest_level = 4 if self.fixed else 3 if self.adaptive else 1
         self.expression, self.condition = expression, condition
@@ -107,7 +107,7 @@ class Integrator:
         """The solver and its tolerances, for a dataset."""
         if self.discrete:
             return {"solver": "iteration", "tolerances": {}}
-        name = type(self.solver).__name__ + (f", {STIFF} where stiff" if self.may_switch else "")
+        name = self.solver.name + (f", {STIFF.name} where stiff" if self.may_switch else "")
         atol = "scaled" if self.settings.atol is None else self.settings.atol
         adaptive = {"rtol": self.rtol, "atol": atol}
         return {"solver": name, "tolerances": {"dt": self.settings.dt} if self.fixed else adaptive}
@@ -159,6 +159,12 @@ def _frozen(equations: Equations, t: float) -> Equations:
         ),
         couplings=tuple(replace(c, term=c.term.xreplace(now)) for c in equations.couplings),
     )
+
+
+def _chosen_method(settings: Settings) -> Method:
+    from ._diffrax import checked_solver, described
+
+    return described(checked_solver(settings.solver, settings.dt))
 
 
 def _chosen_options(settings: Settings) -> list[str]:

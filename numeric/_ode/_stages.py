@@ -1,29 +1,22 @@
 """A step of an explicit Runge-Kutta method whose last stage is the field at the new state.
 
-The stages come from the solver's `diffrax.ButcherTableau`. Taking them here lets one step hand its
+The stages come from a tableau in diffrax's form. Taking them here lets one step hand its
 last stage to the next, which diffrax does only through a solver's private state.
 """
 
 from collections.abc import Callable
 from typing import Any
 
-import diffrax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-
-def reuses_last_stage(solver: Any) -> bool:
-    """Whether the solver is explicit, and its last stage is the field at the new state."""
-    if not isinstance(solver, diffrax.AbstractERK):
-        return False
-    tableau: Any = solver.tableau
-    return len(tableau.c) > 0 and np.array_equal([*tableau.a_lower[-1], 0], tableau.b_sol)
+Field = Callable[[Any, Array], Array]
 
 
 def looped_step(
-    tableau: diffrax.ButcherTableau,
-    field: Callable[[Any, Array], Array],
+    tableau: Any,
+    field: Field,
     h: Array,
     y: Array,
     f: Array,

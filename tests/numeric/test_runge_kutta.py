@@ -7,7 +7,10 @@ import pytest
 
 from nearcrit.numeric._compile._precision import float64
 from nearcrit.numeric._compile._runge_kutta import moved, unrolled_stages
-from nearcrit.numeric._ode._stages import looped_step, reuses_last_stage
+from nearcrit.numeric._ode import _prince_dormand
+from nearcrit.numeric._ode._diffrax import described, reuses_last_stage
+from nearcrit.numeric._ode._solvers import EXPLICIT
+from nearcrit.numeric._ode._stages import looped_step
 
 START, STEP = np.array([0.7, -0.2]), 0.3
 
@@ -40,3 +43,10 @@ def test_a_step_that_starts_afresh_is_the_solvers_own():
     stages = unrolled_stages(solver.tableau, lambda at, x: tuple(STEP * field(at * STEP, x)), y)
     ours = moved(y, solver.tableau.b_sol, stages)
     assert np.allclose(ours, diffrax_step(solver)[0], rtol=0, atol=1e-15)
+
+
+def test_the_default_method_is_diffrax_dopri8_to_the_last_bit():
+    ours, theirs = _prince_dormand.TABLEAU, diffrax.Dopri8()
+    for name in ours._fields:
+        assert np.array_equal(*(np.hstack(getattr(t, name)) for t in (ours, theirs.tableau)))
+    assert described(theirs)[:-1] == EXPLICIT[:-1]
