@@ -28,8 +28,10 @@ _FAR_FUTURE, _END_OF_TIME = 1e15, 1e30
 # Lanes in a call: for sweeps of up to `_FEW_CELLS`, for larger ones, and for bulky models.
 _NARROW, _WIDE, _BULKY_WIDTH, _FEW_CELLS = 16, 256, 4, 128
 _BULKY, _HUGE = 32, 256  # unknowns and terms of sums, beyond which lanes are few, or one
-# Lanes in a vector instruction, for a model that is translated to machine code.
-_VECTOR = 8
+# Lanes in a vector, for a model that is translated to machine code. In a large sweep of very few
+# unknowns a vector takes several registers, whose chains of operations then overlap.
+_VECTOR, _LONG_VECTORS = 8, {1: 32, 2: 16, 3: 16}
+_WIDE_CALLS = 4  # batches that a large sweep hands over at once
 # Unknowns and terms of sums, up to which that is tried: for an explicit step, and for a stiff one.
 _TRANSLATED, _TRANSLATED_STIFF = 256, 48
 _RECORDED = 2**18  # numbers in the records of one call
@@ -89,8 +91,9 @@ class Integrator:
         self.wide = self.width == _WIDE
         # For explicit and for stiff steps: the lanes and the width that `Rowwise` takes.
         few = min(self.width, _BULKY_WIDTH if self.unknowns <= _BULKY else 1)
+        vector = _LONG_VECTORS.get(bulk, _VECTOR) if self.wide else min(self.width, _VECTOR)
         self._batches = (
-            (min(self.width, _VECTOR) * (bulk <= _TRANSLATED), self.width),
+            (vector * (bulk <= _TRANSLATED), self.width),
             (int(bulk <= _TRANSLATED_STIFF), few),
         )
         self.seldom = int(bulk <= _TRANSLATED), self.width  # the same, for what is seldom called
@@ -119,7 +122,7 @@ class Integrator:
 
     def width_of(self, stiff: bool) -> int:
         """Lanes in one call. Each stiff lane factorises its own matrices, so few are batched."""
-        return self._batches[stiff][1]
+        return self._batches[stiff][1] * (_WIDE_CALLS if self.wide and not stiff else 1)
 
     def run(
         self, stiff: bool, lanes: Lane, controls: Controls, targets: np.ndarray
