@@ -46,7 +46,7 @@ def text_in_counts(reading: Reading) -> str:
         if changed and statement.kind in ("initial", "box", "reset", "reaction"):
             pieces += [text[done : statement.whole[0]], restated(statement)]
             done = statement.whole[1]
-    shown = [f"\noutput {n} = {counts[n]}/({to_text(v, taken)})" for n, v in volumes.items()]
+    shown = [f"\n{n} = {counts[n]}/({to_text(v, taken)}); output {n}" for n, v in volumes.items()]
     return "".join([*pieces, text[done:], *shown])
 
 

@@ -27,7 +27,10 @@ def read_sbml(path: Path) -> Model:
         model = built(translation.text())
     except RecursionError:
         raise ModelError(f"{path.name}: its formulas nest too deeply, or in a circle.") from None
-    if guessed := list(dict.fromkeys(translation.quantities.guessed)):
-        message = f"{path.name} gives no initial value to {', '.join(guessed[:12])}. We take 0."
-        warnings.warn(message, NearcritWarning, stacklevel=3)
+    quantities = translation.quantities
+    for what, names in ("initial value", quantities.guessed), ("rate", quantities.lawless):
+        if names:
+            listed = ", ".join([*dict.fromkeys(names)][:12])
+            message = f"{path.name} gives no {what} to {listed}. We take 0."
+            warnings.warn(message, NearcritWarning, stacklevel=3)
     return model

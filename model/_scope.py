@@ -21,7 +21,7 @@ NOISE = re.compile(r"(?:xi|ξ)(_[0-9]+)?")
 WEIGHT = sp.Symbol("w_ij", real=True)
 _CONSTANTS = {"pi": sp.pi, "π": sp.pi, "e": sp.E}
 _LOGICAL = ("compare", "and", "or", "not")
-_FORMS = {"where": 3, "sum": 4, "sum_j": 1}  # Calls whose arguments are not plain values.
+FORMS = {"where": 3, "sum": 4, "sum_j": 1}  # Calls whose arguments are not plain values.
 _INFINITY = "∞"  # Only a law has this symbol, and only a law may hold an integral.
 
 
@@ -178,8 +178,8 @@ class Scope:
             function, least, most = operations.FUNCTIONS[name]
             self._check_arguments(node, least, most)
             return function(*(self.value(child, local) for child in node.children))
-        if name in _FORMS:
-            self._check_arguments(node, _FORMS[name], _FORMS[name])
+        if name in FORMS:
+            self._check_arguments(node, FORMS[name], FORMS[name])
             return self._form(node, local)
         if name == "integral" and _INFINITY in self.symbols:
             self._check_arguments(node, 4, 4)
@@ -190,7 +190,7 @@ class Scope:
         if own:
             message = f"{name!r} is not a function. Did you mean '{name}*(...)'?"
         else:
-            hint = suggestion(name, [*self.functions, *operations.FUNCTIONS, *_FORMS])
+            hint = suggestion(name, [*self.functions, *operations.FUNCTIONS, *FORMS])
             message = f"unknown function {name!r}.{hint or f' Define it: {name}(u) = ...'}"
         raise self.source.error((node.span[0], node.span[0] + len(name)), message)
 

@@ -109,10 +109,10 @@ def _statement(parser: Parser) -> Statement:
         return _size(parser)
     if first.text == "output" and second.kind == "name" and parser.peek(2).text != "[":
         return _output(parser)
-    if first.kind == "name" and second.text in ("in", "∈"):
-        return _box(parser)
     if first.text == "when" and any(token.text == ":" for token in parser.tokens):
         return _reset(parser)
+    if first.kind == "name" and second.text in ("in", "∈"):
+        return _box(parser)
     if not any(token.text == "=" for token in parser.tokens):
         raise parser.source.error(
             (first.span[0], parser.tokens[-1].span[0]),
@@ -138,8 +138,8 @@ def _equation(source: Source, left: Node, right: Node, span: Span) -> Statement:
     kinds = [kind for kind, _ in inside]
     if left.kind == "name":
         return Statement("value", left.text, left.span, (right,), right=span)
-    if left.kind in ("call", "index") and inside == [("number", "0")]:
-        return Statement("initial", left.text, left.span, (right,), right=span)
+    if left.kind in ("call", "index", "not") and inside == [("number", "0")]:
+        return Statement("initial", left.text or "not", left.span, (right,), right=span)
     if (
         left.kind in ("call", "index")
         and kinds == ["sum", "name", "number"]

@@ -18,6 +18,7 @@ _HEADER = '<?xml version="1.0" encoding="UTF-8"?>'
 _DECORATIVE = ("layout", "render", "groups")
 _HARMLESS = ("comp", "fbc", "l3v2extendedmath", *_DECORATIVE)
 _DELAY = "http://www.sbml.org/sbml/symbols/delay"
+_COBRA = ("LOWER_BOUND", "UPPER_BOUND")  # The local parameters that stood for `fbc` in Level 2.
 
 
 def flat_document(path: Path) -> Any:
@@ -153,7 +154,10 @@ def _unsupported(document: Any) -> Iterator[str]:
         if reaction.getFast():
             yield f"a fast reaction, {reaction.getId()}"
         bounds = reaction.getPlugin("fbc")
-        if bounds and bounds.isSetLowerFluxBound() and not reaction.isSetKineticLaw():
+        law = reaction.getKineticLaw()
+        if bounds and bounds.isSetLowerFluxBound() and law is None:
+            yield "flux balance"
+        if law is not None and all(map(law.getParameter, _COBRA)):
             yield "flux balance"
     for event in model.getListOfEvents():
         delay, priority = event.getDelay(), event.getPriority()

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Callable, Container, Iterator, Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import reduce
 from typing import Any
 
+from .. import _limits
 from ._document import libsbml
 
 _AVOGADRO = "6.02214179e23"  # as SBML Level 3 fixes it
@@ -75,6 +77,8 @@ class Writer:
     def text(self, node: Any, level: int = _LOGIC) -> str:
         """The formula, in brackets if it binds less tightly than `level`."""
         text, own = self._written(node)
+        if len(text) > _limits.CHARACTERS:  # Some operators repeat their operands.
+            raise Untranslatable(f"a formula of more than {_limits.CHARACTERS:,} characters")
         return text if own >= level else f"({text})"
 
     def condition(self, node: Any, level: int = _LOGIC) -> str:
@@ -96,7 +100,8 @@ class Writer:
         if node.isRational():
             return f"{node.getNumerator()}/{node.getDenominator()}", _SUM
         if node.getType() == libsbml.AST_REAL_E:
-            return _signed(number(float(f"{node.getMantissa():.17f}e{node.getExponent()}")))
+            digits = format(Decimal(number(node.getMantissa())), "f")
+            return _signed(number(float(f"{digits}e{node.getExponent()}")))
         if node.isNumber():
             return _signed(number(node.getValue()))
         if node.getType() == libsbml.AST_NAME:
@@ -163,10 +168,9 @@ class Writer:
             case "log", [base, x]:
                 return f"log({text(x)})/log({text(base)})", _PRODUCT
             case "quotient" | "rem", [x, y]:
-                ratio = f"{text(x, _PRODUCT)}/{text(y, _POWER)}"
-                whole = f"sign({ratio})*floor(abs({ratio}))"
-                rest = f"{text(x, _SUM)} - {text(y, _PRODUCT)}*{whole}"
-                return rest if kind == "rem" else whole, _SUM
+                top, bottom = text(x, _PRODUCT), text(y, _POWER)
+                whole = f"sign({top}/{bottom})*floor(abs({top}/{bottom}))"
+                return f"{top} - {bottom}*{whole}" if kind == "rem" else whole, _SUM
             case "min" | "max", [_, *_]:
                 return reduce(f"{kind}({{}}, {{}})".format, map(text, parts)), _LOGIC
             case "piecewise", _:

@@ -1,7 +1,7 @@
 """What each id of an SBML model stands for, how it changes, and where it starts."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -9,9 +9,9 @@ from typing import Any
 from .._equations import unused_name
 from .._errors import ModelError
 from .._operations import FUNCTIONS
+from .._scope import FORMS
 from ._math import RATE_OF, Untranslatable, Writer, factor, names_in, number
 
-_FORMS = ("where", "sum", "sum_j")  # built in, like `FUNCTIONS`
 # How files mark a function as `rateOf`, which SBML lacked before Level 3 Version 2.
 _DERIVATIVE = 'definition="http://en.wikipedia.org/wiki/Derivative"'
 _SHORT = 40  # characters; a longer formula for a start gets a name, so that texts stay small
@@ -29,10 +29,15 @@ class Quantities:
         self.species = {each.getId(): each for each in model.getListOfSpecies()}
         self.reactions = {each.getId(): each for each in model.getListOfReactions()}
         sides = [pair for reaction in self.reactions.values() for pair in self.sides(reaction)]
+        self._compartments = {each.getId(): each for each in model.getListOfCompartments()}
         plain = [*model.getListOfCompartments(), *model.getListOfParameters()]
         plain += [reference for _, reference in sides if reference.isSetId()]
         self.elements = {each.getId(): each for each in plain} | self.species
         rules = [rule for rule in model.getListOfRules() if rule.isSetMath()]
+        declared = [*plain, *model.getListOfSpecies(), *model.getListOfReactions()]
+        declared += model.getListOfFunctionDefinitions()
+        _require_once(f"{file} declares", (each.getId() for each in declared))
+        _require_once(f"{file} has a rule for", (rule.getVariable() for rule in rules))
         self.ruled = {r.getVariable(): r.getMath() for r in rules if r.isAssignment()}
         self.rates = {r.getVariable(): r.getMath() for r in rules if r.isRate()}
         starts = model.getListOfInitialAssignments()
@@ -54,7 +59,7 @@ class Quantities:
         self.moving = {*self.rates, *self.reacting, *reset} - self.ruled.keys()
         self._taken = {*self.elements, *self.reactions}
         self.time = self.fresh("t")
-        builtin = {*FUNCTIONS, *_FORMS}
+        builtin = {*FUNCTIONS, *FORMS, "not"}
         self.functions = {
             f.getId(): RATE_OF
             if _DERIVATIVE in f.getAnnotationString()
@@ -66,12 +71,14 @@ class Quantities:
             for name, reaction in self.reactions.items()
         }
         self.amounts: dict[str, str] = {}
+        self._varying: dict[str, bool] = {}
         for name in self.species:
             free = name not in self.ruled and name not in self.rates
-            if free and (volume := self.volume(name)) and self._varies(volume, ()):
+            if free and (volume := self.volume(name)) and self._varies(volume):
                 self.amounts[name] = self.fresh(f"{name}_amount")
         self.start_definitions: dict[str, str] = {}
         self.guessed: list[str] = []
+        self.lawless = [name for name, each in self.reactions.items() if _law(each) is None]
         self._starts: dict[str, str | None] = {}
 
     def fresh(self, name: str) -> str:
@@ -121,24 +128,26 @@ class Quantities:
         """The compartment by which a species' amount is divided, or "" if the id is an amount."""
         if (species := self.species.get(name)) is None or species.getHasOnlySubstanceUnits():
             return ""
-        compartment = self.model.getCompartment(species.getCompartment())
+        compartment = self._compartments.get(species.getCompartment())
         if compartment is None:
             raise ModelError(f"{self.file}: the species {name} is in no declared compartment.")
         return "" if compartment.getSpatialDimensionsAsDouble() == 0 else compartment.getId()
 
-    def _varies(self, name: str, within: tuple[str, ...]) -> bool:
-        if name not in self.ruled or name in within:
-            return name in self.moving or name in self.reactions or name in self.species
-        rule, found = self.ruled[name], list(names_in(self.ruled[name]))
-        timed = self.writer().text(rule) != self.writer(str).text(rule)
-        return timed or any(self._varies(other, (*within, name)) for other in found)
+    def _varies(self, name: str) -> bool:
+        if name not in self._varying:  # Entered at once, as rules may run in a circle.
+            self._varying[name] = any(
+                name in n for n in (self.moving, self.reactions, self.species)
+            )
+            if (rule := self.ruled.get(name)) is not None:
+                with self.reading(f"the value of {name}"):
+                    timed = self.writer().text(rule) != self.writer(str).text(rule)
+                self._varying[name] = timed or any(map(self._varies, names_in(rule)))
+        return self._varying[name]
 
     def law(self, reaction: str, value_of: Callable[[str], str] | None = None) -> str:
         """A reaction's rate, in events for unit time."""
-        law = self.reactions[reaction].getKineticLaw()
-        if law is None or not law.isSetMath():
-            return "0"
-        return self.writer(value_of, reaction).text(law.getMath())
+        law = _law(self.reactions[reaction])
+        return "0" if law is None else self.writer(value_of, reaction).text(law)
 
     def change(self, reference: Any, writer: Writer) -> str:
         """How much one event changes the amount of a species, apart from the sign."""
@@ -228,9 +237,20 @@ class Quantities:
         return name
 
 
+def _require_once(what: str, names: Iterable[str]) -> None:
+    for name, count in Counter(names).most_common(1):
+        if count > 1:
+            raise ModelError(f"{what} {name!r:.60} twice, which is not valid SBML.")
+
+
 def _assignments(event: Any) -> dict[str, Any]:
     listed = event.getListOfEventAssignments()
     return {change.getVariable(): change.getMath() for change in listed if change.isSetMath()}
+
+
+def _law(reaction: Any) -> Any:
+    law = reaction.getKineticLaw()
+    return None if law is None else law.getMath()
 
 
 def _locals(reaction: Any) -> list[Any]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from ._events import Events
@@ -54,10 +55,11 @@ class Translation:
         writer = replace(q.writer(), value_of=str, rate_of=no_rate)
         for function in q.model.getListOfFunctionDefinitions():
             if function.getBody() is not None and q.functions[function.getId()] != RATE_OF:
-                arguments = ", ".join(part.getName() for part in operands(function.getMath())[:-1])
+                names = [part.getName() for part in operands(function.getMath())[:-1]]
                 with q.reading(f"the function {function.getId()}"):
-                    body = writer.text(function.getBody())
-                yield f"{q.functions[function.getId()]}({arguments}) = {body}"
+                    shadowing = replace(writer, taken=names) if "pi" in names else writer
+                    body = shadowing.text(function.getBody())
+                yield f"{q.functions[function.getId()]}({', '.join(names)}) = {body}"
 
     def _add(self, name: str, element: Any) -> None:
         """An id becomes a formula, a state or a constant."""
@@ -79,18 +81,14 @@ class Translation:
 
     def _matters(self, name: str, element: Any) -> bool:
         """Not so a parameter that has no value, if nothing uses it."""
-        if name in self.quantities.assigned or not hasattr(element, "isSetValue"):
-            return True
-        formulas = (
-            (
-                part.getMath()
-                for part in self.quantities.model.getListOfAllElements()
-                if hasattr(part, "getMath") and part.isSetMath()
-            )
-            if not element.isSetValue()
-            else None
-        )
-        return formulas is None or any(name in names_in(formula) for formula in formulas)
+        valued = not hasattr(element, "isSetValue") or element.isSetValue()
+        return valued or name in self.quantities.assigned or name in self._used
+
+    @cached_property
+    def _used(self) -> set[str]:
+        parts = self.quantities.model.getListOfAllElements()
+        formulas = [part.getMath() for part in parts if hasattr(part, "getMath")]
+        return {name for formula in formulas if formula is not None for name in names_in(formula)}
 
     def _reaction_rows(self) -> Iterator[str]:
         q = self.quantities

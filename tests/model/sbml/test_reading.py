@@ -1,10 +1,13 @@
 """Small SBML files, written here: what their parts mean, and what is refused."""
 
 import math
+import re
+import socket
 import zipfile
 
 import pytest
-from hypothesis import given
+import sympy as sp
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import nearcrit as nc
@@ -128,6 +131,13 @@ FORMULAS = st.recursive(
                 "piecewise({0}, a < b && !(b > 3), {1})",
                 "max({}, 1, {})",
                 "root(3, 1 + abs({})) * log(2, 1 + abs({}))",
+                "a / (2 + cos({})) / (2 + sin({})) * b",
+                "-b^2^tanh({}) - ({})^2",
+                "piecewise({}, xor(a > 1, b > 1, true), {}, implies(a < 1, b < 1), 4)",
+                "piecewise({}, lt(0, a, b, 2) || false, {})",
+                "arccot(1 + abs({})) + arcsec(2 + abs({}))",
+                "sech(sin({})) * arccoth(2 + abs({}))",
+                "min(floor(b), ceil(a), {}) + log10(1 + abs({}))",
             ]
         ),
         inner,
@@ -146,6 +156,77 @@ def test_a_formula_has_the_value_that_libsbml_gives_it(load, formula):
         source.getModel().getRule(0).getMath(), source.getModel()
     )
     assert at_start(model, model.equations.drift[0]) == pytest.approx(expected, abs=1e-12)
+
+
+@given(st.integers(-40, 40), st.integers(-9, 9).filter(bool))
+def test_a_quotient_is_rounded_towards_zero(load, a, b):
+    formulas = rules("rate", x="quotient(a + 0, -(-b))", y="rem(a + 0, b*1)")
+    model = load(document(parameters(a=a, b=b, x=0, y=0), formulas))
+    assert [at_start(model, rate) for rate in model.equations.drift] == [
+        int(a / b),
+        math.fmod(a, b),
+    ]
+
+
+@given(st.decimals(-10, 10, places=4), st.integers(-300, 300))
+def test_a_number_with_an_exponent_is_read_to_the_last_digit(load, digits, exponent):
+    number = f'<cn type="e-notation">{digits}<sep/>{exponent}</cn>'
+    rule = rules("rate", x="7").replace('<cn type="integer"> 7 </cn>', number)
+    [rate] = load(document(parameters(x=0), rule)).equations.drift
+    assert rate == sp.Rational(f"{digits}e{exponent}")
+
+
+def with_id(word, role):
+    """`DECAY` with an event and a function, and one of its ids replaced by the word."""
+    square = f'<functionDefinition id="f">{mathml("lambda(u, exp(0)*u*cos(pi)^2)")}'
+    text = DECAY.replace("<ci> S </ci>", "<apply><ci> f </ci><ci> S </ci></apply>")
+    extra = listed("Events", event("S < 1 && !(R > cell)", S="S + 1"))
+    text = text.replace("</model>", extra + "</model>")
+    functions = listed("FunctionDefinitions", square + "</functionDefinition>")
+    text = text.replace("<listOfCompartments>", functions + "<listOfCompartments>")
+    return text.replace(f'"{role}"', f'"{word}"').replace(f"> {role} <", f"> {word} <")
+
+
+WORDS = "when at in and or not output noise size xi where sum exp cos pi e t d dt lambda _ S_amount"
+
+
+@example("in", "S")
+@example("not", "S")
+@example("not", "f")
+@example("t", "S")
+@given(st.sampled_from(WORDS.split()), st.sampled_from(["S", "cell", "R", "k", "f", "u"]))
+def test_a_word_of_our_language_may_be_any_id(load, word, role):
+    model = load(with_id(word, role))
+    assert at_start(model, model.equations.drift[0]) == -5
+    assert (len(model.equations.resets), model.noisy) == (1, False)
+    assert at_start(model, model.expression(word if role == "R" else "R")) == 10
+    assert list(model.with_noise("jumps").initial.values()) == [20]
+
+
+@pytest.mark.parametrize("level", [(1, 2), (2, 1), (2, 4), (3, 1)])
+def test_every_level_means_the_same(load, level):
+    source = libsbml.readSBMLFromString(DECAY.replace(COMP, ""))
+    assert source.setLevelAndVersion(*level, False)
+    model = load(libsbml.writeSBMLToString(source))
+    assert (model.initial, at_start(model, model.equations.drift[0])) == ({"S": 5}, -5)
+
+
+def test_every_id_can_be_observed_in_a_compartment_that_grows(load):
+    held = (
+        '<species id="B" compartment="cell" initialConcentration="3" boundaryCondition="true" '
+        'hasOnlySubstanceUnits="false" constant="false"/></listOfSpecies>'
+    )
+    text = DECAY.replace("</listOfSpecies>", held + parameters(p=7) + rules("rate", cell="4"))
+    text = text.replace('4" constant="true', '4" constant="false')
+    model = load(text.replace('species="S"', 'id="n" species="S"'))
+    exact = {"S": 2.5 / math.e, "B": 1.5, "cell": 8, "p": 7, "R": 10 / math.e, "n": 2, "R_k": 0.5}
+    data = nc.simulate(model, times=[0, 1], observe=list(exact))
+    assert {name: float(data[name][-1]) for name in exact} == pytest.approx(exact)
+
+
+def test_a_reaction_with_no_rate_is_warned_of(load):
+    with pytest.warns(nc.NearcritWarning, match="no rate to R"):
+        load(re.sub("(?s)<kineticLaw>.*</kineticLaw>", "", DECAY))
 
 
 def submodels(*references):
@@ -186,7 +267,33 @@ def doubling(count):
 
 
 X = parameters(x=1)
+FBC = 'xmlns:fbc="http://www.sbml.org/sbml/level3/version1/fbc/version2" fbc:required="false"'
+BOUNDS = '<localParameter id="LOWER_BOUND" value="0"/><localParameter id="UPPER_BOUND" value="9"/>'
+
+
+def requiring(package):
+    address = f"http://www.sbml.org/sbml/level3/version1/{package}/version1"
+    return DECAY.replace(COMP, f'xmlns:{package}="{address}" {package}:required="true"')
+
+
 FAULTS = {
+    "fast reaction, R": DECAY.replace(COMP, "")
+    .replace('version2/core" level="3" version="2"', 'version1/core" level="3" version="1"')
+    .replace('reversible="false"', 'reversible="false" fast="true"'),
+    "flux balance": re.sub("(?s)<kineticLaw>.*</kineticLaw>", "", DECAY)
+    .replace(COMP, FBC)
+    .replace('id="m"', 'id="m" fbc:strict="false"')
+    .replace('id="R"', 'id="R" fbc:lowerFluxBound="cell"'),
+    "run: flux balance": DECAY.replace("<localParameter ", BOUNDS + "<localParameter "),
+    "package 'qual'": requiring("qual"),
+    "unheard": requiring("unheard"),
+    "infinite or undefined number, in the value of x": document(parameters(x="INF")),
+    "declares 'S' twice": DECAY.replace('id="R"', 'id="S"'),
+    "a rule for 'x' twice": document(X, rules("rate", x="1", y="2").replace('"y"', '"x"')),
+    "a formula of more than": document(X, rules("rate", x="rem(" * 40 + "x" + ", 2)" * 40)),
+    "more operands than the limit": f"<apply>{'<pi/>' * 2002}</apply>",
+    "more elements than the limit": f"<sbml>{'<a/>' * 500_000}</sbml>",
+    "32,000,000|32 MB": " " * 32_000_001,
     "algebraic rule": document(X, listed("Rules", f"<algebraicRule>{mathml('x')}</algebraicRule>")),
     "a delay": document(X, rules("rate", x="delay(x, 1)")),
     "delayed event": document(
@@ -198,7 +305,6 @@ FAULTS = {
     "undeclared name 'y', in the value of x": document(X, rules("rate", x="y")),
     "in a circle|depends on itself|->": document(X, rules("assignment", x="x + 1")),
     "only files in its own folder": using("../decay.xml"),
-    "own folder: put that one": using("http://localhost/decay.xml"),
     "no file in its folder": using("absent.xml"),
     "holds itself": using("model.xml"),
     "expand past the limit": doubling(40),
@@ -213,6 +319,40 @@ FAULTS = {
 def test_a_fault_is_named(load, words):
     with pytest.raises(nc.InputError, match=words):
         load(FAULTS[words])
+
+
+def test_rules_that_double_at_each_link_are_followed_once(load):
+    chain = {f"v{k}": f"(v{k + 1} + v{k + 1})/2" for k in range(60)} | {"cell": "v0"}
+    values = parameters(**{f"v{k}": 4 for k in range(61)})
+    with pytest.raises(nc.InputError, match="limit"):
+        load(
+            DECAY.replace(
+                "</listOfSpecies>", "</listOfSpecies>" + values + rules("assignment", **chain)
+            )
+        )
+
+
+def test_no_address_is_opened_and_no_file_outside_the_folder(tmp_path):
+    (folder := tmp_path / "models").mkdir()
+    (outside := tmp_path / "decay.xml").write_text(DECAY)
+    (folder / "link.xml").symlink_to(outside)
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        address = f"http://127.0.0.1:{server.getsockname()[1]}/decay.xml"
+        for source in address, outside, outside.as_uri(), "link.xml", "inner/../../decay.xml":
+            (folder / "model.xml").write_text(using(source))
+            (folder / "outer.xml").write_text(using("model.xml"))
+            for file in "model.xml", "outer.xml":
+                with pytest.raises(nc.InputError, match=r"in its (own )?folder"):
+                    nc.load(folder / file)
+        # A reference that no submodel uses is not followed, by us or by libSBML.
+        spare = f'<comp:externalModelDefinition comp:id="spare" comp:source="{address}"/>'
+        (folder / "decay.xml").write_text(DECAY)
+        text = using("decay.xml").replace("<comp:externalM", spare + "<comp:externalM")
+        (folder / "model.xml").write_text(text)
+        assert nc.load(folder / "model.xml").states == ("s0__S",)
+        server.setblocking(False)
+        with pytest.raises(BlockingIOError):
+            server.accept()
 
 
 def archive(path, **files):
@@ -233,6 +373,24 @@ def test_an_archive_gives_its_one_model(load, tmp_path):
         nc.load(archive(tmp_path / "two.omex", a=DECAY, b=DECAY))
     with pytest.raises(nc.InputError, match="unpacks to more than the limit"):
         nc.load(archive(tmp_path / "huge.omex", a=" " * 33_000_000))
+
+
+def test_an_archives_master_takes_its_submodels_from_the_archive_alone(tmp_path):
+    def packed(name, **files):
+        with zipfile.ZipFile(tmp_path / name, "w") as file:
+            rows = (
+                f'<content location="sbml/{n}.xml" format="sbml" master="{int(n == "main")}"/>'
+                for n in files
+            )
+            file.writestr("manifest.xml", f"<omexManifest>{''.join(rows)}</omexManifest>")
+            for each, text in files.items():
+                file.writestr(f"sbml/{each}.xml", text)
+        return tmp_path / name
+
+    (tmp_path / "decay.xml").write_text(DECAY)
+    assert nc.load(packed("a.omex", decay=DECAY, main=using("decay.xml"))).initial == {"s0__S": 5}
+    with pytest.raises(nc.InputError, match=r"holds no file 'decay\.xml'"):
+        nc.load(packed("b.omex", main=using("../decay.xml")))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "latin-1"])
