@@ -17,6 +17,7 @@ from ._machine._progress import Progress as Progress
 from ._machine._progress import is_watched as is_watched
 from ._measures._extremes import Extremes as Extremes
 from ._measures._extremes import LongRun as LongRun
+from ._measures._guided import GuidedPassage as GuidedPassage
 from ._measures._returns import MirrorGap as MirrorGap
 from ._measures._returns import PhaseShift as PhaseShift
 from ._measures._returns import ReturnDecay as ReturnDecay

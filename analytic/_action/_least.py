@@ -74,6 +74,11 @@ class Path:
         x = _outline(self.curve)
         return self.landscape.unscaled(x, x)[0]
 
+    def outline_momenta(self) -> np.ndarray:
+        """The momenta in those rows."""
+        p = self.curve.momentum_at(_outline_times(self.curve))
+        return self.landscape.unscaled(_outline(self.curve), p)[1]
+
 
 def least_action(hamiltonian: Hamiltonian, well: np.ndarray, end: np.ndarray) -> Path:
     """The lowest of `minima`."""
@@ -169,8 +174,12 @@ def _path(land: Landscape, action: Action, curve: Curve, isolated: bool) -> Path
     return Path(float(value), curve.times, states, momenta, isolated, curve, land)
 
 
+def _outline_times(curve: Curve) -> np.ndarray:
+    return np.linspace(curve.mesh[:-1], curve.mesh[1:], 100, axis=1).ravel()
+
+
 def _outline(curve: Curve) -> np.ndarray:
-    return curve.state_at(np.linspace(curve.mesh[:-1], curve.mesh[1:], 100, axis=1).ravel())
+    return curve.state_at(_outline_times(curve))
 
 
 def _same(first: Curve, second: Curve) -> bool:

@@ -24,6 +24,7 @@ from .._display._phase_portrait import draw_phase_portrait
 from .._law._variants import noise_strength
 from .._points._records import FixedPoint
 from .._symbolic._evaluate import numpy_function
+from ._milestones import Milestones, milestones
 from ._routes import Route, routes_from
 
 if TYPE_CHECKING:
@@ -62,6 +63,7 @@ class EscapePath:
     prefactor: float
     precision: float = PRECISION
     to_ridge: bool = False
+    _milestones: Milestones | None = None
 
     def plot(self, ax: Axes | None = None, *, states: tuple[str, str] | None = None) -> Axes:
         """Draw the path in the phase plane, or projected onto two ``states``."""
@@ -157,16 +159,24 @@ def _paths(
 ) -> list[EscapePath]:
     """The local minima of the action over one saddle."""
 
-    def record(states: np.ndarray, action: float, prefactor: float, precision: float) -> EscapePath:
+    bottom = hamiltonian.terms(route.ends[0], 0 * route.ends[0])
+
+    def record(
+        states: np.ndarray, momenta: np.ndarray, action: float, prefactor: float, precision: float
+    ) -> EscapePath:
         named = dict(zip(model.states, states.T, strict=True))
-        return EscapePath(well, route.saddle, named, action, prefactor, precision)
+        spread = 2 * action * covariance(bottom.px, bottom.pp)
+        marks = milestones(states, momenta, route.outward, spread)
+        return EscapePath(well, route.saddle, named, action, prefactor, precision, False, marks)
 
     if (height := _potential(hamiltonian, route)) is not None:
         logs = [np.log(np.abs(point.eigenvalues)).sum() for point in (well, route.saddle)]
         factor = (
             2 * math.pi * math.exp((logs[1] - logs[0]) / 2) / route.saddle.eigenvalues.real.max()
         )
-        return [record(route.inward[::-1], height, factor, 100 * _QUADRATURE)]
+        states = route.inward[::-1]
+        momenta = -2 * np.linalg.solve(bottom.pp, hamiltonian.drift(states).T).T
+        return [record(states, momenta, height, factor, 100 * _QUADRATURE)]
     found = [] if _crosses_a_kink(model, route.inward) else minima(hamiltonian, *route.ends)
     if not found or any(_crosses_a_kink(model, path.states) for path in found):
         raise DerivationError(
@@ -181,7 +191,11 @@ def _paths(
     split = len(found) > 1 and found[1].action < found[0].action * (1 + EQUAL)
     return [
         record(
-            path.outline(), path.action, math.nan if split else 1 / attempt_rate(path), PRECISION
+            path.outline(),
+            path.outline_momenta(),
+            path.action,
+            math.nan if split else 1 / attempt_rate(path),
+            PRECISION,
         )
         for path in found
     ]

@@ -4,6 +4,10 @@ Every few steps the walkers are ranked, leaders first, and their weights laid en
 is cut into pieces that grow geometrically, one for each new walker, who takes the piece's length as
 its weight and copies whoever holds a random point in it. Each old walker's expected weight is then
 unchanged, whatever the ranking, and every decade of probability gets as many walkers.
+
+Neighbours in rank are alike, so their noise is spread evenly over its distribution and their luck
+cancels, as in Array-RQMC (L'Ecuyer, Lécot and Tuffin, 2008). Each walker's own noise keeps its law.
+The scatter then falls almost as one over the number of walkers, and not as its root.
 """
 
 from functools import partial, reduce
@@ -13,20 +17,29 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.scipy.special import ndtri
 
+from .._compile._elementary import positive_log
+from .._compile._runge_kutta import State
 from .._compile._thread_jit import thread_jit
 from ._arrival import Arrival, Memory
 from ._brownian import Increments
 from ._dynamics import LANES, Point
+from ._guide import Guide
 from ._lanes import Block, Table
 from ._pace import Pacing
 from ._random import Stream, draw, uniform
+from ._solvers import needs_area
 from ._stepper import Stepper
 
+BLOCK = 2  # steps; a round, from one resampling to the next, is a whole number of blocks
 _FORESIGHT = 24  # noise-free steps
 LEAST_WEIGHT = 1e-290  # of a walker; well clear of underflow
 _EMPTY = 1e-280  # an ensemble's weight, below which it cannot be shared out
 _LIGHTEST = 0.03  # of the flux in one round; lighter walkers could add nothing to it
+_RAREST = 2.0**-53  # in place of a probability of 0
+# For each noise in turn: numbers whose multiples cover [0, 1) evenly, alone and together.
+_STRIDES = np.array([(5**0.5 - 1) / 2, *np.sqrt([2, 3, 7, 11, 13, 19, 23]) % 1])
 
 
 class Ensemble(NamedTuple):
@@ -46,23 +59,25 @@ class Ensemble(NamedTuple):
         )
 
 
-@partial(thread_jit, static_argnums=(0, 1, 2))
+@partial(thread_jit, static_argnums=(0, 1))
 def advanced(
     stepper: Stepper,
     task: Arrival,
-    steps: int,
     ensemble: Ensemble,
     parameters: Array,
     nodes: Any,
+    guide: Guide | None,
     key: Array,
     h: Array,
     long_step: Array,
     floor: Array,
+    blocks: Array,
     rounds: Array,
 ) -> tuple[Ensemble, Array]:
-    """The ensemble so many rounds of `steps` later, and three sums over that time.
+    """The ensemble so many rounds of `blocks` later, and four sums over that time.
 
-    They are the weight absorbed, and the integrals of S and of t S, where S is the weight left.
+    They are the weight absorbed; the integrals of S and of t S, where S is the weight left; and the
+    climb, which is the mean logarithm of a parent's weight over its child's.
     Where steps shrink near the boundary, down to `floor` times `h`, walkers age at their own pace.
     """
     lanes = jnp.zeros_like(ensemble.weight)
@@ -74,10 +89,8 @@ def advanced(
     def one_round(_: Any, carry: tuple[Ensemble, Array]) -> tuple[Ensemble, Array]:
         (y, weight, age, count, absorbed), sums = carry
         keys = draw(draw(key, count.astype(jnp.uint64)), numbers)
-        start, zero = Point(lanes, y, constants, nodes), jnp.full(lanes.shape, count >> 62)
-        noise = stepper.increments(keys, Stream.INCREMENTS, zero, steps)
-        block = Block(start, h + lanes, zero.astype(float), noise, 1)
-        y, memory, ended = task.advance(stepper, block, task.begin(stepper, start, keys), table)
+        start = Point(lanes, y, constants, nodes)
+        y, memory, ended = _walked(stepper, task, start, table, keys, h + lanes, blocks)
         failed = (jnp.isnan(sum(memory.hazard)) & (weight > 0)).any()
         lost = jnp.where(failed, jnp.nan, jnp.where(ended, weight, 0).sum())
         fraction = jnp.where(ended, _fraction(stepper, memory), 1)
@@ -87,14 +100,59 @@ def advanced(
             lived = h * (memory.step + fraction)
         lived = jnp.nan_to_num(lived)
         moments = [(weight * lived).sum(), (weight * lived * (age + lived / 2)).sum()]
-        score = _score(stepper, task, start._replace(y=y), long_step + lanes, noise)
+        if guide is None:
+            score = _score(stepper, task, start._replace(y=y), long_step + lanes)
+        else:
+            score = guide.score(y)
         lightest = _LIGHTEST * absorbed / (count + 1)
-        parents, weight = resampled(jnp.where(ended, 0, weight), score, lightest, keys)
+        parents, shares = resampled(jnp.where(ended, 0, weight), score, lightest, keys)
+        climb = jnp.where(shares > 0, positive_log(weight[parents] / shares), 0).mean()
         y = tuple(state[..., parents] for state in y)
-        ensemble = Ensemble(y, weight, (age + lived)[parents], count + 1, absorbed + lost)
-        return ensemble, sums + jnp.stack([lost, *moments])
+        ensemble = Ensemble(y, shares, (age + lived)[parents], count + 1, absorbed + lost)
+        return ensemble, sums + jnp.stack([lost, *moments, climb])
 
-    return lax.fori_loop(0, rounds, one_round, (ensemble, jnp.zeros(3)))
+    return lax.fori_loop(0, rounds, one_round, (ensemble, jnp.zeros(4)))
+
+
+def _walked(
+    stepper: Stepper,
+    task: Arrival,
+    start: Point,
+    table: Table,
+    keys: Array,
+    h: Array,
+    blocks: Array,
+) -> tuple[State, Memory, Array]:
+    """The walkers after one round, and whether each has arrived."""
+
+    def one_block(number: Array, carry: Any) -> Any:
+        y, memory, ended, total = carry
+        done = jnp.full(keys.shape, number)
+        noise = stepper.increments(keys, Stream.INCREMENTS, done, BLOCK)
+        if total is not None:
+            # A Brownian bridge to the round's total, which leaves the increments independent.
+            share, own = (1 / (blocks - number)).astype(total.dtype), sum(noise.motion)
+            part = share * total + jnp.sqrt(1 - share) * own
+            noise, total = noise._replace(motion=noise.motion + (part - own) / BLOCK), total - part
+        block = Block(start._replace(y=y), h, BLOCK * done.astype(float), noise, 1)
+        y, later, now = task.advance(stepper, block, memory, table)
+        return y, jax.tree.map(partial(jnp.where, ended), memory, later), ended | now, total
+
+    total = None
+    if stepper.size is None:
+        total = _evenly_normal(keys, *stepper.noise_shape) * jnp.sqrt(BLOCK * blocks).astype("f4")
+    first = start.y, task.begin(stepper, start, keys), jnp.zeros(keys.shape, bool), total
+    return lax.fori_loop(0, blocks, one_block, first)[:3]
+
+
+def _evenly_normal(keys: Array, noises: int) -> Array:
+    """For each noise and walker, from a lattice over the walkers that is shifted at random."""
+    shifts = uniform(keys[0], Stream.DETAIL, np.arange(noises, dtype=np.uint64)[:, None])
+    shares = shifts + np.resize(_STRIDES, noises)[:, None] * np.arange(len(keys)) % 1
+    shares -= jnp.floor(shares)
+    # From the nearer end, so that single precision keeps both tails.
+    tail = ndtri(jnp.maximum(jnp.minimum(shares, 1 - shares), _RAREST).astype("f4"))
+    return jnp.where(shares < 0.5, tail, -tail)
 
 
 def _fraction(stepper: Stepper, memory: Memory) -> Array:
@@ -105,7 +163,7 @@ def _fraction(stepper: Stepper, memory: Memory) -> Array:
     return reduce(jnp.minimum, parts)
 
 
-def _score(stepper: Stepper, task: Arrival, point: Point, h: Array, noise: Increments) -> Array:
+def _score(stepper: Stepper, task: Arrival, point: Point, h: Array) -> Array:
     """How near each walker is to the boundary or, with several states, would come without noise.
 
     Looking ahead ranks an oscillating walker by its amplitude rather than its phase.
@@ -119,7 +177,8 @@ def _score(stepper: Stepper, task: Arrival, point: Point, h: Array, noise: Incre
     now = jax.vmap(nearness, (LANES,))(point)
     if len(point.y) == 1:
         return now
-    calm = jax.tree.map(lambda a: jnp.zeros((_FORESIGHT, *a.shape[1:]), a.dtype), noise)
+    still = jnp.zeros((_FORESIGHT, *stepper.noise_shape, len(h)), "f4")
+    calm = Increments(still, still if needs_area(stepper.solver) else None)
     later = stepper.march(point, lambda _: (point.t, h), calm, lambda end, *_: nearness(end))[1]
     return reduce(jnp.fmax, later, now)
 

@@ -12,15 +12,15 @@ import numpy as np
 from ...analytic import FixedPoint, Law, escape_time
 from ...analytic._internals import Linearised, Route, noise_strength, routes_from
 from ...model import DerivationError, Model, NearcritWarning
-from ...numeric import FirstPassage
+from ...numeric._internals import GuidedPassage
 from ._noisy import CELLS, MEASURES, require_affordable
 from ._plan import OutOfReach, Plan
 
-# The barrier over the noise, in the first and the last cell of a sweep for Kramers' law.
-_BARRIERS = (4.0, 16.0)
-# What the default walkers resolve. For 10% it takes higher barriers and some ten CPU minutes.
-_AFFORDABLE = 0.25
-_DEARER = 50  # than the sweep of a variance, for the same time scales
+# The barrier over the noise, in the cells of a sweep for Kramers' law. Its corrections go as one
+# over this, and the cheap low cells show their size.
+_BARRIERS = np.geomspace(6, 32, 5)
+_WALKERS = 2**16  # for half a percent in a cell, which an extrapolation to 10% needs
+_DEARER = 15  # than the sweep of a variance, for the same time scales
 # An oscillator must lose more than the noise's energy in a turn, or the law is far from its limit.
 # So beyond this many radians in a decay time, the barriers are raised, by up to the second number.
 _WELL_DAMPED, _MOST_RAISED = 10.0, 4.0
@@ -119,8 +119,10 @@ def kramers(well: FixedPoint, law: Law, until: str) -> Plan:
         )
     require_affordable(_DEARER * _time_scales(law.model, well))
     turns = (np.abs(well.eigenvalues.imag) / -well.eigenvalues.real).max() / _WELL_DAMPED
-    heights = np.geomspace(*_BARRIERS, CELLS) * np.clip(turns, 1, _MOST_RAISED)
+    heights = _BARRIERS * np.clip(turns, 1, _MOST_RAISED)
     values = noise_for_barriers(law, heights)
     cells = [{law.limit.parameter: value, **well.state} for value in values.tolist()]
     note = "The times are too long to wait for, so they are sampled by splitting."
-    return Plan(FirstPassage(until, method="splitting"), cells, note, coarsest=_AFFORDABLE)
+    if ways := [path._milestones for path in getattr(law, "paths", ())]:
+        note += " The path of least action says where walkers are split, and enters no estimate."
+    return Plan(GuidedPassage(until, ways), cells, note, keywords={"paths": _WALKERS})
