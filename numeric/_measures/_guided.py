@@ -7,8 +7,6 @@ import numpy as np
 
 from ...model import Model
 from .._contract._measure import Kernel, Measure, Settings
-from .._noise._guide import Guide
-from .._noise._splitting import GuidedKernel
 from ._passage import FirstPassage
 
 
@@ -28,6 +26,9 @@ class GuidedPassage(Measure):
         return FirstPassage(self.until).quantity
 
     def kernel(self, model: Model, settings: Settings) -> Kernel:
+        from .._noise._guide import Guide
+        from .._noise._splitting import GuidedKernel
+
         direct, until = FirstPassage(self.until), [model.condition(self.until)]
         guide = Guide.along(self.ways) if self.ways else None
         return GuidedKernel(model, settings, None, direct, until, "mean", guide=guide)
