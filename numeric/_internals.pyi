@@ -15,6 +15,7 @@ from ._machine._interrupt import deferred_interrupt as deferred_interrupt
 from ._machine._interrupt import stopped_by as stopped_by
 from ._machine._progress import Progress as Progress
 from ._machine._progress import is_watched as is_watched
+from ._machine._progress import reporting_to as reporting_to
 from ._measures._extremes import Extremes as Extremes
 from ._measures._extremes import LongRun as LongRun
 from ._measures._guided import GuidedPassage as GuidedPassage

@@ -1,16 +1,30 @@
 """The progress bar, on standard error."""
 
 import sys
+import threading
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from tqdm import tqdm
 
 _PATIENCE = 2.0  # seconds before a sweep is long enough to be worth a bar
+_thread = threading.local()
 
 
 def is_watched() -> bool:
     """Whether standard error is a terminal or a notebook, and no log file."""
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+@contextmanager
+def reporting_to(listener: Callable[[float], object]) -> Iterator[None]:
+    """Tell how far this thread's sweeps have come, for a bar that another thread draws."""
+    _thread.listener = listener
+    try:
+        yield
+    finally:
+        del _thread.listener
 
 
 class Progress:
@@ -27,6 +41,8 @@ class Progress:
         self.show(already)
 
     def show(self, fraction: float) -> None:
+        if listener := getattr(_thread, "listener", None):
+            listener(fraction)
         if self._hidden:
             return
         if self._bar is not None:

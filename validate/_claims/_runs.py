@@ -10,11 +10,19 @@ import threading
 import time
 from collections.abc import Hashable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import closing
+from functools import partial
 
 import xarray as xr
 
 from ...model import Error
-from ...numeric._internals import deferred_interrupt, is_watched, usable_cores
+from ...numeric._internals import (
+    Progress,
+    deferred_interrupt,
+    is_watched,
+    reporting_to,
+    usable_cores,
+)
 from ._allowance import Overrun, allowing
 from ._claim import Sweep
 
@@ -27,7 +35,12 @@ class Runs:
     def __init__(self, seed: int, progress: bool | None, seconds: float) -> None:
         self._distinct: dict[Hashable, tuple[str, Sweep]] = {}
         self._results: dict[Hashable, Future[xr.Dataset]] = {}
-        self._shown = is_watched() if progress is None else progress
+        self._fractions: dict[int, float] = {}  # of each sweep, by its number
+        # Somebody who watches gets one bar for all the sweeps, and a log gets a line for each.
+        self._bar, self._lines = (
+            is_watched() and progress is not False,
+            progress and not is_watched(),
+        )
         self._seed, self._seconds, self._began = seed, seconds, time.process_time()
 
     def add(self, wanted: Iterable[tuple[str, Sweep]]) -> None:
@@ -54,21 +67,28 @@ class Runs:
         first = number == 0 or name != [*self._distinct.values()][number - 1][0]
         if first:
             self.say(f"[sweep {number + 1} of {len(self._distinct)}] {name}")
-        with allowing(sweep._seconds, stop):
+        with (
+            allowing(sweep._seconds, stop),
+            reporting_to(partial(self._fractions.__setitem__, number)),
+        ):
             return sweep.run((1000 * self._seed + number) % 2**63, progress=False)
 
     def _await(self, pending: set[Future[xr.Dataset]]) -> None:
         """Our own errors are left for the claims that they concern. Any other stops the study."""
-        with deferred_interrupt() as check:
+        count = len(self._results)
+        bar = Progress(f"{count} sweep{'s' * (count != 1)}", None if self._bar else False, 0.0)
+        with closing(bar), deferred_interrupt() as check:
             while pending:
                 check()
                 done, pending = wait(pending, timeout=0.1)
+                runs = enumerate(self._results.values())
+                bar.show(sum(run.done() or self._fractions.get(k, 0) for k, run in runs) / count)
                 for future in done:
                     if not isinstance(future.exception(), Error):
                         future.result()
 
     def say(self, line: str) -> None:
-        if self._shown:
+        if self._lines:
             print(f"{line}\n", end="", file=sys.stderr, flush=True)
 
     def of(self, sweeps: Sequence[Sweep]) -> list[xr.Dataset]:
