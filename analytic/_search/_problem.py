@@ -22,6 +22,7 @@ from ._field import Field
 from ._region import ROUNDING
 
 _DEPENDENT = 1e-10  # Rates whose smallest singular value is below this may have a conserved sum.
+_LONGEST_FRACTION = 7  # characters; a longer one is shown as a decimal
 _GENERIC = 10**6  # Whole numbers up to this stand for parameters in general position.
 
 
@@ -142,9 +143,12 @@ class Problem:
         for state, quantity in laws.items():
             total = quantity.xreplace(start)
             solved[state] = state + total - quantity
+            shown = to_text(total)
+            if total.is_number and len(shown) > _LONGEST_FRACTION:
+                shown = f"{float(total):.6g}"
             self.conserved.append(
                 f"{to_text(quantity)} is conserved. It is held at its initial value, "
-                f"{to_text(total)}, and the neutral direction is left out of the eigenvalues."
+                f"{shown}, and the neutral direction is left out of the eigenvalues."
             )
         self._substitute(solved)
 

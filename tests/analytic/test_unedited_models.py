@@ -54,6 +54,35 @@ def test_an_epidemic_has_its_threshold():
     assert (point.value, point.state["S"], point.state["I"]) == pytest.approx((0.5, 0.8, 0))
     assert "threshold" in point.note
     assert any("log(S)" in note and "conserved" in note for note in points.notes)
+    assert (point.kind, point.formula["beta"]) == ("transcritical", sir.expression("nu/0.8"))
+    # Kermack and McKendrick: the susceptibles end as far below the threshold as they began above.
+    assert nc.stable_branch(sir, point).prefactor == pytest.approx(-2 * 0.8 / 0.5)
+
+
+def test_a_threshold_is_found_on_a_line_that_slants_and_conserves_nothing_known():
+    model = nc.Model(
+        "S = u + v; I = u - v; u' = -I/4; v' = I/4 - b*S*I/(1 + I); b = 1; u(0) = 0.4; v(0) = 0.4"
+    )
+    [point] = nc.critical_points(model, "b", (0.1, 2))
+    assert point.value == pytest.approx(0.625, rel=1e-9)
+    assert nc.relaxation_time(model, point)(b=0.5) == pytest.approx(10)
+    with pytest.raises(nc.DerivationError, match="family"):
+        nc.stable_branch(model, point)
+
+
+@pytest.mark.slow
+def test_the_initial_state_sets_the_level_of_a_conserved_product():
+    model = nc.Model("f = r + 2*x - x^2 - x*y; x' = x*f; y' = -y*f; r = 1; x(0) = 1; y(0) = 3")
+    points = nc.critical_points(model, "r", (1, 2.9))
+    assert [(p.kind, p.value, *p.state.values()) for p in points] == [
+        ("fold", pytest.approx(2), pytest.approx(1), pytest.approx(3))
+    ]
+
+
+def test_a_state_that_keeps_a_tally_hides_no_point():
+    points = nc.critical_points(nc.Model("x' = r + x^2; P' = 1 + x^2; r = -1"), "r", (-1, 1))
+    assert [(point.kind, point.value) for point in points] == [("fold", 0)]
+    assert "No rate depends on P" in points.notes[0]
 
 
 def test_points_at_negative_counts_are_marked_and_not_simulated():

@@ -102,6 +102,41 @@ def test_no_critical_point_gives_no_verdict_and_says_what_was_searched():
     report = nc.check_model(nc.Model("x' = -k*x; k = 1"), "k", (1, 2))
     assert report.exit_status == 3
     assert "not proved" in str(report)
+    assert "comes to rest for k from 1.03 to 1.97" in str(report)
+
+
+@slow
+def test_a_search_that_fails_still_leaves_an_account_of_what_the_model_does():
+    model = nc.Model("x' = -k*x + sin(t); k = 1")
+    text = str(nc.check_model(model, "k", (1, 2), cycles=False))
+    assert "depend on time" in text
+    assert re.search(r"is still moving .* with x from -0\.69\d to 0\.69\d", text)
+
+
+@slow
+@pytest.mark.parametrize(("incidence", "laws"), [("S*I", 3), ("S*I/(1 + I + S^2)", 1)])
+def test_the_laws_at_an_epidemic_threshold_hold_and_can_be_refuted(incidence, laws):
+    model = nc.Model(
+        f"S' = -b*{incidence}; I' = b*{incidence} - I/2; R' = I/2; b = 1; S(0) = 1; I(0) = 0.01"
+    )
+    report = nc.check_model(model, "b", cycles=False)
+    assert [verdict.status for verdict in report.verdicts] == ["holds"] * laws
+    assert {planted(verdict, 1.2).status for verdict in report.verdicts} == {"refuted"}
+
+
+def test_points_at_negative_values_are_set_apart():
+    study = study_of(nc.Model("x' = x*(r - 2*x - x^2); r = 1; x(0) = 1"), "r", (-2, 2), 0.1, False)
+    assert [(table.title, table.rows[0][0]) for table in study.tables] == [
+        ("Critical points", "transcritical at r = 0"),
+        ("Points at negative values", "fold at r = -1"),
+    ]
+    assert not any("fold" in claim.name for claim in study.claims)
+
+
+def test_a_sweep_is_stopped_at_its_limit_of_time():
+    study = study_of(nc.Model("x' = -k*x; k = 1"), "k", (1, 2))
+    study.figures[-1].data._seconds = 0.0
+    assert "stopped after 0 s" in str(study.run())
 
 
 def test_a_noisy_model_gets_the_laws_of_noise_and_a_data_collapse():

@@ -322,6 +322,12 @@ def test_a_conserved_amount_moves_the_critical_point():
     assert fit.distance.error == pytest.approx(math.sqrt(slopes @ fit.correlations @ slopes), 0.01)
 
 
+def test_a_rate_that_turns_negative_is_remarked_on():
+    growing = {"t": T, "x": X[::-1]}
+    assert "to a negative value" in str(nc.fit(DECAY, growing, ["k", "x"], starts=1))
+    assert "to a negative value" not in str(nc.fit(DECAY, {"t": T, "x": X}, ["k", "x"], starts=1))
+
+
 @pytest.mark.slow
 def test_a_pulse_is_taken_as_it_is_at_the_end_of_the_data():
     model = nc.Model("x' = r - 2*x + x^2 + 0.3*step(1 - t); r = 0.9; x(0) = 0")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from ...analytic._internals import autonomous_core
+from ...analytic._internals import Problem, autonomous_core
 from ...model import DerivationError, Model
 from ...model._internals import SIMULATION, THEORY, axis_scale, label
 from ...numeric._internals import LongRun
@@ -29,8 +29,11 @@ def overview(
     model: Model, parameter: str, limits: tuple[float, float]
 ) -> tuple[Figure, Callable[[xr.Dataset], str]]:
     """A figure of the first state in the long run, and what its one dataset says in words."""
+    aside = ""
     if not model.equations.resets:
         with contextlib.suppress(DerivationError):  # Without the states that only keep a tally.
+            if tallies := Problem(model, {parameter: limits}).tallies:
+                aside = f" This leaves out {', '.join(map(str, tallies))}."
             model = autonomous_core(model, parameter, limits)
     scale, state = axis_scale(*limits), model.states[0]
     values = (np.geomspace if scale == "log" else np.linspace)(*limits, 2 * _CELLS + 1)[1::2]
@@ -62,7 +65,8 @@ def overview(
             parts.append(f"{fate} for {parameter} {_span(values[cells])}{level}")
         if len(parts) > _MOST_STRETCHES:
             parts = [f"{fate} in {np.sum(fates == fate)}" for fate in dict.fromkeys(fates)]
-        return f"In {_CELLS} simulations, the solution from the initial state {'; '.join(parts)}."
+        told = "; ".join(parts)
+        return f"In {_CELLS} simulations, the solution from the initial state {told}.{aside}"
 
     caption = "Where solutions from the initial state end, or how far they range late in a run."
     return Figure("the long run", draw, [sweep], caption), account

@@ -14,6 +14,9 @@ from ._symbols import symbols
 # As in Pandoc: a dollar sign opens only before a non-space, and closes only after one.
 _MATHEMATICS = re.compile(r"(?<![\\\w])\$(?=\S)([^$]+?)(?<=\S)\$(?!\d)")
 _LONGEST = 4000  # characters; a longer formula is of no use to a reader
+# ziamath lays out each group twice, so its work doubles with every level of nesting. A formula, or
+# a model's equations together, may take a few seconds of it; and a page, ten times as much.
+_MOST_WORK, _MOST_ON_A_PAGE = 15_000, 150_000
 _SIZE = 24  # the font size, in the drawing's own units
 _DRAWING = {"use", "rect", "path", "line", "g"}
 
@@ -23,15 +26,23 @@ class Typesetter:
 
     def __init__(self) -> None:
         self._glyphs: dict[str, str] = {}
+        self._set: set[str] = set()
+        self._left = _MOST_ON_A_PAGE
 
     @property
     def glyphs(self) -> Markup:
         shapes = "".join(self._glyphs.values())
         return Markup(f'<svg class="glyphs" aria-hidden="true">{shapes}</svg>')
 
+    def affords(self, latex: str) -> bool:
+        return sum(map(_work, _rows(latex))) <= min(_MOST_WORK, self._left)
+
     def formula(self, latex: str, inline: bool = False) -> Markup:
         """The drawing; or the source, if it cannot be set."""
-        drawn = _drawn(latex, inline) if len(latex) <= _LONGEST else None
+        if latex not in self._set and len(latex) <= _LONGEST and self.affords(latex):
+            self._set.add(latex)
+            self._left -= _work(latex)
+        drawn = _drawn(latex, inline) if latex in self._set else None
         if drawn is None:
             return Markup("<code>{}</code>").format(latex)
         attributes, body, glyphs = drawn
@@ -57,6 +68,16 @@ class Typesetter:
         return Markup().join(
             self.formula(p, True) if k % 2 else symbols(p) for k, p in enumerate(parts)
         )
+
+
+def _work(latex: str) -> int:
+    """About how many symbols ziamath lays out."""
+    total, depth = 0, 1
+    for token in re.findall(r"\\[A-Za-z]+|\\.|[^\s^_]", latex):
+        change = (token in ("{", r"\left")) - (token in ("}", r"\right"))
+        depth = max(depth + change, 1)
+        total += 0 if change else 2**depth
+    return total
 
 
 def _rows(latex: str) -> list[str]:
