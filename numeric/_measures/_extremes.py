@@ -15,8 +15,10 @@ from .._ode._waveform import extremes
 from ._fields import OfObservable
 
 _TRANSIENT = 0.85  # of t_max
-_LONG_RUN = 10_000  # steps, after which a solution that has not come to rest is taken as it is
-_LATE = 0.2  # of the time so far: the window in which its extremes are then found
+# A solution that has not come to rest is taken as it is after so many steps, and a share of the
+# second number for each state: those in which a small model shows itself to be stiff.
+_LONG_RUN, _BEFORE_STIFF = 3_000, 25_000
+_LATE = 0.2  # of the time so far, or of those steps: the window in which its extremes are found
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,11 @@ class Extremes(OfObservable):
         return kernel
 
 
+class _Brief(Orbits):
+    def budget(self, rows: np.ndarray) -> np.ndarray:
+        return np.full(len(rows), _LONG_RUN + _BEFORE_STIFF // self.integrator.unknowns)
+
+
 @dataclass(frozen=True)
 class LongRun(OfObservable):
     """Like `Extremes`, for a model whose time scale is not known.
@@ -70,16 +77,17 @@ class LongRun(OfObservable):
         integrator = Integrator(model, settings)
 
         def procedure(runs: Runs, tick: Tick) -> Outcome:
-            orbits, resting = Orbits(integrator, runs, tick), np.zeros(len(runs), bool)
+            orbits, resting = _Brief(integrator, runs, tick), np.zeros(len(runs), bool)
             stillness = Stillness(orbits)
             orbits.set_out(rows := orbits.everyone)
             while len(rows := orbits.alive(rows)):
                 resting[rows] = stretch(stillness, rows)[1]
-                rows = rows[~resting[rows] & (orbits.lanes.steps[rows] < _LONG_RUN)]
-                rows = rows[~orbits.exhausted(rows)]
+                rows = rows[~resting[rows] & ~orbits.exhausted(rows)]
             found = np.tile(observable(orbits.t, orbits.y, runs.given), (2, 1))
             if len(rows := orbits.alive(np.flatnonzero(~resting))):
-                window = integrator.clock.up(_LATE * orbits.elapsed[rows])
+                step = np.maximum(orbits.lanes.h[rows], integrator.clock.grain)
+                ahead = step * orbits.budget(rows)
+                window = integrator.clock.up(_LATE * np.minimum(orbits.elapsed[rows], ahead))
                 late = np.array(extremes(orbits, rows, window, observable))
                 found[:, rows] = np.where(np.isfinite(late), late, found[:, rows])
             more = {"lowest": found[0], "resting": resting.astype(float)}

@@ -110,7 +110,7 @@ def test_a_search_that_fails_still_leaves_an_account_of_what_the_model_does():
     model = nc.Model("x' = -k*x + sin(t); k = 1")
     text = str(nc.check_model(model, "k", (1, 2), cycles=False))
     assert "depend on time" in text
-    assert re.search(r"is still moving .* with x from -0\.69\d to 0\.69\d", text)
+    assert re.search(r"is not at rest .* with x from -0\.69\d to 0\.69\d", text)
 
 
 @slow

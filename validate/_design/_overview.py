@@ -76,7 +76,7 @@ def _fates(data: xr.Dataset) -> np.ndarray:
     pairs = zip(data["status"].values, data["resting"].values, strict=True)
     return np.array(
         [
-            ("comes to rest" if resting else "is still moving after a long run")
+            ("comes to rest" if resting else "is not at rest after a long run")
             if status == "ok"
             else _FAILURES.get(status, f"cannot be followed ({status})")
             for status, resting in pairs
