@@ -42,8 +42,8 @@ _OFF_BRANCH, _KICK, _INSIDE = 0.4, 0.02, 0.7
 # time, and yet affordably. Its solver needs this tolerance over so many.
 _RUNAWAY_RADIANS, _RUNAWAY_RTOL = (300, 1e4), 1e-9
 # The starts of a runaway lie between these shares of its end. Its time grows as their square, so
-# those of an oscillation go only as near as a verdict needs.
-_STARTS, _TURNING_STARTS = (1 / 3, 1 / 18), (1 / 3, 1 / 8)
+# those of an oscillation go only as near as a verdict needs, and less near past so many radians.
+_STARTS, _TURNING_STARTS, _SLOW_STARTS, _SLOW = (1 / 3, 1 / 18), (1 / 3, 1 / 8), (1 / 2, 1 / 5), 900
 _DECAY_RTOL = 1e-8  # It gives the decay of an oscillation to about five digits.
 # A ramp starts so many delays before the fold. The longest delay is this share of the reach.
 _LEAD, _LONGEST_DELAY = 12, 1 / 200
@@ -157,7 +157,8 @@ def runaway(around: Neighbourhood, law: Law) -> Plan:
         if around.rate(far) < around.turning / _RUNAWAY_RADIANS[1]:
             raise OutOfReach("the cubic term rules only where a runaway takes a million cycles")
     end = around.width(far)
-    starts = end * np.geomspace(*(_TURNING_STARTS if around.turning else _STARTS), _CELLS)
+    shares = _SLOW_STARTS if around.turning > _SLOW * around.rate(far) else _TURNING_STARTS
+    starts = end * np.geomspace(*(shares if around.turning else _STARTS), _CELLS)
     cells = [cell(around, 0.0, around.state(u)) for u in starts]
     until = beyond(around, end * (2 if around.centre.reduction.rotates else 1))
     note = "The parameter is at its critical value, and the start comes ever nearer to the point."
