@@ -17,5 +17,8 @@ def __getattr__(name: str) -> _Any:
     try:
         return _load(name)
     finally:
+        if collecting and not _gc.get_freeze_count():
+            _gc.freeze()
+            _gc.unfreeze()  # All is now in the oldest generation, and has not been gone through.
         if collecting:
             _gc.enable()
