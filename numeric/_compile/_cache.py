@@ -53,17 +53,15 @@ def caching() -> Iterator[None]:
 
 def compiled_folder() -> Path | None:
     """Where machine code for this processor is kept, if anywhere."""
-    folder = cache_directory(f"compiled-{_processor()}")
-    if folder is None or not os.access(folder, os.W_OK):
+    folder = getattr(jax.config, _ENABLED) and cache_directory(f"compiled-{_processor()}")
+    if not folder or not os.access(folder, os.W_OK):
         return None
     _tidy(folder)
     return folder
 
 
 def _switch_on() -> None:
-    if getattr(jax.config, _FOLDER) or not getattr(jax.config, _ENABLED):
-        return
-    if (folder := compiled_folder()) is None:
+    if getattr(jax.config, _FOLDER) or (folder := compiled_folder()) is None:
         return
     for name, value in (_FOLDER, str(folder)), (_THRESHOLD, _WORTH_KEEPING):
         _displaced[name] = getattr(jax.config, name), value
