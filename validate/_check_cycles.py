@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from ..analytic import CyclePoint, CyclePoints
+from ..analytic import CyclePoint, CyclePoints, Law
 from ..analytic._internals import (
     CycleDiagram,
     Mark,
@@ -28,8 +28,8 @@ from ._design._plan import Cell
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
 
-# The laws are simulated at so many points, those with the shortest periods first.
-_MOST_POINTS = 5
+# The laws are simulated at so many points at the most, among so many for which they are derived.
+_MOST_POINTS, _MOST_TRIED = 5, 8
 _VALUES, _MOST_CELLS, _PERIODS = 24, 64, 80
 
 
@@ -42,23 +42,39 @@ def add_cycle_points(
         for point, place in zip(points, places, strict=True)
         if not (model.kind == "map" and point.period == 1)
     ]
-    simulated: list[tuple[CyclePoint, str]] = []
-    for point, place in sorted(named, key=lambda pair: pair[0].period or 0):
-        twin = next((name for other, name in simulated if _mirrored(point, other)), None)
-        with _contained(agenda, place):
-            if not point.attracting and point.period is not None:
-                agenda.unjudged.append(
-                    (f"{place}: laws", "The cycle is unstable in another direction.")
-                )
-            elif point.attracting and (twin or len(simulated) == _MOST_POINTS):
-                reason = f"The laws are simulated at {_MOST_POINTS} points of cycles at the most."
-                for derived in derivations(model, point):
-                    law = derived.law and derived.law.renamed(f"{place}: {derived.law.name}")
-                    mirrors = f"It is the mirror image of {twin}, which is simulated."
-                    agenda.unjudged += [(law, mirrors if twin else reason)] if law else []
-            else:
+    tried: list[tuple[CyclePoint, str]] = []
+    simulated = 0
+    for point, place in _in_turn(named):
+        twin = next((name for other, name in tried if _mirrored(point, other)), None)
+        if not point.attracting:
+            reason = "The cycle is unstable all round this point, so no simulation stays near it."
+        elif twin:
+            reason = f"It is the mirror image of {twin}, and has the same laws."
+        elif simulated == _MOST_POINTS or len(tried) == _MOST_TRIED:
+            reason = "Only the first few points of cycles are simulated. See derive for the rest."
+        else:
+            before, reason = len(agenda.claims), ""
+            with _contained(agenda, place):
                 agenda.add_point(model, point, place)
-                simulated += [(point, place)] * point.attracting
+            tried.append((point, place))
+            simulated += len(agenda.claims) > before
+        if reason:
+            with _contained(agenda, place):
+                agenda.unjudged += [(subject, reason) for subject in _laws_of(model, point, place)]
+
+
+def _in_turn(named: list[tuple[CyclePoint, str]]) -> list[tuple[CyclePoint, str]]:
+    """By period, but with one stable point of each kind before the rest."""
+    named = sorted(named, key=lambda pair: pair[0].period or 0)
+    firsts = {point.kind: point for point, _ in reversed(named) if point.attracting}
+    return sorted(named, key=lambda pair: firsts.get(pair[0].kind) is not pair[0])
+
+
+def _laws_of(model: Model, point: CyclePoint, place: str) -> list[Law | str]:
+    """What a report lists for a point that is not simulated. Only a period is cheap to derive."""
+    found = derivations(model, point) if point.period is None else []
+    laws: list[Law | str] = [d.law.renamed(f"{place}: {d.law.name}") for d in found if d.law]
+    return laws or [f"{place}: laws"]
 
 
 def _mirrored(point: CyclePoint, other: CyclePoint) -> bool:

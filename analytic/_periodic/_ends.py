@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,11 +10,13 @@ import numpy as np
 
 from .._points._records import CriticalPoint
 from ._events import Event
-from ._samples import Sample
+from ._samples import Lost, Sample, well_meshed
 
 # An orbit is homoclinic once it stays within this distance of a saddle, in its scales, for so many
 # of the saddle's time scales, and the parameter has stopped. A canard does only the last.
 _AT_SADDLE, _LINGERS, _STOPPED = 0.03, 13.0, 1e-5
+# The branch then goes on, in such steps, until the parameter moves as slowly as this.
+_STEP, _MOST_STEPS, _NEARER = 0.06, 8, 2e-8
 # How near to a fold, in the parameter's unit, the period must follow the inverse square root.
 _AT_FOLD = 1e-4
 
@@ -57,6 +60,8 @@ def homoclinic(last: Sample) -> Event | None:
     stay = orbit.steps[away < _AT_SADDLE].sum() * np.abs(rates).min() / visits
     if away[nearest] > 1e-3 or stay < _LINGERS or not rates.max() > 0 > rates.min():
         return None
+    if not Loop(orbit.points[nearest, -1], np.linalg.eigvals(last.jacobians[nearest]), 1).spirals:
+        last = _nearer(last)
     coarser = last.refined()
     fine, state = coarser.refined(), orbit.points[nearest, -1]
     if abs(fine.value - coarser.value) > 1e-10 * system.unit(fine.value):
@@ -77,6 +82,16 @@ def homoclinic(last: Sample) -> Event | None:
     value = fine.value + (0 if spirals else left)
     error += _AT_SADDLE * np.exp(-stay) * system.unit(value) if spirals else abs(left) / 5
     return Event("homoclinic", value, error, fine, last.unstable == 0, note.strip(), loop)
+
+
+def _nearer(sample: Sample) -> Sample:
+    """A cycle from which so little of the way is left that a simulation can be placed within it."""
+    with contextlib.suppress(Lost):
+        for _ in range(_MOST_STEPS):
+            if abs(sample.slope) < _NEARER:
+                break
+            sample = well_meshed(sample.step(_STEP))
+    return sample
 
 
 def snic(last: Sample, folds: Sequence[CriticalPoint]) -> Event | None:

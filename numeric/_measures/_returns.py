@@ -36,6 +36,7 @@ class OfReturns(Measure):
         forcing: Or else the period of a forcing, ``every`` of which make a round. With neither,
             a round is ``every`` steps of a map.
         patience: With a section, the time after which a solution that is not back has left.
+        turns: For each state, the turn after which the equations repeat in it, or 0.
     """
 
     observable: str | None = None
@@ -44,6 +45,7 @@ class OfReturns(Measure):
     forcing: str | None = None
     every: int = 1
     patience: float = 1e6
+    turns: tuple[float, ...] = ()
 
     def kernel(self, model: Model, settings: Settings) -> Kernel:
         refuse_noise(self, settings)
@@ -61,7 +63,7 @@ class OfReturns(Measure):
             def follow(start: np.ndarray) -> Returns:
                 orbits = Orbits(integrator, replace(runs, y=start), tick)
                 gaps = spacing(runs.t, runs.y, runs.given) * (self.patience if event else 1)
-                return Returns(orbits, observable, self.every, event, gaps)
+                return Returns(orbits, observable, self.every, event, gaps, self.turns)
 
             return self._read(follow, runs.y, model)
 

@@ -14,6 +14,10 @@ _FIRST_ROUND = 32
 _LEAD = 1e-5  # of the patience
 _GROWTH = 1.3
 _MOST_RETURNS = 40_000
+# A steady rotation is exact at any step, which could then pass over the section many times.
+_FEWEST_STEPS = 20  # in the patience
+# An angle's error is in proportion to its size, so it is wound back after so many returns.
+_UNWOUND = 16
 
 
 class Returns:
@@ -21,6 +25,7 @@ class Returns:
 
     With an ``event``, a return is every ``every``-th time that it fires, and a solution that takes
     ``patience`` for each has left. Otherwise returns are ``every`` times ``spacing`` apart.
+    ``turns`` holds, for each state, a change that makes no difference to the equations, or 0.
 
     Attributes:
         t, seen: For each solution, the times of its returns and the observable at them.
@@ -33,16 +38,17 @@ class Returns:
         every: int,
         event: Event | None,
         spacing: np.ndarray,
+        turns: tuple[float, ...] = (),
     ) -> None:
         self.orbits, self._observable, self._every = orbits, observable, every
-        self._event, self._spacing = event, spacing
+        self._event, self._spacing, self._turns = event, spacing, turns
         self.t = list(orbits.t[:, None].copy())
         self.seen = list(observable(orbits.t[:, None], orbits.y[:, None], orbits.runs.given))
         self.done = np.zeros(len(orbits.runs), bool)
         self._left = np.zeros(len(orbits.runs), bool)
-        if (
-            event is not None
-        ):  # Off the section first, or rounding decides if the start is a return.
+        if event is not None:
+            orbits.longest[:] = np.minimum(orbits.longest, spacing / (_FEWEST_STEPS * every))
+            # Off the section first, or rounding decides if the start is a return.
             orbits.advance(orbits.everyone, (orbits.t + _LEAD * spacing)[:, None])
             orbits.lanes.inside[:] = True
 
@@ -52,7 +58,11 @@ class Returns:
         rows = orbits.alive(orbits.everyone)
         while len(rows) and count < _MOST_RETURNS:
             more = max(first, round(count * (_GROWTH - 1)))
-            self._extend(rows, more)
+            going, at_once = rows, _UNWOUND if any(self._turns) else more
+            for first_of_part in range(0, more, at_once):
+                self._extend(going, min(at_once, more - first_of_part))
+                if not len(going := going[~self._left[going]]):
+                    break
             count += more
             yield from rows.tolist()
             rows = rows[~self.done[rows]]
@@ -83,6 +93,8 @@ class Returns:
             self.t[row] = np.append(self.t[row], t[k, good[k]])
             self.seen[row] = np.append(self.seen[row], seen[k, good[k]])
         self._left[rows] = ~good.all(axis=1)
+        for i in np.flatnonzero(self._turns):
+            orbits.y[rows, i] -= self._turns[i] * np.round(orbits.y[rows, i] / self._turns[i])
 
 
 def blocks(seen: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:

@@ -31,8 +31,8 @@ _CELLS = 7
 # The factor by which a law's remainder shrinks along a sweep: at best, and at the least.
 _WIDEST, _NARROWEST = 50.0, 7.0
 # A relaxation time in periods, times the cycle's mesh intervals: cheap, and just affordable.
-_CHEAP, _DEAR = 2e3, 4e4
-_LONGEST = 3000.0  # periods, however short
+_CHEAP, _DEAR = 2e3, 1e5
+_LONGEST = 5000.0  # periods, however short
 # The solver's own error moves the point by about a thousandth of this share of its value.
 _NEAREST = 1e-8
 
@@ -42,6 +42,9 @@ def returns_to(section: Section, longest: float | None = None) -> dict[str, Any]
     fields: dict[str, Any] = {"every": section.count, "forcing": section.forcing}
     if section.condition:
         fields |= {"section": section.condition, "patience": 3 * (longest or section.orbit.period)}
+    system = section.orbit.system
+    if section.orbit.winding.any() and system.size == len(system.model.states):
+        fields["turns"] = tuple(system.angles.tolist())
     return fields
 
 
@@ -113,7 +116,10 @@ def _ghost(
 ) -> list[Plan | Figure]:
     form = unfolding_of(point._event)
     edge, (observable, centre) = form.width(form.reach), observed(form)
-    offsets = _offsets(point, form, law, form.reach / 16, slower=math.pi / 2)
+    try:
+        offsets = _offsets(point, form, law, form.reach / 16, slower=math.pi / 2)
+    except OutOfReach:  # Further out, the passage falls short of the law by up to a third.
+        offsets = _offsets(point, form, law, form.reach / 4, slower=math.pi / 2)
     # The stable cycle lay at u > 0, so the flow beyond the fold runs towards u < 0.
     level = centre - edge * float(form.mode[form.seen])
     note = "All runs start at one state before the ghost, and end when their returns are past it."
