@@ -9,14 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._points._records import CriticalPoint
+from ._approach import remaining
 from ._events import Event
 from ._samples import Lost, Sample, well_meshed
 
 # An orbit is homoclinic once it stays within this distance of a saddle, in its scales, for so many
 # of the saddle's time scales, and the parameter has stopped. A canard does only the last.
 _AT_SADDLE, _LINGERS, _STOPPED = 0.03, 13.0, 1e-5
-# The branch then goes on, in such steps, until the parameter moves as slowly as this.
-_STEP, _MOST_STEPS, _NEARER = 0.06, 8, 2e-8
+# One more step then leaves this share of the parameter's unit to go, if the step is not too long.
+_LEFT, _LONGEST_STEP = 4e-9, 0.2
 # How near to a fold, in the parameter's unit, the period must follow the inverse square root.
 _AT_FOLD = 1e-4
 
@@ -60,10 +61,11 @@ def homoclinic(last: Sample) -> Event | None:
     stay = orbit.steps[away < _AT_SADDLE].sum() * np.abs(rates).min() / visits
     if away[nearest] > 1e-3 or stay < _LINGERS or not rates.max() > 0 > rates.min():
         return None
-    if not Loop(orbit.points[nearest, -1], np.linalg.eigvals(last.jacobians[nearest]), 1).spirals:
-        last = _nearer(last)
+    rough = Loop(orbit.points[nearest, -1], np.linalg.eigvals(last.jacobians[nearest]), visits)
+    if not rough.spirals:
+        last = _nearer(last, rough.rate / visits)
     coarser = last.refined()
-    fine, state = coarser.refined(), orbit.points[nearest, -1]
+    fine, state = coarser.refined(), rough.state
     if abs(fine.value - coarser.value) > 1e-10 * system.unit(fine.value):
         coarser, fine = fine, fine.refined()
     for _ in range(4):
@@ -72,7 +74,7 @@ def homoclinic(last: Sample) -> Event | None:
     eigenvalues = np.linalg.eigvals(slopes[:, :-1])
     loop = Loop(state, eigenvalues[np.argsort(-eigenvalues.real)], visits)
     # What is left of the way decays as exp(-rate * period).
-    left = visits * fine.tangent.value / (loop.rate * (fine.tangent.stretch @ fine.orbit.steps))
+    left = -remaining(fine, loop.rate / visits)
     error = abs(fine.value - coarser.value) / 20 + 1e-13 * system.unit(fine.value)
     note = f"The orbit joins saddles {visits} times a round." * (visits > 1)
     if spirals := loop.spirals:
@@ -84,13 +86,13 @@ def homoclinic(last: Sample) -> Event | None:
     return Event("homoclinic", value, error, fine, last.unstable == 0, note.strip(), loop)
 
 
-def _nearer(sample: Sample) -> Sample:
+def _nearer(sample: Sample, rate: float) -> Sample:
     """A cycle from which so little of the way is left that a simulation can be placed within it."""
-    with contextlib.suppress(Lost):
-        for _ in range(_MOST_STEPS):
-            if abs(sample.slope) < _NEARER:
-                break
-            sample = well_meshed(sample.step(_STEP))
+    left = abs(remaining(sample, rate)) / sample.orbit.system.unit(sample.value)
+    if left > _LEFT:
+        length = np.log(left / _LEFT) / (rate * (sample.tangent.stretch @ sample.orbit.steps))
+        with contextlib.suppress(Lost):
+            return well_meshed(sample.step(min(length, _LONGEST_STEP)))
     return sample
 
 

@@ -67,7 +67,8 @@ def spread_summary(tally: Tally, centre: Any = 0.0) -> Arrays:
         offset = samples.mean - centre
         doubt = np.hypot(square.mean_error, 2 * offset * shift.mean_error)
         doubt = np.hypot(doubt, 2 * samples.std**2 / shift.count)  # as in `mean_change`
-        parts = square.mean - 2 * offset * shift.mean, doubt
+        midway = offset + shift.mean / 2 * (1 if kind == SHIFT else -1)  # between the two steps
+        parts = square.mean - 2 * midway * shift.mean, doubt
         return Change(*(np.where(samples.std == 0, 0.0, p / (2 * samples.std)) for p in parts))
 
     summary = {"value": samples.std, "sampling_error": samples.std_error}

@@ -66,6 +66,21 @@ def test_an_example_s_laws_of_cycles_hold_and_are_refuted_when_planted_wrong(nam
     assert_hold_and_can_fail([claim.check() for claim in claims], laws)
 
 
+@slow
+@pytest.mark.parametrize(
+    ("text", "span", "laws"),
+    [
+        ("x' = v; v' = p*(1 - x^2)*v - x + s*xi; s = 0.1; x(0) = 2", (0.5, 3), ["diffusion"]),
+        ("x' = p + sin(y - x); y' = 1 + sin(x - y)", (2, 3.1), ["relaxation", "ghost"]),
+        ("x' = y; y' = z; z' = x^2 - 2*z - y - p*x", (0.5, 4), ["homoclinic.*: period"]),
+    ],
+    ids=["a period that the step shifts", "a steady rotation", "a saddle-focus"],
+)
+def test_the_laws_of_cycles_hold_beyond_the_examples(text, span, laws):
+    claims = study_of(nc.Model(f"{text}; p = 1"), "p", span).claims
+    assert_hold_and_can_fail([c.check() for c in claims if OF_CYCLES.search(c.name)], laws)
+
+
 def test_a_breakdown_in_the_search_for_cycles_costs_no_other_claim(monkeypatch):
     model = nc.Model("x' = r + x^2; r = -1; x in [-2, 2]")
     expected = [claim.name for claim in study_of(model, "r", (-1, 1), cycles=False).claims]

@@ -18,10 +18,12 @@ from ._cycles import returns_to
 from ._plan import OutOfReach, Plan, design
 
 _PHASES = 8
-_NOISES, _PATHS = 4, 6000
+_NOISES, _PATHS = 4, 12_000
 # The later passage comes after this many times as many rounds as the earlier.
 _LONGER = 6
-_MOST_STEPS = 60_000  # of one noisy path
+# The fewest steps in a round, and for each interval of the mesh that the cycle needed.
+_IN_A_ROUND, _IN_AN_INTERVAL = 100, 4
+_MOST_STEPS = 25_000  # of one noisy path
 
 
 def _memory(cycle: Cycle) -> float:
@@ -76,7 +78,8 @@ def _diffusion(
     orbit, period = cycle._orbit, cycle.period
     section, early = section_of(orbit), max(1, math.ceil(3 * _memory(cycle)))
     jacobians = orbit.system.slopes(orbit.starts, orbit.value, 0.0)[1][..., :-1]
-    step = min(period / 100, 0.3 / np.abs(np.linalg.eigvals(jacobians)).max())
+    fewest = max(_IN_A_ROUND, _IN_AN_INTERVAL * len(orbit.steps))
+    step = min(period / fewest, 0.3 / np.abs(np.linalg.eigvals(jacobians)).max())
     if _LONGER * early * period / step > _MOST_STEPS:
         raise OutOfReach("the cycle is too stiff, or attracts too weakly, for thousands of paths")
     margin = _clear_before(section) / 2
