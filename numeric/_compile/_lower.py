@@ -110,7 +110,8 @@ class _Walk:
         generic = node.func(*(moving.get(i, x) for i, x in enumerate(node.args)), evaluate=False)
 
         def walk(values: Sequence[Array]) -> _Walk:
-            return _Walk(dict(zip(moving.values(), values, strict=True)), self.functions)
+            # JAX may call the rules below later, so they must not hold the primitives' tracers.
+            return _Walk(dict(zip(moving.values(), values, strict=True)), _FUNCTIONS)
 
         @jax.custom_jvp
         def value(*values: Array) -> Array:
