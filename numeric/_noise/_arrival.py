@@ -21,7 +21,7 @@ from .._compile._runge_kutta import State
 from ._boundary import Boundary, Side
 from ._brownian import interleaved
 from ._dynamics import LANES, ROUNDING, Point
-from ._fusion import apart
+from ._fusion import apart, is_one_lane
 from ._lanes import Block, Table
 from ._pace import Pacing, is_paced, longest_step
 from ._random import Stream, uniform
@@ -50,6 +50,13 @@ class Memory(NamedTuple):
     step: Array  # the one that decided, or else the last; the next two are its ends
     before: View
     after: View
+
+
+class _Parts(NamedTuple):
+    """Stands in for a complex number, of which LLVM has none."""
+
+    real: Array
+    imag: Array
 
 
 @dataclass(frozen=True)
@@ -158,15 +165,17 @@ class Arrival:
             rest = lengths(views, slice(1, None))
             return self._by_clause([_log_touch(d[:-1], d[1:], rest) for _, d in pairs])
 
-        def tallied() -> list[Array]:
+        def tallied() -> list[Any]:
             return list(map(_survival, heads, apart(later, first), memory.hazard))
 
         tallies = apart(tallied, first)
         survived, rows = reduce(jnp.minimum, [t.imag for t in tallies]), len(views.distance[0])
-        row = jnp.minimum(survived, rows - 1).astype(jnp.int32)
+        row = jnp.minimum(survived, rows - 1)
 
         def at(array: Array, row: Array) -> Array:
-            return jnp.take_along_axis(array, row[None], 0, mode="clip")[0]
+            if is_one_lane(row):
+                return reduce(lambda a, k: jnp.where(row == k, array[k], a), range(rows), array[0])
+            return jnp.take_along_axis(array, row[None].astype(jnp.int32), 0, mode="clip")[0]
 
         after = jax.tree.map(lambda a: at(a, row), views)
         before = jax.tree.map(
@@ -212,7 +221,7 @@ def _log_touch(before: Array, after: Array, h: Array | None) -> Array:
     return log.astype(jnp.float32)
 
 
-def _survival(head: Array, rest: Array, hazard: Array) -> Array:
+def _survival(head: Array, rest: Array, hazard: Array) -> Array | _Parts:
     """The probability of getting through all the steps, plus i times how many this path does.
 
     One complex result keeps the two in one loop. A NaN ends the path.
@@ -221,7 +230,7 @@ def _survival(head: Array, rest: Array, hazard: Array) -> Array:
     for log_touch in (head, *rest):
         survival *= 1 - small_power_of_two(log_touch)
         count += survival >= hazard
-    return lax.complex(survival, count)
+    return (_Parts if is_one_lane(hazard) else lax.complex)(survival, count)
 
 
 def _with_midpoints(previous: View, views: View, lifts: list[Array]) -> View:

@@ -8,6 +8,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 
+def is_one_lane(counts: Array) -> bool:
+    """Whether code is traced for a single lane, as for LLVM, which has no branches or gathers."""
+    return counts.shape == (1,)
+
+
 def apart(compute: Callable[[], Any], counts: Array) -> Any:
     """What `compute` returns, from loops of its own. `counts` is any array that is never negative.
 
@@ -15,6 +20,8 @@ def apart(compute: Callable[[], Any], counts: Array) -> Any:
     of number, or that gathers, loses most of its vectors. It removes optimisation barriers first,
     but it respects a branch, even one that is always taken.
     """
+    if is_one_lane(counts):
+        return compute()
     return lax.cond(
         counts[0] >= 0, compute, lambda: jax.tree.map(jnp.zeros_like, jax.eval_shape(compute))
     )

@@ -212,8 +212,9 @@ class LaneKernel(NoisyKernel):
         rows = np.repeat(np.arange(len(cells)), len(paths))
         keys = path_keys(self.settings.seed, cells.index[:, None], paths).ravel()
         simulation = self.simulation.at(cells.pilot["y"][0], cells.parameters[0])
-        driver = simulation.driver(self.task, bool(cells.pilot["stiff"][0]), paired)
-        memories = self.simulation.results(driver, self.table(cells), rows, keys, tick)
+        table = self.table(cells)
+        driver = simulation.driver(self.task, bool(cells.pilot["stiff"][0]), table, paired)
+        memories = self.simulation.results(driver, table, rows, keys, tick)
         plan = {name: column[rows] for name, column in cells.pilot.items() if name != "y"}
         tracks = [
             self.read(memory, plan, keys, self.halvings(paired, track))

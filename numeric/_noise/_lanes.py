@@ -136,7 +136,7 @@ class Driver:
             block = block._replace(start=start._replace(y=track.y))
             y, memory, done = self.task.advance(self.stepper, block, track.memory, table)
             if self.paired:  # One of a pair may have to wait for the other.
-                memory = _chosen(track.done, track.memory, memory)
+                memory = chosen(track.done, track.memory, memory)
             tracks.append(Track(y, memory, track.done | done | (first + self.steps >= table.steps)))
         return lanes._replace(blocks=lanes.blocks + 1, tracks=tuple(tracks))
 
@@ -147,7 +147,8 @@ def _padded(array: np.ndarray, size: int) -> np.ndarray:
     return padded
 
 
-def _chosen(where: Array, this: Any, other: Any) -> Any:
+def chosen(where: Array, this: Any, other: Any) -> Any:
+    """`jnp.where` for two trees of arrays."""
     return jax.tree.map(partial(jnp.where, where), this, other)
 
 
@@ -202,7 +203,7 @@ def _advanced(
         taken = free & (offered < count)
         job = jnp.where(taken, offered, lanes.job)
         own, key = _looked_up(table, _looked_up(cells, job)), _looked_up(keys, job)
-        tracks = _chosen(taken, driver.fresh(own, nodes, key), lanes.tracks)
+        tracks = chosen(taken, driver.fresh(own, nodes, key), lanes.tracks)
         waiting = lanes.waiting + taken.sum(dtype=jnp.int32)
         running = Lanes(job, jnp.where(taken, 0, lanes.blocks), tracks, waiting, None)
         running, left = lax.while_loop(

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from .._compile._elementary import positive_log, sine
-from ._fusion import apart
+from ._fusion import apart, is_one_lane
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -67,7 +67,8 @@ def normals(keys: Array, stream: Stream, block: Array, count: int) -> Array:
         return length[:, None] * direction(low[:, None], jnp.arange(2, dtype=jnp.uint32)[:, None])
 
     high, low = apart(words, block)
-    return apart(numbers, block).reshape(count, -1)
+    found = apart(numbers, block).reshape(count, -1)
+    return found.astype(float) if is_one_lane(block) else found  # LLVM stores only 64 bits.
 
 
 def radius(high: Array, low: Array) -> Array:
@@ -80,7 +81,7 @@ def direction(low: Array, quarters: Array) -> Array:
     """Minus the cosine of the angle in the top 24 bits, turned by so many right angles."""
     # Folded in integers, so that opposite angles give exactly opposite numbers.
     turn = lax.bitcast_convert_type((low >> 8 << 8) + (quarters << 30), jnp.int32)
-    return sine(_single(jnp.abs(turn) - 2**30) * (math.pi * 2.0**-31))
+    return sine(_single(jnp.maximum(turn, 0 - turn) - 2**30) * (math.pi * 2.0**-31))
 
 
 def _single(word: Array) -> Array:

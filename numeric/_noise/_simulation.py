@@ -15,8 +15,10 @@ from ...model._internals import walls
 from .._compile._observable import numbers
 from .._compile._system import nodes_of
 from .._contract._measure import Settings, Tick
+from ._arrival import Arrival
 from ._edges import edges
 from ._lanes import Driver, Lanes, Table, Task
+from ._native_lanes import NativeDriver, fastest
 from ._random import path_keys
 from ._solvers import Rosenbrock, checked_solver, default_solver
 from ._stepper import Stepper
@@ -28,6 +30,7 @@ _NODES_ON_LANES, _FEWEST_LANES = 2**13, 8
 _LARGE_NETWORK, _SHORT_BLOCK = 2**12, 4  # variables, and steps
 _WORK_BETWEEN_TICKS = 2**22  # steps of one variable of one path
 _LARGEST_STIFF = 40  # variables; each step of each lane inverts a matrix of this size
+_LARGEST_NATIVE = 8  # variables, of a model whose passages are translated to machine code
 _PILOT_CELL = 2**63  # beyond any sweep, so that no pilot shares noise with a sample
 
 
@@ -93,8 +96,12 @@ class Simulation:
     def stepper_for(self, stiff: bool) -> Stepper:
         return self.stiff_stepper if stiff and self.stiff_stepper else self.stepper
 
-    def driver(self, task: Task, stiff: bool, paired: bool = False) -> Driver:
-        return Driver(self.stepper_for(stiff), task, paired, self.width, self.block)
+    def driver(
+        self, task: Task, stiff: bool, table: Table, paired: bool = False
+    ) -> Driver | NativeDriver:
+        driver = Driver(self.stepper_for(stiff), task, paired, self.width, self.block)
+        small = self.nodes is None and self.variables <= _LARGEST_NATIVE and not self.stepper.edges
+        return fastest(driver, table) if small and isinstance(task, Arrival) else driver
 
     def table(
         self, y: np.ndarray, parameters: np.ndarray, h: Any, steps: Any, options: Any = ()
@@ -104,7 +111,7 @@ class Simulation:
         return Table(tuple(np.moveaxis(y, 0, -1)), parameters.T, t0, h, steps, options)
 
     def results(
-        self, driver: Driver, table: Table, cells: np.ndarray, keys: np.ndarray, tick: Tick
+        self, driver: Any, table: Table, cells: np.ndarray, keys: np.ndarray, tick: Tick
     ) -> list[Any]:
         """Each track's last memory of every path."""
         for lanes in driver.run(table, self.nodes, cells, keys, itertools.repeat(self.stint)):
@@ -184,7 +191,7 @@ class Scout:
         """One path on each lane, seen whenever the number of blocks reaches one of `pauses`."""
         simulation, keys = self.simulation, self.keys
         plan, budgets = itertools.tee(_stints(pauses, simulation.stint))
-        run = simulation.driver(task, stiff).run(
+        run = simulation.driver(task, stiff, table).run(
             table, simulation.nodes, np.zeros(len(keys)), keys, (budget for budget, _ in budgets)
         )
         blocks = 0

@@ -26,7 +26,7 @@ from ._arrival import Arrival, Memory
 from ._brownian import Increments
 from ._dynamics import LANES, Point
 from ._guide import Guide
-from ._lanes import Block, Table
+from ._lanes import Block, Table, chosen
 from ._pace import Pacing
 from ._random import Stream, draw, uniform
 from ._solvers import needs_area
@@ -136,7 +136,7 @@ def _walked(
             noise, total = noise._replace(motion=noise.motion + (part - own) / BLOCK), total - part
         block = Block(start._replace(y=y), h, BLOCK * done.astype(float), noise, 1)
         y, later, now = task.advance(stepper, block, memory, table)
-        return y, jax.tree.map(partial(jnp.where, ended), memory, later), ended | now, total
+        return y, chosen(ended, memory, later), ended | now, total
 
     total = None
     if stepper.size is None:
