@@ -2,6 +2,7 @@
 
 import os
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -73,19 +74,9 @@ def sweep(
     """
     check_pair(model, measure)
     grid = read_grid(over, [*model.parameters, *model.states])
-    if (precision := positive_number("precision", precision)) is not None:
-        if any(given is not None for given in (paths, dt, rtol, atol)) or not refine:
-            raise InputError(
-                "precision= chooses paths, dt, rtol and atol itself, and needs refine."
-            )
-        shared = {"seed": seed, "t_max": t_max, "solver": solver, "client": client}
-        run = partial(sweep, model, measure, over, **shared, threads=threads, progress=progress)
-        keep = None if store is None else partial(run, store=store)
-        if isinstance(model, Model) and not is_noisy(model, grid):
-            return _precision.noise_free(run, keep, precision)
-        pilot = _PILOT_WALKERS if getattr(measure, "method", "") == "splitting" else _PILOT_PATHS
-        stepped = isinstance(model, Model) and model.kind == "flow" and not model.equations.jumps
-        return _precision.noisy(run, keep, precision, pilot, stepped)
+    precision = positive_number("precision", precision)
+    if precision and (any(given is not None for given in (paths, dt, rtol, atol)) or not refine):
+        raise InputError("precision= chooses paths, dt, rtol and atol itself, and needs refine.")
     settings = Settings(
         paths=None if paths is None else whole_number("paths", paths, 1),
         seed=whole_number("seed", seed, 0),
@@ -104,14 +95,25 @@ def sweep(
     maker = None
     if jumps:
         from ._measures._of_jumps import jump_kernel as maker
-    layout = Layout(Job(model, measure, settings, maker), grid)
-    with (
-        caching(),
-        closing(_workers(layout.job, client, threads)) as workers,
-        closing(_results(layout, store)) as results,
-    ):
-        Schedule(layout, results, workers).run(progress)
-        return results.dataset()
+
+    def run(store: str | os.PathLike[str] | None = None, **chosen: Any) -> xr.Dataset:
+        layout = Layout(Job(model, measure, replace(settings, **chosen), maker), grid)
+        with (
+            caching(),
+            closing(_workers(layout.job, client, threads)) as workers,
+            closing(_results(layout, store)) as results,
+        ):
+            Schedule(layout, results, workers).run(progress)
+            return results.dataset()
+
+    if precision is None:
+        return run(store)
+    keep = None if store is None else partial(run, store)
+    if isinstance(model, Model) and not settings.noisy:
+        return _precision.noise_free(run, keep, precision)
+    pilot = _PILOT_WALKERS if getattr(measure, "method", "") == "splitting" else _PILOT_PATHS
+    stepped = isinstance(model, Model) and model.kind == "flow" and not jumps
+    return _precision.noisy(run, keep, precision, pilot, stepped)
 
 
 def check_pair(model: object, measure: object) -> None:

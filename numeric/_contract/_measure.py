@@ -100,6 +100,16 @@ def doubted(status: np.ndarray, where: np.ndarray, reason: Status) -> np.ndarray
 
 
 @dataclass(frozen=True)
+class Aim:
+    """What `precision=` asks of the automatic step of a noisy flow."""
+
+    precision: float
+    shortening: float = 1.0  # a factor on the step, once its error has been measured
+    # The steps that the runs of one call have searched for. Without it they are found again.
+    found: dict[Any, Any] = field(default_factory=dict, repr=False, compare=False)
+
+
+@dataclass(frozen=True)
 class Settings:
     """The keywords of `sweep`, already checked; None leaves the choice to the kernel."""
 
@@ -114,6 +124,7 @@ class Settings:
     swept: tuple[str, ...] = ()  # the parameters and initial states that vary
     cells: int = 1  # in the whole sweep
     noisy: bool = False  # in some cell; `model.noisy` is not enough when the noise is swept
+    aim: Aim | None = None
 
 
 @dataclass(frozen=True)

@@ -66,6 +66,8 @@ def request(layout: Layout) -> dict[str, str]:
     facts = {"the measure": _text(job.measure)}
     facts |= {name: _text(getattr(job.settings, name)) for name in keywords}
     facts["paths"] = _text(job.paths)
+    if job.settings.aim:
+        facts["the step for precision="] = repr(job.settings.aim)
     form = "a list of cells in " if grid.listed else "a grid in "
     facts["over"] = form + (", ".join(grid.columns) or "nothing")
     facts |= {f"the values of {name}": _text(column) for name, column in grid.columns.items()}

@@ -3,6 +3,7 @@
 Rows that need unequal numbers of passes would leave most lanes of a vector waiting for the slowest.
 """
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -114,8 +115,12 @@ class Refilled:
 
         traced = jax.jit(function).trace(np.False_, state, fixed).jaxpr
         self._kinds, self._tree = traced.in_avals, jax.tree.structure((False, state))
-        self._ends = np.cumsum([kind.size for kind in self._kinds]).tolist()
-        size, changing = self._ends[-1], sum(kind.size for kind in traced.out_avals)
+        ends = np.cumsum([0, *(kind.size for kind in self._kinds)]).tolist()
+        self._columns, self._size = (
+            list(itertools.starmap(slice, itertools.pairwise(ends))),
+            ends[-1],
+        )
+        size, changing = self._size, ends[self._tree.num_leaves]
         sizes = {"size": size, "changing": changing, "lanes": lanes, "copied": 8 * changing * lanes}
         parts = [
             translate(traced, lanes).replace(_COPY, ""),
@@ -129,7 +134,7 @@ class Refilled:
     def table(self, state: Any, fixed: Any) -> np.ndarray:
         """Rows that are not done, from arrays whose last axis runs over them."""
         columns = jax.tree.leaves((state, fixed))
-        table = np.zeros((columns[0].shape[-1], self._ends[-1]), np.int64)
+        table = np.zeros((columns[0].shape[-1], self._size), np.int64)
         for part, column in zip(self._parts(table)[1:], columns, strict=True):
             part[...] = column.reshape(-1, len(table))
         return table
@@ -145,9 +150,10 @@ class Refilled:
         return self._tree.unflatten(part.reshape(*kind.shape, -1) for part, kind in pairs)
 
     def _parts(self, table: np.ndarray) -> list[np.ndarray]:
+        whole, real = table.T, table.view(float).T
         return [
-            (table.view(float) if kind.dtype.kind == "f" else table)[:, end - kind.size : end].T
-            for kind, end in zip(self._kinds, self._ends, strict=True)
+            (real if kind.dtype.kind == "f" else whole)[columns]
+            for kind, columns in zip(self._kinds, self._columns, strict=True)
         ]
 
 

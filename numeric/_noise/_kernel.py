@@ -73,7 +73,9 @@ class NoisyKernel(Kernel):
         solver = self.simulation.stepper.solver
         if solver is None or not self.settings.refine:
             return 0
-        return min(max(paths // (8 if self._pairs_stay_close() else 2), _FEWEST_PAIRS), paths)
+        # With a precision to meet, that error is charged to it, and is worth more pairs.
+        one_in = (4 if self.settings.aim else 8) if self._pairs_stay_close() else 2
+        return min(max(paths // one_in, _FEWEST_PAIRS), paths)
 
     def _pairs_stay_close(self) -> bool:
         """Whether a path hardly changes with the step, so that few pairs are needed."""
@@ -181,7 +183,7 @@ class LaneKernel(NoisyKernel):
     @np.errstate(all="ignore")
     def simulated(self, cells: Cells, paths: range, tick: Tick) -> Arrays:
         pairs = self.refined_paths
-        wide_pairs = min(max(pairs // 2, _FEWEST_PAIRS), pairs)
+        wide_pairs = min(max(pairs // (4 if self.settings.aim else 2), _FEWEST_PAIRS), pairs)
         refined, wide = (paths[: max(count - paths.start, 0)] for count in (pairs, wide_pairs))
         marks = np.cumsum([len(paths), 4 * len(refined), 2 * len(wide)])
         marks = marks / marks[-1]

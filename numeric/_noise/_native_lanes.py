@@ -24,8 +24,7 @@ _log = logging.getLogger(__name__)
 _compiling = threading.Lock()
 
 _STEPS = 8  # in a pass
-# A vector takes several registers, whose chains of operations overlap. With more states, fewer fit.
-_LANES, _FEWER_LANES, _FEW_STATES = 32, 16, 2
+_LANES = 16  # which fill the widest register in single precision, as the noise is made
 
 
 class _State(NamedTuple):
@@ -49,8 +48,7 @@ class NativeDriver:
         self._kinds = jax.eval_shape(self._fresh, cell, key)
         tracks = jax.tree.map(lambda a: np.zeros(a.shape[:-1], _wide(a.dtype)), self._kinds)
         self._blank = _State(key, zero, zero, tracks)
-        self._lanes = _LANES if len(cell.y) <= _FEW_STATES else _FEWER_LANES
-        self._code = Refilled(self._pass, self._blank, cell, self._lanes)
+        self._code = Refilled(self._pass, self._blank, cell, _LANES)
 
     def _fresh(self, cell: Table, key: Array) -> Any:
         return self._lane.fresh(_on_a_lane(cell), None, key[None])
@@ -58,7 +56,9 @@ class NativeDriver:
     def _pass(self, done: Array, state: _State, cell: Table) -> tuple[Array, _State]:
         key, _, passes, tracks = _on_a_lane(state)
         tracks = chosen(passes == 0, self._fresh(cell, state.key), self._typed(tracks))
-        lane = self._lane.block(Lanes(None, passes, tracks, None, None), _on_a_lane(cell), None, key)
+        lane = self._lane.block(
+            Lanes(None, passes, tracks, None, None), _on_a_lane(cell), None, key
+        )
         tracks = jax.tree.map(lambda a: a[..., 0].astype(_wide(a.dtype)), lane.tracks)
         state = state._replace(passes=state.passes + 1, tracks=tracks)
         return done | tracks[0].done & tracks[-1].done | (state.passes >= state.pause), state
@@ -70,7 +70,8 @@ class NativeDriver:
         self, table: Table, nodes: None, cells: np.ndarray, keys: np.ndarray, blocks: Any
     ) -> Iterator[Lanes]:
         """As `Driver.run`, but with a lane to show for every path."""
-        table = table._replace(parameters=self._constants(table.parameters.T))
+        constants = self._constants(table.parameters.T) if len(table.parameters) else ()
+        table = table._replace(parameters=constants)
         blank = jax.tree.map(lambda a: np.zeros((*a.shape, len(table.h)), a.dtype), self._blank)
         rows = self._code.table(blank, table)[cells.astype(int)]
         done, state = self._code.views(rows)
@@ -81,7 +82,7 @@ class NativeDriver:
             passes = budget * self._whole.steps // _STEPS
             elapsed += passes
             state.pause[:] = elapsed if abreast else np.iinfo(np.int64).max
-            turns = len(keys) if abreast else self._whole.width // self._lanes
+            turns = len(keys) if abreast else self._whole.width // _LANES
             self._code.run(rows, passes * turns)
             tracks = self._typed(state.tracks)
             done[:] = ended = tracks[0].done & tracks[-1].done

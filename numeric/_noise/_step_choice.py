@@ -18,6 +18,9 @@ from ._stepper import Stepper
 # Of the weak error, for up to `_PATHS_SERVED` paths that vary as much as their mean.
 TOLERANCE = 1e-3
 _PATHS_SERVED = 10_000
+# The tolerance for a precision that is asked for. Longer steps save less than it then costs to
+# measure their error, since more pairs of paths part ways.
+_OF_A_PRECISION, _LOOSEST_TOLERANCE = 0.15, 1e-2
 _RUNGS = 2  # steps are powers of 2**(1/_RUNGS)
 _OCTAVES = 80  # on either side of a step of 1
 _REACH = _OCTAVES * _RUNGS
@@ -87,8 +90,25 @@ def choose_step(
     scout: Scout, watched: Watched, explore: Callable[[Step], Visit], span: float | None
 ) -> tuple[Step, Visit]:
     """Explore and probe in turn until the two agree. `span` is the longest that any path lasts."""
-    paths = scout.simulation.settings.paths or DEFAULT_PATHS
-    tolerance = TOLERANCE * math.sqrt(min(_PATHS_SERVED / paths, 1))
+    settings = scout.simulation.settings
+    if (aim := settings.aim) is None:
+        share = math.sqrt(min(_PATHS_SERVED / (settings.paths or DEFAULT_PATHS), 1))
+        return _searched(scout, watched, explore, span, TOLERANCE * share)
+    cell = scout.y.tobytes(), scout.parameters.tobytes()
+    if cell not in aim.found:
+        tolerance = min(_OF_A_PRECISION * aim.precision, _LOOSEST_TOLERANCE)
+        aim.found[cell] = _searched(scout, watched, explore, span, tolerance)[0]
+    step = Step(aim.found[cell].h * aim.shortening, aim.found[cell].stiff)
+    return step, explore(step)
+
+
+def _searched(
+    scout: Scout,
+    watched: Watched,
+    explore: Callable[[Step], Visit],
+    span: float | None,
+    tolerance: float,
+) -> tuple[Step, Visit]:
     ceiling = math.inf if span is None else span / (2 * WINDOW)
     nowhere = Visit(np.zeros(0), np.zeros((*scout.y.shape, 0)), 0.0)
     step = Step(
