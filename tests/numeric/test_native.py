@@ -115,7 +115,7 @@ def test_a_stiff_model_with_kinks_and_resets_needs_no_xla(refusals):
 def test_a_function_that_only_scipy_has_is_still_simulated(refusals):
     model = nc.Model("x' = -besselk(1, s); s' = 1; s(0) = 1; x(0) = 0")
     exact = float(mpmath.besselk(0, 2) - mpmath.besselk(0, 1))
-    assert nc.simulate(model, [0, 1])["x"][-1] == pytest.approx(exact, rel=1e-9) and refusals()
+    assert nc.simulate(model, 1)["x"].values[-1] == pytest.approx(exact, rel=1e-9) and refusals()
 
 
 def test_code_on_disk_is_used_unless_it_was_cut_short(tmp_path, monkeypatch):
