@@ -11,7 +11,8 @@ import pytest
 import sympy as sp
 
 import nearcrit as nc
-from nearcrit.analytic._internals import differentiate, numpy_function
+from nearcrit.analytic._symbolic._differentiate import differentiate
+from nearcrit.analytic._symbolic._evaluate import numpy_function
 from nearcrit.model._internals import ENTRIES, formula_from_tree, formula_tree, symbol, to_text
 from nearcrit.numeric._compile._lower import evaluate
 
