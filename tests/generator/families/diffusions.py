@@ -225,6 +225,15 @@ def rare_escape(random):
     return Problem(text, rare, values, time * _leaky_time(0, s), {"paths": 4096})
 
 
+@family(count=16)
+def passage_to_a_precision(random):
+    """With the longer steps that `precision=` allows."""
+    m, s = random.uniform(0.5, 2), random.uniform(0.4, 1)
+    text, values, time = _disguised(random, "m - y", "s", 0, {"m": m, "s": s})
+    options = {"precision": float(random.choice([0.01, 0.05]))}
+    return Problem(text, nc.FirstPassage("y > 1"), values, time * _leaky_time(m, s), options)
+
+
 def _map(random, next_y, values):
     values = values | {"L": unit(random), "c": random.uniform(-3, 3)}
     return _text(f"x[n+1] = L*(c + {next_y}); y = x/L - c; x[0] = L*c", "", values), values
