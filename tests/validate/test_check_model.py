@@ -7,7 +7,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import nearcrit as nc
+from nearcrit.analytic._internals import settled_point
 from nearcrit.validate._check_model import study_of
+from nearcrit.validate._design._agenda import Agenda
 
 slow = pytest.mark.slow
 # An example, and the laws that must hold in it.
@@ -70,9 +72,29 @@ def test_an_example_s_laws_hold_and_are_refuted_when_planted_wrong(name, laws):
         assert any(f"= {point.value:.6g}" in name for name in names) == point.attracting
     for verdict in report.verdicts:
         found = {planted(verdict, factor).status for factor in (0.8, 1.2)}
-        if verdict.resolution < 0.2:
-            named = any(re.search(law, verdict.name) for law in laws)
-            assert found == {"refuted"} if named else "holds" not in found, verdict.name
+        named = any(re.search(law, verdict.name) for law in laws)
+        assert found == {"refuted"} if named else "holds" not in found, verdict.name
+
+
+WELLS = {
+    "stif": nc.example("ocean_boxes").text.replace("flux = 1.1", "flux = 1.0"),
+    "rotated": "x' = x - x^3 + y + s*xi_1; y' = -y + x - x^3 + s*xi_2; s = 0.2; x(0) = 1",
+    "inertia": "x' = v; v' = x - x^3 - v + sqrt(2*kT)*xi; kT = 0.05; x(0) = 1",
+    "coloured": "x' = x - x^3 + u; u' = 2*(s*xi - u); s = 0.3; x(0) = 1",
+    "multiplicative": """x' = x - x^3 - x*y^2/2 + s*sqrt(1 + x^2/2)*xi_1
+        y' = -y + x/3 + s*(1 + x/4)*xi_2; s = 0.2; x(0) = 1; y(0) = 0.3""",
+    "one state": "x' = r + x^2 + s*xi; r = -0.5; s = 0.2; x(0) = -1",
+}
+
+
+@slow
+@pytest.mark.parametrize("name", WELLS)
+def test_kramers_law_holds_at_a_tenth_and_is_refuted_when_a_fifth_wrong(name):
+    model, agenda = nc.Model(WELLS[name]), Agenda(0.1, {})
+    agenda._add_escape(next(iter(model.parameters)), settled_point(model))
+    verdict = agenda.claims[0].check()
+    assert (verdict.status, verdict.resolution) == ("holds", 0.1)
+    assert {planted(verdict, factor).status for factor in (0.8, 1.2)} == {"refuted"}
 
 
 @slow

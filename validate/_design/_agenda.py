@@ -140,7 +140,7 @@ class Agenda:
             quantity=law.quantity if combine else None,
             name=f"{law.name}, {plan.label}" if plan.label else law.name,
             note=plan.note,
-            resolution=max(self.resolution, plan.coarsest),
+            resolution=self.resolution,
         )
         claim._terms = replace(claim._terms, rtol=plan.jitter)
         if mend := plan.mend:

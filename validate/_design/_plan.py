@@ -41,7 +41,6 @@ class Plan:
     keywords: dict[str, Any] = field(default_factory=dict)
     model: Model | None = None  # if not the law's own
     law: Law | None = None  # if one with more terms is to be judged in place of the law
-    coarsest: float = 0.0  # the resolution that the sampling can afford
     jitter: float | None = None  # a relative scatter that is neither sampling nor numerical error
     # A second measure over the same cells, and the function of both datasets that is judged.
     paired: tuple[Measure, Callable[..., Any]] | None = None
