@@ -14,13 +14,14 @@ _FEWEST_SPIKES = 5  # In a bin that gives a centre.
 _LAG = 100  # ms over which a displacement is taken.
 
 
-def _wrapped(offset: Any) -> Any:
-    return (offset + SIDE / 2) % SIDE - SIDE / 2
+def wrapped(offset: Any) -> Any:
+    """The shortest offset on the torus that leads to the same place."""
+    return offset - SIDE * (offset / SIDE).round()
 
 
 def separation(a: Any, b: Any) -> Any:
     """The distance on the torus between points whose last axis is (x, y)."""
-    return (_wrapped(a - b) ** 2).sum(axis=-1) ** 0.5
+    return (wrapped(a - b) ** 2).sum(axis=-1) ** 0.5
 
 
 def bump_measures(spikes: Array, width: int, radius: float) -> dict[str, Array]:
@@ -36,7 +37,7 @@ def bump_measures(spikes: Array, width: int, radius: float) -> dict[str, Array]:
     # A bin with too few spikes keeps the latest centre.
     latest = jax.lax.cummax(jnp.where(valid, jnp.arange(valid.size), valid.argmax()))
     centre = (SIDE * jnp.angle(z[latest]) / (2 * np.pi)) % SIDE
-    path = jnp.cumsum(_wrapped(jnp.diff(centre, axis=0, prepend=centre[:1])), axis=0)
+    path = jnp.cumsum(wrapped(jnp.diff(centre, axis=0, prepend=centre[:1])), axis=0)
     lag = _LAG // width
     moved = jnp.linalg.norm(path[lag:] - path[:-lag], axis=1)
     strong, weak = (

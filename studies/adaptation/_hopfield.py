@@ -49,12 +49,12 @@ class Spins:
             _spins.recall,
             static=["stored", "spins", "sweeps"],
             dims=dims,
-            batch=16,
+            batch=1,
             name="Hopfield network",
         )
         recall = setting.adjusted(recall, "spins")
-        swing = Simulator(_spins.oscillation, static=["sweeps"], batch=16)
-        threshold = Simulator(_spins.threshold, static=["stored", "spins"], batch=16)
+        swing = Simulator(_spins.oscillation, static=["sweeps"], batch=1)
+        threshold = Simulator(_spins.threshold, static=["stored", "spins"], batch=1)
         many, few = setting.size((32, 16), full=(320, 64))
         loads = setting.size([5, 10, 15], full=[2, 5, 10, 15, 20, 30])
         axes = {"A": np.geomspace(0.003, 0.6, setting.size(6, full=16))}

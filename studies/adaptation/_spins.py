@@ -1,10 +1,12 @@
 """The Hopfield network with adaptation (Eqs. 1 to 5), one spin at a time."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+
+from .._random import fast_keys
 
 _HALVINGS = 8  # Of the interval that holds the threshold.
 _PATIENCE = 100  # Sweeps for which a pattern must last.
@@ -15,6 +17,10 @@ class Dynamics(NamedTuple):
     T: Array | float
     tau1: Array | float
     tau2: Array | float
+
+
+def _patterns(key: Array, spins: int, stored: int) -> Array:
+    return jax.random.rademacher(key, (spins * stored,), float).reshape(spins, stored)
 
 
 def _overlaps(
@@ -28,27 +34,28 @@ def _overlaps(
     spins = patterns.shape[0]
     shares = weights / weights.sum()
 
-    def attempt(
-        state: tuple[Array, Array], draw: tuple[Array, ...]
-    ) -> tuple[tuple[Array, Array], None]:
-        stamps, overlaps = state
-        site, entries, noise, now = draw
-        stamp = stamps[site]
+    def attempt(state: tuple[Array, ...], draw: tuple[Array, ...]) -> tuple[Any, None]:
+        stamps, stamp, overlaps = state
+        site, following, noise, now = draw
+        entries = patterns[site]
         spin = jnp.sign(stamp)
         age = now - (jnp.abs(stamp) - 1)
         theta = dynamics.A * jax.nn.sigmoid(spin * (age - dynamics.tau1) / dynamics.tau2)
         field = jnp.sum(shares * entries * overlaps) - spin / spins - theta
         flips = 2 * spin * field < noise  # With logistic noise, this has the probability of Eq. 2.
         stamps = stamps.at[site].set(jnp.where(flips, -spin * (1 + now), stamp))
-        return (stamps, overlaps - jnp.where(flips, 2 * spin / spins, 0) * entries), None
+        # Reading the next stamp after the write lets XLA write in place.
+        change = jnp.where(flips, 2 * spin / spins, 0) * entries
+        return (stamps, stamps[following], overlaps - change), None
 
     def sweep(state: tuple[Array, Array], number: Array) -> tuple[tuple[Array, Array], Array]:
         choosing, flipping = jax.random.split(jax.random.fold_in(key, number))
-        sites = jax.random.randint(choosing, (spins,), 0, spins, jnp.int32)
+        sites = jax.random.randint(choosing, (spins,), 0, spins, jnp.uint32)
         noise = dynamics.T * jax.random.logistic(flipping, (spins,), jnp.float32)
-        times = number + jnp.arange(spins) / spins
-        state, _ = jax.lax.scan(attempt, state, (sites, patterns[sites], noise, times))
-        return state, state[1]
+        draws = sites, jnp.roll(sites, -1), noise, number + jnp.arange(spins) / spins
+        first = state[0], state[0][sites[0]], state[1]
+        stamps, _, overlaps = jax.lax.scan(attempt, first, draws)[0]
+        return (stamps, overlaps), overlaps
 
     start = patterns[:, 0]
     return jax.lax.scan(sweep, (start, start @ patterns / spins), jnp.arange(sweeps))[1]
@@ -66,8 +73,8 @@ def recall(
     sweeps: int = 200,
 ) -> dict[str, Array]:
     """Start in a pattern of weight 0.5. The last pattern has weight 1, and the rest `others`."""
-    storing, running = jax.random.split(key)
-    patterns = jax.random.rademacher(storing, (spins, stored), float)
+    storing, running = fast_keys(key)
+    patterns = _patterns(storing, spins, stored)
     weights = jnp.full(stored, others).at[0].set(0.5).at[-1].set(1.0)
     overlaps = _overlaps(running, patterns, weights, Dynamics(A, T, tau1, tau2), sweeps)
     settled = jnp.abs(overlaps[min(100, sweeps // 2) :]).mean(axis=0)
@@ -99,8 +106,8 @@ def threshold(
 
     Unless it is alone, the last pattern has weight 1 and the rest 0.5.
     """
-    storing, running = jax.random.split(key)
-    patterns = jax.random.rademacher(storing, (spins, stored), float)
+    storing, running = fast_keys(key)
+    patterns = _patterns(storing, spins, stored)
     weights = jnp.full(stored, 0.5).at[-1].set(1.0).at[0].set(w)
 
     def halve(step: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:

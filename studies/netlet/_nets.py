@@ -49,17 +49,18 @@ class Nets:
     @classmethod
     def of(cls, family: Family, setting: Setting) -> Self:
         static = ["neurons", "mu_max"]
-        steady = Simulator(_neurons.steady, static=static, name="net under constant input")
+        steady = Simulator(_neurons.steady, static=static, batch=1, name="net under constant input")
         steady = setting.adjusted(steady, "K0", "neurons")
-        onset = Simulator(_neurons.critical_connectivity, static=static, name="pruned net")
+        onset = Simulator(_neurons.critical_connectivity, static=static, batch=1, name="pruned net")
         onset = setting.adjusted(onset, "neurons")
-        jump = Simulator(_neurons.jump, static=static, name="net under a ramp")
+        jump = Simulator(_neurons.jump, static=static, batch=1, name="net under a ramp")
         jump = setting.adjusted(jump, "K0", "neurons")
         loop = Simulator(
             _neurons.loop,
             static=static,
             dims={"rising": "sigma", "falling": "sigma"},
             coords={"sigma": _neurons.INPUTS},
+            batch=1,
             name="swept net",
         )
         loop = setting.adjusted(loop, "K0")

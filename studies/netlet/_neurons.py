@@ -11,34 +11,54 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._random import fast_keys
+
 INPUTS = np.linspace(-0.4, 0.4, 81)  # Those that a loop visits.
+_WORD = 32  # bits
 _RAMP = 5000  # Steps for which a jump is awaited.
 _HALVINGS = 7  # Of the interval that holds the critical connectivity.
 _PATIENCE = 200  # Steps for which activity must last to count as sustained.
 
 
 class Axons(NamedTuple):
-    """Connections with uniformly random ends. A pair may be joined more than once."""
+    """Connections with uniformly random ends. A pair may be joined more than once.
 
+    Neuron i hears `sources[starts[i]:ends[i]]`.
+    """
+
+    starts: Array
+    ends: Array
     sources: Array
-    targets: Array
 
     @classmethod
-    def drawn(cls, key: Array, neurons: int, mu_max: float) -> Self:
-        return cls(*jax.random.randint(key, (2, round(mu_max * neurons)), 0, neurons, jnp.int32))
+    def drawn(cls, key: Array, neurons: int, mu_max: float, mu: Array | float) -> Self:
+        """The first mu*A connections. With the same key, a smaller mu keeps a subset of them."""
+        size, (leaving, arriving) = round(mu_max * neurons), jax.random.split(key)
+        padded = _WORD * (size // _WORD + 1)  # Whole words, and a place after the last connection.
+        sources = jax.random.randint(leaving, (padded,), 0, neurons, jnp.uint32)
+        targets = jax.random.randint(arriving, (size,), 0, neurons, jnp.uint32)
+        none = jnp.zeros(neurons, jnp.uint32)
+        drawn = none.at[targets].add(1)
+        kept = none.at[targets].add(jnp.arange(size) < _whole(mu * neurons))
+        starts = jnp.cumsum(drawn, dtype=jnp.uint32) - drawn
+        return cls(starts, starts + kept, sources)
 
-    def received(self, active: Array, mu: Array | float) -> Array:
-        """How many spikes each neuron gets, through the first mu*A connections."""
-        kept = jnp.arange(self.sources.size, dtype=jnp.int32) < _whole(mu * active.size)
-        sent = active.at[self.sources].get(mode="promise_in_bounds") & kept
-        counts = jnp.zeros(active.size, jnp.int32)
-        return counts.at[self.targets].add(sent.astype(jnp.int32), mode="promise_in_bounds")
+    def received(self, active: Array) -> Array:
+        """How many spikes each neuron gets. With a bit for each spike, they count quickly."""
+        sent = active.at[self.sources].get(mode="clip").reshape(-1, _WORD).astype(jnp.uint32)
+        words = (sent << np.arange(_WORD, dtype=np.uint32)).sum(axis=1, dtype=jnp.uint32)
+        totals = jnp.cumsum(jnp.bitwise_count(words), dtype=jnp.int32)
+
+        def before(places: Array) -> Array:
+            word, total = (x.at[places // _WORD].get(mode="clip") for x in (words, totals))
+            return total - jnp.bitwise_count(word >> places % _WORD)
+
+        return before(self.ends) - before(self.starts)
 
 
 class Net(NamedTuple):
     recurrent: Axons
     afferent: Axons | None
-    mu: Array | float
     eta: Array | float
     K0: Array | float
     frozen: Array | float
@@ -47,10 +67,10 @@ class Net(NamedTuple):
         """Who fires next. Relabelling the neurons at every step stands for rewiring them."""
         relabelling, driving = jax.random.split(key)
         firing = jnp.where(self.frozen, firing, _chosen(relabelling, firing.sum(), firing.size))
-        potential = self.recurrent.received(firing, self.mu)
+        potential = self.recurrent.received(firing)
         if self.afferent is not None:
             fibres = _chosen(driving, jnp.abs(sigma) * firing.size, firing.size)
-            potential += jnp.sign(sigma) * self.K0 * self.afferent.received(fibres, self.mu)
+            potential += jnp.sign(sigma) * self.K0 * self.afferent.received(fibres)
         return ~firing & (potential >= self.eta)
 
     def course(self, key: Array, start: Array, inputs: Array) -> Array:
@@ -60,7 +80,8 @@ class Net(NamedTuple):
             firing = self.step(now[0], firing, now[1])
             return firing, firing.sum() / firing.size
 
-        return jax.lax.scan(advance, start, (jax.random.split(key, inputs.size), inputs))[1]
+        keys = jax.random.split(key, inputs.size)
+        return jax.lax.scan(advance, start, (keys, inputs))[1]
 
 
 def _whole(number: Array | float) -> Array:
@@ -68,17 +89,16 @@ def _whole(number: Array | float) -> Array:
 
 
 def _chosen(key: Array, count: Array | float, size: int) -> Array:
-    """A random subset with `count` members, or one fewer in the rare event of a tie.
+    """A random subset with `count` members.
 
-    Finding the cut among random ranks bit by bit is several times faster than sorting them.
+    Each in turn joins with a chance of the places left over the candidates left.
     """
-    ranks = jax.random.bits(key, (size,), jnp.uint32)
 
-    def refine(bit: Array, cut: Array) -> Array:
-        trial = cut | (jnp.uint32(2**31) >> bit.astype(jnp.uint32))
-        return jnp.where((ranks < trial).sum(dtype=jnp.int32) <= _whole(count), trial, cut)
+    def decide(left: Array, rank: Array) -> tuple[Array, Array]:
+        return left - (rank < left), rank < left
 
-    return ranks < jax.lax.fori_loop(0, 32, refine, jnp.uint32(0))
+    ranks = (jax.random.uniform(key, (size,)) * np.arange(size, 0, -1)).astype(jnp.int32)
+    return jax.lax.scan(decide, _whole(count), ranks)[1]
 
 
 def _first(share: Array | float, neurons: int) -> Array:
@@ -86,8 +106,8 @@ def _first(share: Array | float, neurons: int) -> Array:
     return jnp.arange(neurons) < _whole(share * neurons)
 
 
-def _driven(key: Array, neurons: int, mu_max: float) -> tuple[Axons, Axons]:
-    recurrent, afferent = (Axons.drawn(k, neurons, mu_max) for k in jax.random.split(key))
+def _driven(key: Array, neurons: int, mu_max: float, mu: float) -> tuple[Axons, Axons]:
+    recurrent, afferent = (Axons.drawn(k, neurons, mu_max, mu) for k in jax.random.split(key))
     return recurrent, afferent
 
 
@@ -103,8 +123,8 @@ def steady(
     mu_max: float = 10.0,
 ) -> dict[str, Array]:
     """A net under constant input for 100 steps. Its activity is the mean over the last 50."""
-    wiring, running = jax.random.split(key)
-    net = Net(*_driven(wiring, neurons, mu_max), mu, eta, K0, frozen)
+    wiring, running = fast_keys(key)
+    net = Net(*_driven(wiring, neurons, mu_max, mu), eta, K0, frozen)
     course = net.course(running, _first(start, neurons), jnp.full(100, sigma))
     course = jnp.where(mu <= mu_max, course, jnp.nan)
     return {"activity": course[50:].mean(), "first": course[0]}
@@ -120,8 +140,8 @@ def loop(
     mu_max: float = 10.0,
 ) -> dict[str, Array]:
     """The input rises from -0.4 to 0.4 and falls again, by 0.01 every 20 steps."""
-    wiring, running = jax.random.split(key)
-    net = Net(*_driven(wiring, neurons, mu_max), mu, eta, K0, frozen)
+    wiring, running = fast_keys(key)
+    net = Net(*_driven(wiring, neurons, mu_max, mu), eta, K0, frozen)
     inputs = jnp.repeat(np.r_[INPUTS, INPUTS[::-1]], 20)
     course = jnp.where(mu <= mu_max, net.course(running, _first(0.0, neurons), inputs), jnp.nan)
     # An even number of steps, since near a = 1/2 the activity alternates.
@@ -145,8 +165,8 @@ def jump(
 
     A rising input meets a silent net, and a falling one an active net. A jump passes a = 0.1.
     """
-    wiring, running = jax.random.split(key)
-    net = Net(*_driven(wiring, neurons, mu_max), mu, eta, K0, frozen)
+    wiring, running = fast_keys(key)
+    net = Net(*_driven(wiring, neurons, mu_max, mu), eta, K0, frozen)
 
     def waiting(state: tuple[Array, Array]) -> Array:
         steps, firing = state
@@ -173,12 +193,11 @@ def critical_connectivity(
 
     One net is pruned to each trial value, and started with 40% of its neurons firing.
     """
-    wiring, running = jax.random.split(key)
-    axons = Axons.drawn(wiring, neurons, mu_max)
+    wiring, running = fast_keys(key)
 
     def halve(trial: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
         middle = (ends[0] + ends[1]) / 2
-        course = Net(axons, None, middle, eta, 0.0, frozen).course(
+        course = Net(Axons.drawn(wiring, neurons, mu_max, middle), None, eta, 0.0, frozen).course(
             jax.random.fold_in(running, trial), _first(0.4, neurons), jnp.zeros(_PATIENCE)
         )
         lasts = course[-1] > 0

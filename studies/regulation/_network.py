@@ -10,13 +10,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from .._scalar_loops import for_each, in_one_kernel
+
 THRESHOLD, SOFTNESS = 0.04, 0.01
 KAPPA, TAU = 10, 0.01
 
 _STEPS = 20
 _KEPT = 0.8  # The share of a memory's active neurons that its cue keeps.
 _PROBE_ACTIVITY = 0.005
-_BATCH = 250  # Probes relaxed at once when thousands are wanted.
+_BATCH = 250  # Probes kept at once when thousands are wanted.
 
 
 class Network(NamedTuple):
@@ -39,7 +41,7 @@ class Network(NamedTuple):
 
 def blank_network(key: Array, N: int, M: int, p: float, gamma: Array | float) -> Network:
     """Random memories of exactly round(N p) active neurons each, none of them stored yet."""
-    members = jnp.argsort(jax.random.uniform(key, (M, N)))[:, : round(N * p)].astype(jnp.int32)
+    members = jnp.sort(jax.lax.top_k(jax.random.uniform(key, (M, N), jnp.float32), round(N * p))[1])
     patterns = jnp.zeros((M, N), jnp.float32).at[jnp.arange(M)[:, None], members].set(1)
     within = patterns[:, members]
     earlier = jnp.einsum("mn,nma,nmb->mab", jnp.tri(M, k=-1, dtype=jnp.float32), within, within)
@@ -64,21 +66,50 @@ def _activity(net: Network, states: Array) -> Array:
     return states.sum(axis=0) / net.active
 
 
-def _coarse_uniform(key: Array, shape: tuple[int, ...]) -> Array:
-    """Uniform draws of 16 bits, four from each random word: they cost as much as the fields."""
-    words = jax.random.bits(key, (-(-shape[0] // 4), *shape[1:]), jnp.uint64)
-    quarters = jnp.concatenate([(words >> shift).astype(jnp.uint16) for shift in (0, 16, 32, 48)])
-    return (quarters[: shape[0]].astype(jnp.float32) + 0.5) / 2**16
+def _outputs(net: Network) -> Array:
+    """The whole matrix, with a row for the synapses that leave each neuron."""
+    size = net.patterns.shape[1]
+    # A synapse this strong fires its target under any inhibition. A far stronger one would leave
+    # its rounding error in a field that it is added to and taken from.
+    decisive = net.gamma * size / net.active + 1
+    places = net.members[:, :, None] * size + net.members[:, None, :]
+    weights = jnp.minimum(net.weights, decisive).swapaxes(1, 2).ravel()
+    return jnp.zeros(size**2, jnp.float32).at[places.ravel()].add(weights).reshape(size, size)
 
 
-def _relax(key: Array, net: Network, states: Array) -> Array:
-    def update(step: Array, states: Array) -> Array:
-        Q = _activity(net, states)
-        chance = jax.nn.sigmoid((excitation(net, states) - net.gamma * Q - THRESHOLD) / SOFTNESS)
-        draws = _coarse_uniform(jax.random.fold_in(key, step), states.shape)
-        return ((draws < chance) & (Q > 0)).astype(jnp.float32)
+def _relax(key: Array, net: Network, starts: Array) -> Array:
+    """Where each row of `starts` ends, as a column.
 
-    return jax.lax.fori_loop(0, _STEPS, update, states)
+    Few neurons change in a step, so the fields are corrected for those, and not summed anew.
+    """
+    outputs, size = _outputs(net), starts.shape[1]
+
+    def relaxed(run: tuple[Array, Array]) -> Array:
+        def update(state: tuple[Array, ...]) -> tuple[Array, ...]:
+            # Carrying the drawn state to the next pass keeps XLA from drawing it twice.
+            step, before, firing, *sums = state
+
+            def switch(neuron: Array, sums: list[Array]) -> list[Array]:
+                sign = jnp.where(firing[neuron], 1, -1).astype(jnp.float32)
+                return [sums[0] + sign * outputs[neuron], sums[1] + sign]
+
+            field, active = for_each(firing != before, switch, sums)
+            odds = jnp.exp((net.gamma * active / net.active + THRESHOLD - field) / SOFTNESS)
+            draws = jax.random.bits(jax.random.fold_in(key, step), (size,), jnp.uint16)
+            after = ((draws.astype(jnp.float32) + 0.5) * (1 + odds) < 2**16) & (active > 0)
+            return step + 1, firing, after, field, active
+
+        def going(state: tuple[Array, ...]) -> Array:
+            step, *_, active = state
+            return (step == 0) | (step < _STEPS) & (active > 0)
+
+        key, start = run
+        field = jnp.zeros(size, jnp.float32)
+        return jax.lax.while_loop(going, update, (0, field > 0, start, field, field[0]))[2]
+
+    keys = jax.random.split(key, len(starts))
+    ends = in_one_kernel(lambda: jax.lax.map(relaxed, (keys, starts)), size)
+    return ends.T.astype(jnp.float32)
 
 
 def _overlaps(net: Network, states: Array) -> Array:
@@ -89,17 +120,17 @@ def _overlaps(net: Network, states: Array) -> Array:
 def _probe(key: Array, net: Network, count: int) -> Array:
     """Where random sparse inputs end."""
     starting, running = jax.random.split(key)
-    draws = jax.random.uniform(starting, (net.patterns.shape[1], count), jnp.float32)
-    return _relax(running, net, (draws < _PROBE_ACTIVITY).astype(jnp.float32))
+    draws = jax.random.uniform(starting, (count, net.patterns.shape[1]), jnp.float32)
+    return _relax(running, net, draws < _PROBE_ACTIVITY)
 
 
 def recall(key: Array, net: Network) -> Array:
     """Each memory's final overlap after one noisy cue."""
     cueing, running = jax.random.split(key)
     p = net.active / net.patterns.shape[1]
-    chance = jnp.where(net.patterns.T > 0, _KEPT, (1 - _KEPT) * p / (1 - p))
+    chance = jnp.where(net.patterns > 0, _KEPT, (1 - _KEPT) * p / (1 - p))
     cues = jax.random.uniform(cueing, chance.shape, jnp.float32) < chance
-    return jnp.diagonal(_overlaps(net, _relax(running, net, cues.astype(jnp.float32))))
+    return jnp.diagonal(_overlaps(net, _relax(running, net, cues)))
 
 
 def performance(key: Array, net: Network, cues: int = 6) -> Array:
@@ -129,10 +160,9 @@ def basins(key: Array, net: Network, probes: int) -> tuple[Array, Array]:
 
 def degrade(key: Array, net: Network, eps: Array | float, sigma: Array | float) -> Network:
     """Eq. 2.7: every synapse shrinks by a random factor of its own."""
-    noise = jax.random.normal(key, net.weights.shape, jnp.float32)
-    return net._replace(
-        weights=net.weights * jnp.exp(jnp.float32(sigma) * noise - jnp.float32(eps))
-    )
+    noise = jax.random.normal(key, (net.weights.size,), jnp.float32)
+    factors = jnp.exp(jnp.float32(sigma) * noise - jnp.float32(eps))
+    return net._replace(weights=net.weights * factors.reshape(net.weights.shape))
 
 
 def scale_inputs(net: Network, factors: Array) -> Network:

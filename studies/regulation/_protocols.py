@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from ...numeric import Simulator
+from .._random import fast_keys
 from .._sources import HALF
 from ._network import (
     Network,
@@ -106,7 +107,7 @@ def collapse(
 
     The performance is measured about twenty times in a life, and the crossing is interpolated.
     """
-    building, ageing, testing = jax.random.split(key, 3)
+    building, ageing, testing = fast_keys(key, 3)
     intact = store(blank_network(building, N, M, 0.05, GAMMA), jnp.ones(M))
     epoch = _epoch(ageing, intact, repair, eps, sigma, probes)
     life = 2 / sigma**2 if repair else jnp.minimum(2 / sigma**2, 1 / eps)
@@ -140,7 +141,7 @@ def ageing(
     every: int = 25,
 ) -> dict[str, Array]:
     """The performance as the network ages, with synapses capped at `bound`/(N p), as in Fig. 4."""
-    building, running, testing = jax.random.split(key, 3)
+    building, running, testing = fast_keys(key, 3)
     intact = store(blank_network(building, N, M, p, gamma), jnp.ones(M))
     epoch = _epoch(running, intact, repair, eps, sigma, probes, bound)
     _, course = _followed(
@@ -165,7 +166,7 @@ def equalising(
     key: Array, repair: int = Repair.REGULATION, looks: int = 2, every: int = 25, probes: int = 2000
 ) -> dict[str, Array]:
     """Fig. 2: three memories are stronger than the rest, and at first take most of the space."""
-    building, running, testing, comparing = jax.random.split(key, 4)
+    building, running, testing, comparing = fast_keys(key, 4)
     blank = blank_network(building, 1000, 50, 0.05, GAMMA)
     even = store(blank, jnp.ones(50))
     epoch = _epoch(running, even, repair, 0.005, 0.005, 100)
@@ -188,7 +189,7 @@ def _effective_number(shares: Array) -> Array:
 
 def deficit(key: Array) -> Array:
     """The relative shortfall of the mean excitatory field, over epochs 30 to 60 of regulation."""
-    building, measuring, running = jax.random.split(key, 3)
+    building, measuring, running = fast_keys(key, 3)
     intact = store(blank_network(building, 1000, 50, 0.05, GAMMA), jnp.ones(50))
     baseline = mean_excitation(measuring, intact, _BASELINE_EPOCHS * 100)
 
@@ -204,7 +205,7 @@ def deficit(key: Array) -> Array:
 
 def learning(key: Array, added: int = 20, probes: int = 100) -> dict[str, Array]:
     """Fig. 3: new memories are engraved one by one, while the network decays and is regulated."""
-    building, running, testing, initial, final, cueing = jax.random.split(key, 6)
+    building, running, testing, initial, final, cueing = fast_keys(key, 6)
     blank, memory = blank_network(building, 1000, 50, 0.05, GAMMA), jnp.arange(50)
     maintain = _epoch(running, store(blank, jnp.ones(50)), Repair.REGULATION, 0.005, 0.005, probes)
 
@@ -236,7 +237,7 @@ def survival(
     key: Array, additive: float = 0.0, looks: int = 20, every: int = 50
 ) -> dict[str, Array]:
     """Fig. 5: the small and large synapses of one neuron that outlive decay and regulation."""
-    building, running = jax.random.split(key)
+    building, running = fast_keys(key)
     stored = (jax.random.uniform(building, (25, 10_000)) < 0.16).sum(axis=0)
 
     def epoch(number: Array, weights: Array) -> Array:
