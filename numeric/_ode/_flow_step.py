@@ -128,7 +128,8 @@ class FlowStepper(Stepper):
         if self.differentiable:
             return lane
         growth = hidden_growth(scaled_jacobian, lane.stirred.ravel())
-        return lane._replace(hidden=growth + lane.hidden * jnp.where(growth > 0, 1, _FORGETTING))
+        hidden = growth + lane.hidden * jnp.where(growth > 0, 1, _FORGETTING)
+        return lane._replace(hidden=hidden, hid=lane.hid | (growth > 0))
 
     def _control(
         self,

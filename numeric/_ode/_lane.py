@@ -20,6 +20,7 @@ class Lane(NamedTuple):
     risen: Any  # whether each state started away from 0, or has been resolved since it left it
     stirred: Any  # whether each state has moved, and so carries rounding errors
     hidden: Any  # e-folds of growth that stiff steps have lately damped
+    hid: Any  # whether they have damped any since the last look for rest
     steps: Any
     status: Any
     inside: Any  # whether the event's condition holds

@@ -103,6 +103,7 @@ class Orbits:
             risen=runs.y != 0,
             stirred=np.zeros(runs.y.shape, bool),
             hidden=np.zeros(count),
+            hid=np.zeros(count, bool),
             steps=np.zeros(count, np.int64),
             status=np.where(np.isfinite(size), Status.OK, Status.NOT_FINITE).astype(np.int32),
             inside=np.zeros(count, bool),

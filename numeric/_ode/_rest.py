@@ -66,7 +66,6 @@ class Stillness:
         self.orbits = orbits
         self.creep = np.zeros(len(orbits.runs))  # relative, per unit of time, from rounding alone
         self.error = np.zeros_like(orbits.y)
-        self._hidden = np.zeros(len(orbits.runs))  # as in `Lane`, after the previous stretch
 
     def size(self, rows: np.ndarray) -> np.ndarray:
         """What each state's changes are compared with."""
@@ -98,8 +97,8 @@ class Stillness:
         self.error[rows] = size * by_row(moved + rounding, size)
         still = (moved <= rounding) & ((late <= early) | (moved <= _UNMOVED))
         # A solution that the stiff method is holding on an unstable point has not come to rest.
-        still &= orbits.lanes.hidden[rows] <= self._hidden[rows]
-        self._hidden[rows] = orbits.lanes.hidden[rows]
+        still &= ~orbits.lanes.hid[rows]
+        orbits.lanes.hid[rows] = False
         if not orbits.integrator.equations.autonomous:  # an input may yet arrive
             return still & (orbits.t[rows] >= orbits.integrator.horizon)
         if still.any():
