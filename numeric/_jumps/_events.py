@@ -19,13 +19,13 @@ from sympy.logic.boolalg import Boolean
 from ...model._internals import Equations, whole
 from .._compile._elementary import positive_log
 from .._compile._lower import evaluate
-from .._noise._fusion import apart
 from .._noise._random import draw
 from ._bounds import Bounds
 from ._process import PRIMITIVES, Process, process_of
 
 FOREVER = 1e300  # the time that a path reaches when nothing more can happen
 _FINEST_WINDOW = 2.0**-50  # as a share of the time, so that a window always moves the clock
+_OVERLOOKED = 1e-5  # events; a window in which a rate may be negative by more is looked into
 _TRANSIENT, _TOO_MANY = 2**20, 2.0**33  # events
 
 
@@ -65,10 +65,6 @@ class Events:
         values = dict(zip(self.equations.parameters, parameters, strict=True))
         return (*parameters, *evaluate(list(self.process.constants), values))
 
-    def increments(self, keys: Array, _: Any, block: Array, steps: int) -> tuple[Array, Array]:
-        """The random numbers of a block, in the form that the driver of lanes asks for."""
-        return random_numbers(keys, block, steps)
-
     def observe(self, expressions: Sequence[sp.Basic], paths: Paths, constants: Any) -> list[Array]:
         equations = self.equations
         symbols = (*equations.parameters, *self.process.constants.values(), *equations.states)
@@ -76,9 +72,15 @@ class Events:
         found = evaluate(expressions, values | {equations.time: paths.t}, PRIMITIVES)
         return [jnp.broadcast_to(value, paths.t.shape) for value in found]
 
-    def begin(self, y: Sequence[Array], t: Array, constants: Any) -> Paths:
-        paths = Paths(jnp.stack(y), t, jnp.ones_like(t) if self.thinned else (), ())
-        return paths._replace(held=self._triggers(paths, constants))
+    def unbegun(self, y: np.ndarray, t: np.ndarray) -> Paths:
+        """Paths at their start, from states with a column for each; not yet `begun`."""
+        held = (np.zeros(t.shape, bool),) * len(self.equations.resets)
+        return Paths(y, t, np.ones(t.shape) if self.thinned else (), held)
+
+    def begun(self, paths: Paths, constants: Any, new: Array) -> Paths:
+        """A reset whose condition holds at the start of a `new` path is not due."""
+        pairs = zip(self._triggers(paths, constants), paths.held, strict=True)
+        return paths._replace(held=tuple(jnp.where(new, now, old) for now, old in pairs))
 
     def standing(self, paths: Paths, constants: Any) -> Standing:
         rates = self.observe(self.process.rates, paths, constants)
@@ -88,62 +90,40 @@ class Events:
         fault = jnp.where((winner < 0) & ~due, _first(faults, paths.t), -1)
         return Standing(winner, fault, due, reduce(jnp.add, rates))
 
-    def advance(
-        self,
-        paths: Paths,
-        constants: Any,
-        end: Array,
-        numbers: Any,  # as from `random_numbers`
-        watched: Sequence[sp.Expr] = (),
-    ) -> tuple[Paths, list[Array]]:
-        """Take a step for each row of `numbers`; also return what is `watched` before each.
+    def step(self, paths: Paths, constants: Any, end: Array, wait: Array, pick: Array) -> Paths:
+        """One event, proposal or reset, from `random_numbers`.
 
         A path stands still once it has met a condition, reached `end` or found a faulty rate.
         """
-
-        moves = self._moves(paths, constants)
-
-        def step(paths: Paths, row: tuple[Array, Array]) -> tuple[Paths, list[Array]]:
-            after = self._step(paths, constants, moves, end, *row)
-            return after, self.observe(watched, paths, constants)
-
-        return lax.scan(step, paths, numbers)
-
-    def _step(
-        self, paths: Paths, constants: Any, moves: Any, end: Array, wait: Array, pick: Array
-    ) -> Paths:
         process = self.process
         rates = self.observe(process.rates, paths, constants)
         total = reduce(jnp.add, rates)
         going = ~_any(self.observe(process.conditions, paths, constants), paths.t)
         due = [going & now for now in self._due(paths, constants)]
-        going &= (reduce(jnp.minimum, rates) >= 0) & (total < FOREVER) & ~_any(due, paths.t)
+        going &= reduce(jnp.logical_and, [rate >= 0 for rate in rates], total < FOREVER)
+        going &= ~_any(due, paths.t)
         stop = end
         for alarm in self.observe(process.alarms, paths, constants):
             stop = jnp.where((alarm > paths.t) & (alarm < stop), alarm, stop)
         if self.thinned:
             edge = paths.t + jnp.maximum(paths.window, _FINEST_WINDOW * jnp.abs(paths.t))
             stop = jnp.minimum(stop, edge)
-            total = self._bound(paths, constants, stop)
-            going, unbounded = going & (total < FOREVER), going & ~(total < FOREVER)
-        # A path that stands still has a negative wait. A total of -0.0 is no negative rate.
-        wait = wait.astype(jnp.float64) / jnp.where(going, jnp.abs(total), -1.0)
-        wait = jnp.minimum(wait, 2 * FOREVER)
+            deficit, total = self._bounds(paths, constants, stop)
+            loose = ~(total < FOREVER) | (deficit * (stop - paths.t) > _OVERLOOKED)
+            going, too_long = going & ~loose, going & loose
+        proposed = paths.t + wait / jnp.abs(total)  # A total of -0.0 is no negative rate.
+        fires = going & (proposed < stop)
+        t = jnp.where(fires, proposed, jnp.where(going, stop, paths.t))
         if self.thinned:
-            rates = self.observe(process.rates, paths._replace(t=paths.t + wait), constants)
+            rates = self.observe(process.rates, paths._replace(t=t), constants)
         # The chosen reaction is the first that leaves nothing of the pick, or else none.
         rests = list(accumulate(rates, jnp.subtract, initial=pick * total))[1:]
         choice = reduce(jnp.add, [jnp.where(rest < 0, 0, 1) for rest in rests])
-        wait, choice = _computed_once(wait, choice, len(rates), pick)
-        going, proposed = wait > 0, paths.t + wait
-        fires = going & (proposed < stop)
+        moves = self._moves(paths, constants)
         added: list[Any] = [jnp.where(choice == which, amounts, 0) for which, amounts in moves]
-        moved = paths._replace(
-            y=paths.y + jnp.where(fires, sum(added), 0),
-            t=jnp.where(going, jnp.minimum(proposed, stop), paths.t),
-        )
+        moved = paths._replace(y=paths.y + jnp.where(fires, sum(added), 0), t=t)
         if self.thinned:
-            wasted = unbounded | (fires & (choice == len(rates)))
+            wasted = too_long | (fires & (choice == len(rates)))
             window = jnp.where(going & (moved.t == edge), 2 * paths.window, paths.window)
             moved = moved._replace(window=jnp.where(wasted, (stop - paths.t) / 2, window))
         return self._reset(paths, moved, due, constants) if due else moved
@@ -160,12 +140,16 @@ class Events:
             layers.append((np.array(reactions)[:, None], column))
         return layers
 
-    def _bound(self, paths: Paths, constants: Any, stop: Array) -> Array:
+    def _bounds(self, paths: Paths, constants: Any, stop: Array) -> tuple[Array, Array]:
+        """Until `stop`: how far the rates may fall below zero, and how high they may rise."""
+
         def steady(part: sp.Basic) -> Array:
             return self.observe([part], paths, constants)[0]
 
         bounds = Bounds(self.equations.time, (paths.t, stop), steady)
-        return reduce(jnp.add, [jnp.maximum(bounds(rate)[1], 0) for rate in self.process.rates])
+        lows, highs = zip(*map(bounds, self.process.rates), strict=True)
+        deficit = reduce(jnp.add, [jnp.maximum(-low, 0) for low in lows])
+        return deficit, reduce(jnp.add, [jnp.maximum(high, 0) for high in highs])
 
     def _triggers(self, paths: Paths, constants: Any) -> tuple[Array, ...]:
         return tuple(self.observe([r.condition for r in self.process.resets], paths, constants))
@@ -202,38 +186,18 @@ def is_hopeless(steps: Array, rate: Array, time_left: Array) -> Array:
     return (steps > _TRANSIENT) & (rate * time_left > _TOO_MANY)
 
 
-def random_numbers(keys: Array, block: Array, count: int) -> tuple[Array, Array]:
-    """For each lane's next block of steps: exponential waits and uniform picks, as (steps, lanes).
+def random_numbers(keys: Array, step: Array) -> tuple[Array, Array]:
+    """For this step of each lane: an exponential wait and a uniform pick.
 
     One draw gives both. A pick has 40 bits. A wait is in single precision, and its tail reaches 28:
     it has the other 24 bits, refined by the last 16 of the pick, which hardly ever decide that.
     """
-    steps = block.astype(jnp.uint64) * count + jnp.arange(count, dtype=jnp.uint64)[:, None]
-    bits = apart(lambda: draw(keys, steps), block)
-
-    def numbers() -> tuple[Array, Array]:
-        high, low = (
-            part.astype(jnp.int32).astype(jnp.float32) for part in (bits >> 40, bits & 0xFFFF)
-        )
-        wait = jnp.maximum(-positive_log(high * 2.0**-24 + (low + 0.5) * 2.0**-40), 2.0**-26)
-        # As the mantissa of a number between 1 and 2, with a half for the bits that follow.
-        pick = bits << 24 >> 12 | np.uint64(0x3FF << 52 | 1 << 11)
-        return wait, lax.bitcast_convert_type(pick, jnp.float64) - 1
-
-    return apart(numbers, block)
-
-
-def _computed_once(wait: Array, choice: Array, most: int, pick: Array) -> tuple[Array, Array]:
-    """The same two, up to the wait's last bits, from a single loop over the lanes.
-
-    On a CPU, XLA gives each output a loop of its own and works out the rates again in each, or
-    stores every rate. But it never repeats a division. So the choice travels in the wait's last
-    bits, through a division by what XLA cannot know to be 1.
-    """
-    mask = 2 ** most.bit_length() - 1
-    both = lax.bitcast_convert_type(wait, jnp.int64) & ~mask | choice
-    both = lax.bitcast_convert_type(both, jnp.float64) / jnp.where(pick < 0, 2.0, 1.0)
-    return both, lax.bitcast_convert_type(both, jnp.int64) & mask
+    bits = draw(keys, step.astype(jnp.uint64))
+    high, low = (part.astype(jnp.int32).astype(jnp.float32) for part in (bits >> 40, bits & 0xFFFF))
+    wait = jnp.maximum(-positive_log(high * 2.0**-24 + (low + 0.5) * 2.0**-40), 2.0**-26)
+    # As the mantissa of a number between 1 and 2, with a half for the bits that follow.
+    pick = bits << 24 >> 12 | np.uint64(0x3FF << 52 | 1 << 11)
+    return wait.astype(jnp.float64), lax.bitcast_convert_type(pick, jnp.float64) - 1
 
 
 def _any(truths: Sequence[Array], lanes: Array) -> Array:

@@ -1,63 +1,47 @@
 """The firing rate of jumps, and the variation of their intervals."""
 
-import itertools
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import sympy as sp
 from jax import Array
 from sympy.logic.boolalg import Boolean
 
-from ...model import Model
+from ...model import InputError, Model
 from ...model._internals import margin
 from .._contract._measure import Arrays, Cells, Settings, Status, Tally, Tick
-from .._noise._lanes import Block, Table
 from .._noise._spikes import MOMENTS, SPIKES, Train, Window, rate_summary, variation_summary
 from .._ode._start import StartOption
-from ._events import Events, Paths
-from ._kernel import BLOCK, MOST_STEPS, WIDTH, pilot_keys, stint
+from ._kernel import MOST_STEPS
 from ._process import exact_at_zero
 from ._stationary import VarianceKernel
+from ._walks import Block, March
 
 _AWAITED = 2**20  # steps of a trial path, in which it must have fired for intervals to be measured
 _GROWTH = 4  # of the trial's length, from one try to the next
 _BURN = 1 / 4  # of a path's whole time, at least
 
 
-class Firing(NamedTuple):
-    """What a path has done so far."""
-
-    paths: Paths
-    fault: Array
-    over: Array  # whether the window has ended
-    train: Train
-
-
 @dataclass(frozen=True)
 class Counting:
     """The task of counting how often a condition turns true, with `rearm` true in between."""
 
+    t0: float
+    time: sp.Symbol
     condition: Boolean
     rearm: Boolean
 
-    def begin(self, events: Events, start: Any, keys: Array) -> Firing:
-        paths, no = events.begin(start.y, start.t, start.constants), jnp.zeros(keys.shape, bool)
-        return Firing(paths, jnp.full(keys.shape, -1, jnp.int32), no, Train.empty(no))
+    def blank(self, paths: int) -> Train:
+        return Train.empty(jnp.zeros(paths, bool))
 
-    def advance(
-        self, events: Events, block: Block, memory: Firing, table: Table
-    ) -> tuple[Any, Firing, Array]:
-        window: Window = table.options
-        constants, end = block.start.constants, table.t0 + window.burn + window.length
-        watched = events.equations.time, self.condition, self.rearm
-        numbers: Any = block.noise
-        paths, (t, holds, left) = events.advance(memory.paths, constants, end, numbers, watched)
-        train = memory.train.extended(window, t - table.t0, holds > 0, (left > 0) & ~(holds > 0))
-        fault, over = events.standing(paths, constants).fault, paths.t >= end
-        return block.start.y, Firing(paths, fault, over, train), over | (fault >= 0)
+    def advance(self, march: March, train: Train, window: Window) -> tuple[Block, Train, Array]:
+        end = self.t0 + window.burn + window.length
+        block = march(end, (self.time, self.condition, self.rearm))
+        t, holds, left = block.watched
+        train = train.extended(window, t - self.t0, holds > 0, (left > 0) & ~(holds > 0))
+        return block, train, block.paths.t >= end
 
 
 class FiringKernel(VarianceKernel):
@@ -80,8 +64,17 @@ class FiringKernel(VarianceKernel):
         assert scheme is not None
         tests = condition, sp.true if rearm is None else rearm
         counts = frozenset(scheme.species)
-        self.counting = Counting(*(exact_at_zero(c, equations.time, counts) for c in tests))
+        exact = (exact_at_zero(test, equations.time, counts) for test in tests)
+        self.counting = Counting(model.t0, equations.time, *exact)
         self.variation, self.whole = variation, MOMENTS if variation else ()
+
+    def require_measurable(self, observable: sp.Expr) -> None:
+        if observable.has(self.model.equations.time):
+            raise InputError(
+                "under 'noise: jumps', the condition of a spike cannot depend on time."
+            )
+        if self.settings.t_max is None and not self.model.equations.autonomous:
+            raise InputError("with time in the model, FiringRate needs t_max=.")
 
     def plan(self, y: np.ndarray, parameters: np.ndarray, tick: Tick) -> dict[str, Any]:
         if (t_max := self.settings.t_max) is None:
@@ -100,22 +93,16 @@ class FiringKernel(VarianceKernel):
 
     def _spikes(self, y: np.ndarray, parameters: np.ndarray, time: float, tick: Tick) -> float:
         """How often trial paths fire in this time; -1 if it takes too many steps, or they stop."""
-        table = self.table(
-            y[None], parameters[None], _AWAITED, Window(np.zeros(1), np.full(1, time))
-        )
-        blocks = itertools.repeat(stint(self.events, WIDTH * BLOCK))
-        for lanes in self.lanes(self.counting, table, np.zeros(WIDTH), pilot_keys(), blocks):
+        for walks in self.trials(self.counting, y, parameters, _AWAITED, Window(0.0, time)):  # noqa: B007
             tick()
-            found = lanes.results[0]
-        memory = jax.tree.map(lambda a: np.asarray(a)[..., :WIDTH], found)
-        going = memory.over.all() and self._rates(memory.paths.y, parameters).any()
-        return float(memory.train.spikes.mean()) if going else -1.0
+        going = walks.over.all() and self._rates(walks.paths.y, parameters).any()
+        return float(walks.memory.spikes.mean()) if going else -1.0
 
     def simulated(self, cells: Cells, paths: range, tick: Tick) -> Arrays:
         window = Window(*(cells.pilot[name] for name in Window._fields))
-        memory = self.memories(self.counting, cells, paths, MOST_STEPS, window, tick)
-        status = np.where(memory.over, Status.OK, Status.TOO_MANY_STEPS)
-        return memory.train.records() | {"status": status}
+        walks = self.samples(self.counting, cells, paths, MOST_STEPS, window, tick)
+        status = np.where(walks.over, Status.OK, Status.TOO_MANY_STEPS)
+        return walks.memory.records() | {"status": status}
 
     def statistics(self, tally: Tally, plan: Arrays) -> Arrays:
         return (variation_summary if self.variation else rate_summary)(tally, plan["length"])

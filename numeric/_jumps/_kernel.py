@@ -1,8 +1,7 @@
-"""What all measures of jumps share: whole counts at the start, lanes, and the naming of faults."""
+"""What all measures of jumps share: whole counts at the start, plans, and the naming of faults."""
 
-import itertools
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import jax
@@ -14,16 +13,14 @@ from ...model._internals import whole
 from .._compile._observable import numbers
 from .._contract._measure import DEFAULT_PATHS, Arrays, Cells, Kernel, Settings, Status, Tally, Tick
 from .._noise._kernel import unit_shape
-from .._noise._lanes import Driver, Table
 from .._noise._random import path_keys
 from .._ode._start import Start, StartOption
 from ._events import Events, Paths
+from ._walks import Orders, Task, Walks, walked
 
-# Few enough lanes that the last, longest paths of a unit leave little idle.
-WIDTH, BLOCK = 64, 64
+_TRIALS = 64  # paths of a pilot; a unit of work has at least four times as many
 MOST_STEPS = 2**31  # of one path
 ATTRS = {"solver": "exact events", "tolerances": {}}
-_WORK_BETWEEN_TICKS = 2**24  # evaluations of one rate of one path
 _PILOT_CELL = 2**63  # beyond any sweep, so that no pilot shares random numbers with a sample
 
 
@@ -71,12 +68,7 @@ def require_sound_rates(model: Model, paths: Paths, fault: Any, parameters: np.n
 
 def pilot_keys() -> np.ndarray:
     """Those of trial paths, which are the same whatever the seed."""
-    return path_keys(0, _PILOT_CELL, np.arange(WIDTH))
-
-
-def stint(events: Events, steps: int) -> int:
-    """How often so many steps of one lane fit between two ticks."""
-    return max(_WORK_BETWEEN_TICKS // (steps * (4 + len(events.process.rates))), 1)
+    return path_keys(0, _PILOT_CELL, np.arange(_TRIALS))
 
 
 class JumpKernel(Kernel):
@@ -92,7 +84,7 @@ class JumpKernel(Kernel):
         self.model, self.settings = model, settings
         self.events = checked_events(model, settings, conditions)
         self.start, self.paths = Start(model, settings, start), settings.paths or DEFAULT_PATHS
-        self.paths_per_unit, self.cells_per_unit = unit_shape(self.paths, settings.cells, WIDTH)
+        self.paths_per_unit, self.cells_per_unit = unit_shape(self.paths, settings.cells, _TRIALS)
 
     @abstractmethod
     def plan(self, y: np.ndarray, parameters: np.ndarray, tick: Tick) -> dict[str, Any]:
@@ -146,28 +138,30 @@ class JumpKernel(Kernel):
         summary = self.statistics(tally, cells.pilot)
         return summary | {"numerical_error": np.zeros_like(summary["value"])}
 
-    def table(self, y: np.ndarray, parameters: np.ndarray, steps: Any, options: Any) -> Table:
-        """From arrays with one row for each cell."""
-        t0, h, steps = (np.full(len(y), column, float) for column in (self.model.t0, 1, steps))
-        return Table(tuple(y.T), parameters.T, t0, h, steps, options)
+    def trials(
+        self, task: Task, y: np.ndarray, parameters: np.ndarray, steps: float, options: Any
+    ) -> Iterator[Walks]:
+        """Trial paths of one cell, at every pause."""
+        options = jax.tree.map(np.atleast_1d, options)
+        return self._walks(task, y[None], parameters[None], steps, options, pilot_keys()[None])
 
-    def lanes(
-        self, task: Any, table: Table, rows: np.ndarray, keys: np.ndarray, blocks: Iterable[int]
-    ) -> Iterator[Any]:
-        """The lanes after each number of blocks, until every path has ended."""
-        stepper: Any = self.events
-        return Driver(stepper, task, False, WIDTH, BLOCK).run(table, None, rows, keys, blocks)
+    def samples(
+        self, task: Task, cells: Cells, paths: range, steps: Any, options: Any, tick: Tick
+    ) -> Walks:
+        """Each path of each cell at its end. `steps` and `options` have an entry for each cell."""
+        keys = path_keys(self.settings.seed, cells.index[:, None], paths)
+        for walks in self._walks(task, cells.pilot["y"], cells.parameters, steps, options, keys):
+            tick(float(walks.ended.mean()))
+        return walks
 
-    def memories(
-        self, task: Any, cells: Cells, paths: range, steps: Any, options: Any, tick: Tick
-    ) -> Any:
-        """The task's last memory of each path of each cell. It holds `paths` and `fault`."""
-        rows = np.repeat(np.arange(len(cells)), len(paths))
-        keys = path_keys(self.settings.seed, cells.index[:, None], paths).ravel()
-        table = self.table(cells.pilot["y"], cells.parameters, steps, options)
-        blocks = itertools.repeat(stint(self.events, WIDTH * BLOCK))
-        for lanes in self.lanes(task, table, rows, keys, blocks):
-            tick((int(lanes.waiting) - int((np.asarray(lanes.job) >= 0).sum())) / len(keys))
-        memory = jax.tree.map(lambda a: np.asarray(a)[..., : len(keys)], lanes.results[0])
-        require_sound_rates(self.model, memory.paths, memory.fault, cells.parameters[rows])
-        return memory
+    def _walks(
+        self, task: Task, y: Any, parameters: Any, steps: Any, options: Any, keys: np.ndarray
+    ) -> Iterator[Walks]:
+        """From arrays with a row for each cell. Raises `InputError` at a faulty rate."""
+        given = y, parameters, np.full(len(y), steps, float), options
+        y, *rest = jax.tree.map(lambda part: np.repeat(part, keys.shape[1], axis=0).T, given)
+        orders = Orders(keys.ravel(), *rest)
+        start = Walks.at(self.events, y, self.model.t0, task.blank(keys.size))
+        for walks in walked(self.events, task, start, orders):
+            require_sound_rates(self.model, walks.paths, walks.fault, orders.parameters.T)
+            yield walks

@@ -1,12 +1,9 @@
 """Jumps followed until a condition holds, until a given time, or until nothing more can happen."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import sympy as sp
 from jax import Array
@@ -16,56 +13,34 @@ from ...model import InputError, Model
 from .._compile._observable import Observable
 from .._contract._measure import Arrays, Cells, Settings, Status, Tally, Tick
 from .._noise._estimates import mean_summary, spread_summary
-from .._noise._lanes import Block, Table
 from .._noise._outcomes import Outcomes
 from .._noise._passage import Arrivals
 from .._ode._start import StartOption
-from ._events import FOREVER, Events, Paths, is_hopeless
-from ._kernel import (
-    BLOCK,
-    MOST_STEPS,
-    WIDTH,
-    JumpKernel,
-    pilot_keys,
-    require_sound_rates,
-    stint,
-)
+from ._events import FOREVER, is_hopeless
+from ._kernel import MOST_STEPS, JumpKernel
+from ._walks import Block, March, Walks
 
 _AWAITED = 2**22  # steps of the trial paths that decide whether paths arrive at all
 _FOLLOWED, _FOLLOWED_STEPS = 100, 2**20  # times the mean steps, and at least so many, if they do
 _GLANCED = 2**14  # steps of a path, if they do not
 
 
-class Progress(NamedTuple):
-    paths: Paths
-    winner: Array
-    fault: Array
-    over: Array  # whether the time is up
-    steps: Array
-
-
 @dataclass(frozen=True)
 class Journey:
-    """The task of going on until a condition holds, or until the time in the table's options."""
+    """The task of going on until a condition holds, or until the time that is its option."""
 
-    def begin(self, events: Events, start: Any, keys: Array) -> Progress:
-        paths, none = (
-            events.begin(start.y, start.t, start.constants),
-            jnp.full(keys.shape, -1, jnp.int32),
-        )
-        return Progress(paths, none, none, none > 0, jnp.zeros(keys.shape))
+    aimless: bool  # Without a condition, a path that has too far to go is given up.
 
-    def advance(
-        self, events: Events, block: Block, memory: Progress, table: Table
-    ) -> tuple[Any, Progress, Array]:
-        constants, end, numbers = block.start.constants, table.options, block.noise
-        paths = events.advance(memory.paths, constants, end, numbers)[0]
-        winner, fault, due, rate = events.standing(paths, constants)
-        over, steps = (paths.t >= end) & ~due, memory.steps + BLOCK
-        done = (winner >= 0) | (fault >= 0) | over
-        if not events.conditions:
-            done |= (end < FOREVER) & is_hopeless(steps, rate, end - paths.t)
-        return block.start.y, Progress(paths, winner, fault, over, steps), done
+    def blank(self, paths: int) -> tuple[()]:
+        return ()
+
+    def advance(self, march: March, memory: Any, end: Array) -> tuple[Block, Any, Array]:
+        block = march(end)
+        over = (block.paths.t >= end) & ~block.standing.due
+        if self.aimless:
+            hopeless = is_hopeless(block.steps, block.standing.rate, end - block.paths.t)
+            over |= (end < FOREVER) & hopeless
+        return block, memory, over
 
 
 class PassageKernel(JumpKernel):
@@ -86,6 +61,7 @@ class PassageKernel(JumpKernel):
         super().__init__(model, settings, start, conditions)
         self.observable = None if observable is None else Observable(model.equations, observable)
         self.statistic, self.variables = statistic, {"t_max": ()}
+        self.task = Journey(not conditions)
 
     def plan(self, y: np.ndarray, parameters: np.ndarray, tick: Tick) -> dict[str, Any]:
         if self.settings.t_max is not None:
@@ -99,17 +75,10 @@ class PassageKernel(JumpKernel):
 
     def _trial(self, y: np.ndarray, parameters: np.ndarray, tick: Tick) -> Arrivals:
         """In steps. Run until most trial paths have ended, or are known to be on their way."""
-        table = self.table(y[None], parameters[None], np.inf, np.array([FOREVER]))
-        longest = stint(self.events, WIDTH * BLOCK)
-        budgets, counted = itertools.tee(min(2**k, longest) for k in itertools.count())
-        run = self.lanes(Journey(), table, np.zeros(WIDTH), pilot_keys(), budgets)
-        for lanes, blocks in zip(run, itertools.accumulate(counted), strict=False):
+        for walks in self.trials(self.task, y, parameters, np.inf, FOREVER):
             tick()
-            ended = np.asarray(lanes.job) < 0
-            memory = jax.tree.map(lambda a: np.asarray(a)[..., :WIDTH], lanes.results[0])
-            faults = np.where(ended, memory.fault, -1)
-            require_sound_rates(self.model, memory.paths, faults, parameters[None])
-            seen = Arrivals(memory.steps[ended], int((~ended).sum()), blocks * BLOCK)
+            ended = walks.ended
+            seen = Arrivals(walks.steps[ended], int((~ended).sum()), int(walks.steps.max()))
             if (ended.any() and seen.continuing) or seen.elapsed >= _AWAITED:
                 break
         return seen
@@ -118,17 +87,18 @@ class PassageKernel(JumpKernel):
         """A path that did not arrive has the time until which it was followed."""
         t0, plan = self.model.t0, cells.pilot
         ends = np.minimum(t0 + plan["t_max"], FOREVER)
-        memory = self.memories(Journey(), cells, paths, plan["steps"], ends, tick)
-        t, value = memory.paths.t, np.full(len(memory.steps), np.nan)
+        walks = self.samples(self.task, cells, paths, plan["steps"], ends, tick)
+        t, value = walks.paths.t, np.full(len(walks.steps), np.nan)
         if self.observable is not None:
             parameters = np.repeat(cells.parameters, len(paths), axis=0)
-            value = self.observable(t, memory.paths.y.T, parameters)
+            value = self.observable(t, walks.paths.y.T, parameters)
         time = np.where(t < FOREVER, t - t0, np.inf)
-        return Outcomes(time, memory.winner, value, self._status(memory))
+        status = self._status(walks, t >= np.repeat(ends, len(paths)))
+        return Outcomes(time, walks.winner, value, status)
 
-    def _status(self, memory: Progress) -> np.ndarray:
+    def _status(self, walks: Walks, timed_out: np.ndarray) -> np.ndarray:
         cut = Status.CENSORED if self.settings.t_max is None else Status.TOO_MANY_STEPS
-        return np.where(memory.winner >= 0, Status.OK, np.where(memory.over, Status.CENSORED, cut))
+        return np.where(walks.winner >= 0, Status.OK, np.where(timed_out, Status.CENSORED, cut))
 
     def blank(self, shape: tuple[int, ...]) -> Arrays:
         return {"samples": np.full(shape, np.nan)}
@@ -161,6 +131,6 @@ class FinalKernel(PassageKernel):
             raise InputError("with time in the model or the observable, FinalState needs t_max=.")
         super().__init__(model, settings, start, (), observable)
 
-    def _status(self, memory: Progress) -> np.ndarray:
+    def _status(self, walks: Walks, timed_out: np.ndarray) -> np.ndarray:
         cut = Status.NOT_SETTLED if self.settings.t_max is None else Status.TOO_MANY_STEPS
-        return np.where(memory.over, Status.OK, cut)
+        return np.where(timed_out, Status.OK, cut)

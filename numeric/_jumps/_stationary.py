@@ -15,91 +15,68 @@ from ...model import Model
 from .._compile._observable import Observable, numbers
 from .._contract._measure import Arrays, Cells, Settings, Status, Tally, Tick
 from .._noise._forgetting import LAGS, PATIENCE, ROUND, centre_of, lags_remembered
-from .._noise._lanes import Block, Table
-from .._noise._stationary import (
+from .._noise._windows import (
+    AUTOCORRELATION_RECORDS,
+    VARIANCE_RECORDS,
     WINDOWS,
     Record,
-    autocorrelation_records,
+    Sums,
     autocorrelation_summary,
     require_stationary,
     variance_summary,
 )
 from .._ode._start import StartOption
-from ._events import FOREVER, Events, Paths
+from ._events import FOREVER
 from ._kernel import MOST_STEPS, JumpKernel, pilot_keys
 from ._trajectories import Followed
+from ._walks import Block, March
 
 _AWAITED = 2**22  # steps after which the trial paths are taken never to settle
+_STRAGGLING = 8  # times as long as the trial paths took to come to rest, for the slowest of many
 
 
-class Sums(NamedTuple):
-    paths: Paths
-    fault: Array
-    window: Array  # the number of the present one; 0 for the burn-in
-    deviation: Array  # integrals over time, in units of a window
-    square: Array
-    trend: Array  # squares in the second half less those in the first
-    open: Array  # the deviation in the present window
-    closed: Array  # and in the one before
-    same: Array  # products of windows
-    adjacent: Array
+class Recorded(NamedTuple):
+    window: Any  # the number of the present one; 0 for the burn-in
+    sums: Sums
 
 
 @dataclass(frozen=True)
 class Recording:
-    """The task of integrating an observable's deviations. The table's `Record` is in time."""
+    """The task of integrating an observable's deviations. Its `Record` burns in until a time."""
 
+    time: sp.Symbol
     observable: sp.Expr
 
-    def begin(self, events: Events, start: Any, keys: Array) -> Sums:
-        paths, zeros = events.begin(start.y, start.t, start.constants), jnp.zeros(keys.shape)
-        return Sums(paths, jnp.full(keys.shape, -1, jnp.int32), *[zeros] * (len(Sums._fields) - 2))
+    def blank(self, paths: int) -> Recorded:
+        return Recorded(np.zeros(paths), Sums.empty((paths,)))
 
-    def advance(
-        self, events: Events, block: Block, memory: Sums, table: Table
-    ) -> tuple[Any, Sums, Array]:
-        record: Record = table.options
-        constants, end = (
-            block.start.constants,
-            table.t0 + record.burn + memory.window * record.window,
-        )
-        watched = events.equations.time, self.observable
-        paths, (t, series) = events.advance(memory.paths, constants, end, block.noise, watched)
-        shares = jnp.diff(t, axis=0, append=paths.t[None]) / record.window
+    def advance(self, march: March, memory: Recorded, record: Record) -> tuple[Block, Any, Array]:
+        end = record.burn + memory.window * record.window
+        block = march(end, (self.time, self.observable))
+        t, series = block.watched
+        shares = jnp.diff(t, axis=0, append=block.paths.t[None]) / record.window
         deviations = jnp.where((memory.window > 0) & (shares > 0), series - record.centre, 0)
         deviation, square = (shares * deviations).sum(0), (shares * deviations**2).sum(0)
-        fault, window, full = (
-            events.standing(paths, constants).fault,
-            memory.open + deviation,
-            paths.t >= end,
-        )
-        sums = Sums(
-            paths,
-            fault,
-            memory.window + full,
-            memory.deviation + deviation,
-            memory.square + square,
-            memory.trend + jnp.sign(2 * memory.window - 1 - record.windows) * square,
-            jnp.where(full, 0, window),
-            jnp.where(full, window, memory.closed),
-            memory.same + full * window**2,
-            memory.adjacent + full * window * memory.closed,
-        )
-        return block.start.y, sums, (sums.window > record.windows) | (fault >= 0)
+        late, full = jnp.sign(2 * memory.window - 1 - record.windows), block.paths.t >= end
+        sums, window = memory.sums.extended(deviation, square, late, full), memory.window + full
+        return block, Recorded(window, sums), window > record.windows
 
 
 class VarianceKernel(JumpKernel):
     plan_entries: tuple[str, ...] = (*Record._fields, "t_max")
-    records: tuple[str, ...] = ("samples", "deviation", "trend")
+    records: tuple[str, ...] = VARIANCE_RECORDS
     tailed = ("samples",)
 
     def __init__(
         self, model: Model, settings: Settings, start: StartOption, observable: sp.Expr
     ) -> None:
-        require_stationary(model, observable)
         super().__init__(model, settings, start, ())
+        self.require_measurable(observable)
         self.observable, self.variables = Observable(model.equations, observable), {"t_max": ()}
-        self.task = Recording(observable)
+        self.task = Recording(model.equations.time, observable)
+
+    def require_measurable(self, observable: sp.Expr) -> None:
+        require_stationary(self.model, observable)
 
     def plan(self, y: np.ndarray, parameters: np.ndarray, tick: Tick) -> dict[str, Any]:
         if (found := self._forgetting(y, parameters, tick)) is None:
@@ -134,7 +111,8 @@ class VarianceKernel(JumpKernel):
                 lags_remembered(one) if np.ptp(one) else LAGS + 1
                 for one in (series, *np.moveaxis(states[:, moved], 1, 0))
             ]
-            still = None if np.ptp(series) else (centre_of(series), times[0], stride)
+            since = still or (centre_of(series), _STRAGGLING * times[0], stride)
+            still = None if np.ptp(series) else since
             if 2 * max(lags) <= LAGS:
                 return centre_of(series), times[0], stride * max(lags)
             if 2 * lags[0] > LAGS:
@@ -161,25 +139,25 @@ class VarianceKernel(JumpKernel):
 
     def simulated(self, cells: Cells, paths: range, tick: Tick) -> Arrays:
         record = Record(*(cells.pilot[name] for name in Record._fields))
-        sums = self.memories(self.task, cells, paths, MOST_STEPS, record, tick)
-        return self.read(sums, Record(*(np.repeat(column, len(paths)) for column in record)))
+        timed = record._replace(burn=self.model.t0 + record.burn)
+        memory = self.samples(self.task, cells, paths, MOST_STEPS, timed, tick).memory
+        return self.read(memory, Record(*(np.repeat(column, len(paths)) for column in record)))
 
-    def read(self, sums: Sums, record: Record) -> Arrays:
-        totals = {"samples": sums.square, "deviation": sums.deviation, "trend": sums.trend}
-        status = np.where(sums.window > record.windows, Status.OK, Status.TOO_MANY_STEPS)
-        return {name: total / record.windows for name, total in totals.items()} | {"status": status}
+    def read(self, memory: Recorded, record: Record) -> Arrays:
+        status = np.where(memory.window > record.windows, Status.OK, Status.TOO_MANY_STEPS)
+        return memory.sums.variance_records(record.windows) | {"status": status}
 
     def statistics(self, tally: Tally, plan: Arrays) -> Arrays:
         return variance_summary(tally)
 
 
 class AutocorrelationKernel(VarianceKernel):
-    records = (*VarianceKernel.records, "square", "integral", "both")
+    records = AUTOCORRELATION_RECORDS
     tailed = ("square",)
 
-    def read(self, sums: Sums, record: Record) -> Arrays:
-        products = sums.same / record.windows + 2 * sums.adjacent / (record.windows - 1)
-        return autocorrelation_records(super().read(sums, record), products, record.window)
+    def read(self, memory: Recorded, record: Record) -> Arrays:
+        records = super().read(memory, record)
+        return records | memory.sums.autocorrelation_records(record.windows, record.window)
 
     def statistics(self, tally: Tally, plan: Arrays) -> Arrays:
         return autocorrelation_summary(tally, plan["window"])

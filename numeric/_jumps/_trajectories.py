@@ -1,42 +1,57 @@
 """The counts of many paths at given times, for `simulate` and for trial paths."""
 
 import warnings
-from functools import partial
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from ...model import Model, NearcritWarning
-from .._compile._thread_jit import thread_jit
 from .._contract._measure import Settings, Status, Tick, no_tick
 from .._noise._random import path_keys
 from .._ode._start import Start
-from ._events import Events, Paths, is_hopeless, random_numbers
-from ._kernel import (
-    ATTRS,
-    MOST_STEPS,
-    WIDTH,
-    checked_events,
-    require_sound_rates,
-    stint,
-    whole_counts,
-)
+from ._events import Events, is_hopeless
+from ._kernel import ATTRS, MOST_STEPS, checked_events, require_sound_rates, whole_counts
+from ._walks import Block, March, Orders, Walks, walked
 
-_STEPS = 32  # of a block. A lane reaches one output time in a block at most.
-_OUTPUTS = 128  # that one compiled call holds
-_FEW_LANES = 8
+_HELD, _MOST_OUTPUTS = 128, 32  # counts, and times, that compiled code keeps for each path
+_PATHS_AT_ONCE = 4096
 
 
-class _Record(NamedTuple):
-    paths: Paths
-    blocks: Any  # that each lane has used
-    fault: Any
-    abandoned: Any
-    place: Any  # the number of each lane's next output
-    states: Any  # (outputs, states, lanes)
+class Outputs(NamedTuple):
+    place: Any  # the number of the next one
+    states: Any  # (outputs, states, paths)
+
+
+class Timetable(NamedTuple):
+    times: Any  # of the outputs
+    count: Any  # of those that are wanted
+    last: Any  # the time until which the path is to go on afterwards
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The task of keeping the states at some times. A block reaches one of them at most."""
+
+    states: int
+
+    @property
+    def outputs(self) -> int:
+        return int(np.clip(_HELD // self.states, 1, _MOST_OUTPUTS))
+
+    def blank(self, paths: int) -> Outputs:
+        return Outputs(np.zeros(paths), np.full((self.outputs, self.states, paths), np.nan))
+
+    def advance(self, march: March, kept: Outputs, table: Timetable) -> tuple[Block, Any, Array]:
+        next_one = np.arange(self.outputs, dtype=float)[:, None] == kept.place
+        block = march(end := jnp.where(next_one, table.times, 0).sum(axis=0))
+        there = (block.paths.t >= end) & ~block.standing.due
+        states = jnp.where((next_one & there)[:, None], block.paths.y, kept.states)
+        hopeless = is_hopeless(block.steps, block.standing.rate, table.last - block.paths.t)
+        place = kept.place + there
+        return block, Outputs(place, states), (place >= table.count) | hopeless
 
 
 class Followed:
@@ -45,78 +60,34 @@ class Followed:
     def __init__(
         self, model: Model, events: Events, y: np.ndarray, parameters: np.ndarray, keys: np.ndarray
     ) -> None:
-        self._model, self._events, self._parameters, self._keys = model, events, parameters, keys
-        lanes = np.zeros(len(keys))
-        paths = _begun(events, tuple(y[:, None] + lanes), model.t0 + lanes, parameters)
-        none = lanes.astype(np.int32)
-        self._record = _Record(paths, lanes.astype(np.int64), none - 1, none > 0, None, None)
+        self._model, self._events, self._task = model, events, Sampling(len(y))
+        self._lanes = lanes = np.zeros(len(keys))
+        self._orders = Orders(keys, parameters[:, None] + lanes, MOST_STEPS + lanes, None)
+        self._walks = Walks.at(events, y[:, None] + lanes, model.t0)
+        self._lost = lanes > 0
 
     @property
     def steps(self) -> int:
         """The most that any path has taken."""
-        return _STEPS * int(np.max(self._record.blocks))
+        return int(self._walks.steps.max())
 
     def at(self, times: np.ndarray, tick: Tick) -> np.ndarray:
         """The next states, as (times, states, paths); NaN where a path had too many events."""
-        return np.concatenate(
-            [self._at(times[k : k + _OUTPUTS], tick) for k in range(0, len(times), _OUTPUTS)]
-        )
+        size = self._task.outputs
+        parts = [self._at(times[k : k + size], times[-1], tick) for k in range(0, len(times), size)]
+        return np.concatenate(parts)
 
-    def _at(self, times: np.ndarray, tick: Tick) -> np.ndarray:
-        record, lanes = self._record, len(self._keys)
-        blank = np.full((_OUTPUTS, len(record.paths.y), lanes), np.nan)
-        record = record._replace(place=np.zeros(lanes, np.int32), states=blank)
-        given = self._parameters, self._keys, np.resize(times, _OUTPUTS), len(times)
-        budget, busy = stint(self._events, WIDTH * _STEPS), True
-        while busy:
-            record, busy = _recorded(self._events, record, *given, budget)
-            require_sound_rates(self._model, record.paths, record.fault, self._parameters[None])
+    def _at(self, times: np.ndarray, last: float, tick: Tick) -> np.ndarray:
+        task, lanes = self._task, self._lanes
+        padded = np.resize(times, task.outputs)[:, None] + lanes
+        orders = self._orders._replace(options=Timetable(padded, len(times) + lanes, last + lanes))
+        self._walks = self._walks._replace(over=self._lost, memory=task.blank(len(lanes)))
+        for walks in walked(self._events, task, self._walks, orders):
+            require_sound_rates(self._model, walks.paths, walks.fault, orders.parameters.T)
+            self._walks = walks
             tick()
-        self._record = record
-        return np.asarray(record.states)[: len(times)]
-
-
-def _constants(events: Events, parameters: Array, lanes: Array) -> tuple[Array, ...]:
-    return events.constants(parameters[:, None] + jnp.zeros_like(lanes))
-
-
-@partial(jax.jit, static_argnums=(0,))
-def _begun(events: Events, y: tuple[Array, ...], t: Array, parameters: Array) -> Paths:
-    return events.begin(y, t, _constants(events, parameters, t))
-
-
-@partial(thread_jit, static_argnums=(0,))
-def _recorded(
-    events: Events,
-    record: _Record,
-    parameters: Array,
-    keys: Array,
-    times: Array,
-    count: Array,
-    budget: Array,
-) -> tuple[_Record, Array]:
-    constants, lanes = _constants(events, parameters, record.paths.t), jnp.arange(len(keys))
-
-    def going(record: _Record) -> Array:
-        return (record.place < count) & ~record.abandoned & (record.fault < 0)
-
-    def block(carry: tuple[_Record, Array]) -> tuple[_Record, Array]:
-        record, left = carry
-        active = going(record)
-        end = jnp.where(active, times.at[record.place].get(mode="clip"), record.paths.t)
-        numbers = random_numbers(keys, record.blocks, _STEPS)
-        paths = events.advance(record.paths, constants, end, numbers)[0]
-        _, fault, due, rate = events.standing(paths, constants)
-        blocks, there = record.blocks + active, active & (paths.t >= end) & ~due
-        steps = blocks * _STEPS
-        hopeless = is_hopeless(steps, rate, times[count - 1] - paths.t) | (steps > MOST_STEPS)
-        row = jnp.where(there, record.place, _OUTPUTS)
-        states = record.states.at[row, :, lanes].set(paths.y.T, mode="drop")
-        abandoned = record.abandoned | (active & hopeless)
-        return _Record(paths, blocks, fault, abandoned, record.place + there, states), left - 1
-
-    record = lax.while_loop(lambda c: (c[1] > 0) & going(c[0]).any(), block, (record, budget))[0]
-    return record, going(record).any()
+        self._lost = self._walks.memory.place < len(times)
+        return self._walks.memory.states[: len(times)]
 
 
 def jump_trajectories(
@@ -126,14 +97,11 @@ def jump_trajectories(
     events, paths = checked_events(model, settings), settings.paths or 1
     p = np.array([list(model.parameters.values())], float)
     [y] = whole_counts(model, Start(model, settings).states(p, {}), p)
-    width, states = (
-        _FEW_LANES if paths <= _FEW_LANES else WIDTH,
-        np.empty((paths, len(times), len(y))),
-    )
-    for first in range(0, paths, width):
-        keys = path_keys(settings.seed, 0, np.minimum(first + np.arange(width), paths - 1))
-        found = Followed(model, events, y, p[0], keys).at(times, no_tick)
-        states[first : first + width] = np.moveaxis(found, -1, 0)[: paths - first]
+    states = np.empty((paths, len(times), len(y)))
+    for first in range(0, paths, _PATHS_AT_ONCE):
+        numbers = np.arange(first, min(first + _PATHS_AT_ONCE, paths))
+        followed = Followed(model, events, y, p[0], path_keys(settings.seed, 0, numbers))
+        states[numbers] = np.moveaxis(followed.at(times, no_tick), -1, 0)
     status = _warned(model, times, states)
     return states, {**ATTRS, "seed": settings.seed, "status": status.label}
 

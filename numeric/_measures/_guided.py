@@ -26,9 +26,12 @@ class GuidedPassage(Measure):
         return FirstPassage(self.until).quantity
 
     def kernel(self, model: Model, settings: Settings) -> Kernel:
+        from .._jumps._splitting import SplittingKernel
         from .._noise._guide import Guide
         from .._noise._splitting import GuidedKernel
 
         direct, until = FirstPassage(self.until), [model.condition(self.until)]
         guide = Guide.along(self.ways) if self.ways else None
+        if model.equations.jumps:
+            return SplittingKernel(model, settings, None, until, "mean", guide)
         return GuidedKernel(model, settings, None, direct, until, "mean", guide=guide)

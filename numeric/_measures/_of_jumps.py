@@ -11,6 +11,7 @@ from .._jumps._stationary import AutocorrelationKernel, VarianceKernel
 from ._final_state import FinalState
 from ._firing import FiringRate
 from ._fluctuations import AutocorrelationTime, Variance
+from ._guided import GuidedPassage
 from ._passage import FirstPassage, ValueAtPassage
 from ._race import Race
 
@@ -23,7 +24,9 @@ _OF_AN_OBSERVABLE: dict[type[Measure], Callable[..., Kernel]] = {
 
 def jump_kernel(measure: Measure, model: Model, settings: Settings) -> Kernel:
     """In the place of `measure.kernel`."""
-    if isinstance(measure, Race | FiringRate) or getattr(measure, "_question", None):
+    if isinstance(measure, Race | FiringRate | GuidedPassage) or getattr(
+        measure, "_question", None
+    ):
         return measure.kernel(model, settings)  # These know jumps themselves.
     if isinstance(measure, FirstPassage):
         kind: Callable[..., Kernel]

@@ -3,7 +3,7 @@ import re
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 import nearcrit as nc
 
@@ -131,6 +131,36 @@ def test_rates_that_change_in_time_give_poisson_counts_of_their_integrals():
         assert counts.var() == pytest.approx(mean, rel=4 * math.sqrt(2 / 1000))
 
 
+def test_a_rate_that_dips_below_zero_between_two_events_is_an_error():
+    with pytest.raises(nc.InputError, match="the rate of 0 -> X is -"):
+        nc.simulate(jumps("0 -> X at 0.01*(0.99 + sin(t))"), times=[7])
+
+
+@pytest.mark.slow
+def test_a_rate_that_only_xla_compiles_is_as_exact():
+    counts = nc.simulate(
+        jumps("0 -> X at 9*besselj(0, Y); Y -> 0 at 0; Y(0) = 1"), times=[1], paths=99
+    )
+    mean = 9 * special.j0(1)
+    assert abs(counts["X"].mean() - mean) < 4 * math.sqrt(mean / 99)
+
+
+@pytest.mark.slow
+def test_splitting_gives_the_spread_where_the_last_events_are_slow():
+    text = "X -> 4 X at 2*X/3; 2 X -> 0 at X*(X - 1)/(2*N); X -> 0 at X; N = 20; X(0) = N"
+    model, sizes = jumps(text), np.array([20.0, 30.0])
+    spread = nc.FirstPassage("X < 1", statistic="std", method="splitting")
+    exact = nc.escape_time(model, until="X < 1", statistic="std")(N=sizes)
+    agrees(nc.sweep(model, spread, {"N": sizes}), exact)
+
+
+@pytest.mark.slow
+def test_splitting_meets_the_master_equation_of_two_species():
+    # From a sparse solve of the backward equation, on all counts that matter.
+    model = nc.example("toggle_switch").with_values(N=14, U=67, V=3)
+    agrees(nc.sweep(model, nc.FirstPassage("V - U > 3.2078*N", method="splitting")), 25192.36)
+
+
 @pytest.mark.slow
 def test_a_race_has_the_odds_of_the_gamblers_ruin():
     walk = jumps("0 -> X at 3; X -> 0 at 2; X(0) = 2")
@@ -144,6 +174,10 @@ def test_a_race_has_the_odds_of_the_gamblers_ruin():
 def test_a_firing_rate_counts_crossings_and_those_before_resets():
     agrees(nc.sweep(QUEUE, nc.FiringRate("X > 10")), 8 * stats.poisson.pmf(10, 8))
     agrees(nc.sweep(jumps("0 -> X at 6; when X > 3: X = 0"), nc.FiringRate("X > 3")), 1.5)
+    seasonal = jumps("0 -> X at 2 + sin(t); when X > 0: X = 0")
+    agrees(nc.sweep(seasonal, nc.FiringRate("X > 0"), t_max=400), 2)
+    with pytest.raises(nc.InputError, match="needs t_max"):
+        nc.sweep(seasonal, nc.FiringRate("X > 0"))
     with pytest.raises(nc.InputError, match="with_noise"):
         nc.sweep(QUEUE, nc.Amplitude())
 
@@ -199,6 +233,9 @@ def test_an_explosion_and_a_negative_count_are_warned_of():
         ("sis", {"R0": 1.5}, "I < 1", "splitting", 2379.212896),
         ("sis", {"R0": 2}, "I < 1", "splitting", 1.280970e8),
         ("sis", {"R0": 1, "I": 100}, "I < 1", "splitting", 18.584096),
+        ("sis", {"R0": 4, "N": 200}, "I < 1", "splitting", 1.466742e54),
+        ("sis", {"R0": 1, "N": 10_000, "I": 10_000}, "I < 1", "direct", 195.767611),
+        ("schlogl", {}, "n >= 4*V", "splitting", 2198.467243),
         ("schlogl", {}, "n >= 4*V", "direct", 2198.467243),
         ("schlogl", {"V": 50}, "n >= 4*V", "splitting", 2.343956e6),
     ],

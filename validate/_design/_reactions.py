@@ -32,6 +32,7 @@ from ...analytic._internals import (
 from ...model import DerivationError, Model, NearcritWarning
 from ...model._internals import Scheme, to_text, whole
 from ...numeric import FirstPassage
+from ...numeric._internals import GuidedPassage, Measure
 from ._noisy import CELLS, MEASURES
 from ._plan import Cell, OutOfReach, Plan
 
@@ -43,7 +44,13 @@ Entry = tuple[str, Callable[[], tuple[Law, Callable[[], Plan]]]]
 _EXTINCTION, _SWITCHING, _LOW_BARRIERS = (6.0, 36.0), (4.0, 18.0), (1.5, 3.0)
 _FEWEST = 2  # counts in the well, at the smallest size
 _LINEAR_SIZES = (1 / 6, 0.8)  # beside the size from which fluctuations stay in the linear range
-_PATHS = {"variance": 256, "autocorrelation time": 768, "direct": 16_000, "splitting": 4096}
+_PATHS = {
+    "variance": 256,
+    "autocorrelation time": 768,
+    "direct": 16_000,
+    "splitting": 8192,
+    "guided": 16_384,
+}
 # Events in the slowest relaxation time, and in all the paths of one cell, that a check may use.
 _MOST_PER_RELAXATION, _MOST_EVENTS = 1e5, 5e8
 _FAR_SIZE = 1e4  # times the model's own, at which the prefactor is lost beside the exponent
@@ -263,7 +270,8 @@ def _escapes(well: FixedPoint, until: str, place: str) -> Iterator[Entry]:
 
     def rare(method: str) -> tuple[Law, Callable[[], Plan]]:
         barriers = _EXTINCTION if until.endswith("< 1") else _SWITCHING
-        return derived(method), lambda: _rare(well, until, cells(barriers, CELLS))
+        law = derived(method)
+        return law, lambda: _rare(well, law, until, cells(barriers, CELLS))
 
     def waited(statistic: str) -> tuple[Law, Callable[[], Plan]]:
         law = derived("exact", statistic)
@@ -276,11 +284,16 @@ def _escapes(well: FixedPoint, until: str, place: str) -> Iterator[Entry]:
     yield f"{place}: escape time at large size", partial(rare, "kramers")
 
 
-def _rare(well: FixedPoint, until: str, cells: list[Cell], statistic: str = "mean") -> Plan:
+def _rare(
+    well: FixedPoint, law: Law, until: str, cells: list[Cell], statistic: str = "mean"
+) -> Plan:
     _require_affordable(well, cells)
     note = f"An escape ends when {until}. That is too rare to wait for, so splitting samples it."
+    measure: Measure = FirstPassage(until, method="splitting", statistic=statistic)  # type: ignore[arg-type]
     paths = _PATHS["splitting"] * (2 if until.endswith("< 1") else 1)  # for its higher barriers
-    measure = FirstPassage(until, method="splitting", statistic=statistic)  # type: ignore[arg-type]
+    if well.model.equations.jumps and (ways := [p._milestones for p in getattr(law, "paths", ())]):
+        note += " The path of least action says where walkers are split, and enters no estimate."
+        measure, paths = GuidedPassage(until, ways), _PATHS["guided"]
     return Plan(measure, cells, note, keywords={"paths": paths})
 
 
@@ -290,7 +303,7 @@ def _waited(well: FixedPoint, law: Law, until: str, statistic: str, cells: list[
     if not math.isfinite(time := law(**cells[-1])):
         raise OutOfReach("some paths never arrive")
     if time * _events(last, last.initial) * _PATHS["direct"] > _MOST_EVENTS:
-        return _rare(well, until, cells, statistic)
+        return _rare(well, law, until, cells, statistic)
     note = f"An escape ends when {until}. Each path is followed until then."
     measure = FirstPassage(until, statistic=statistic)  # type: ignore[arg-type]
     return Plan(measure, cells, note, keywords={"paths": _PATHS["direct"]})
