@@ -141,6 +141,11 @@ def as_model(reactions: Reactions, start: dict[str, int]) -> nc.Model:
     return nc.Model("\n".join([*lines, "noise: jumps"]))
 
 
+def counted(reactions: Reactions) -> Reactions:
+    """With a species z that counts the events. It changes no rate, and so no path."""
+    return [(constant, used, made + "z") for constant, used, made in reactions]
+
+
 def ours(model: nc.Model, measure: Any, t_max: float | None) -> float:
     data = nc.sweep(model, measure, paths=PATHS, t_max=t_max, threads=1, progress=False)
     return float(data["value"])
@@ -154,28 +159,32 @@ def with_rebop(reactions: Reactions, start: dict[str, int], name: str, end: floa
     return float(np.mean([run[name].values[-1] for run in runs]))
 
 
-def compare(title: str, calls: dict[str, Callable[[], Any]]) -> None:
+def compare(title: str, calls: dict[str, Callable[[], Any]], events: dict[str, float]) -> None:
+    """`events` are those of a solver's mean path. A few long paths can make them differ widely."""
     timings = side_by_side(calls, repeats=1)
     if idle := timings.pop("rebop's calls", None):  # What it costs to build each path's dataset.
         timings["rebop"] = timings["rebop"]._replace(warm=timings["rebop"].warm - idle.warm)
-    events, own = timings["Numba"].result[1], timings["nearcrit"].warm
+    events = events | {"Numba": timings["Numba"].result[1] / PATHS}
+    each = {name: 1e9 * timing.warm / (PATHS * events[name]) for name, timing in timings.items()}
     for name, (cold, warm, result) in timings.items():
         target = {"Numba": 1, "rebop": 2}.get(name)
-        mean, ratio = float(np.ravel(result)[0]), against(warm / own, target) if target else ""
-        row(title, name, mean, cold, warm, 1e9 * warm / events, ratio)
+        ratio = against(each[name] / each["nearcrit"], target) if target else ""
+        row(title, name, float(np.ravel(result)[0]), cold, warm, each[name], ratio)
 
 
 if __name__ == "__main__":
     one_core()
     columns = "case", "solver", "mean", "cold, s", "warm, s", "ns for an event", "our speed-up"
     header(f"Exact events, {PATHS:,} paths", *columns)
-    random = np.random.default_rng(0)
+    random, switch = np.random.default_rng(0), "n >= 80"
+    counter = as_model(counted(SCHLOGL), {"n": 2})
     compare(
         "Schlögl, to the switch",
         {
-            "nearcrit": partial(ours, nc.example("schlogl"), nc.FirstPassage("n >= 4*V"), None),
+            "nearcrit": partial(ours, as_model(SCHLOGL, {"n": 2}), nc.FirstPassage(switch), None),
             "Numba": partial(schlogl_loop, 1e300, 80.0, random),
         },
+        {"nearcrit": ours(counter, nc.ValueAtPassage(switch, "z"), None)},
     )
     for title, reactions, start, name, end, loop in (
         ("Schlögl", SCHLOGL, {"n": 2}, "n", 200.0, lambda end, r: schlogl_loop(end, 1e300, r)),
@@ -189,5 +198,9 @@ if __name__ == "__main__":
                 "Numba": partial(loop, end, random),
                 "rebop": partial(with_rebop, reactions, start, name, end),
                 "rebop's calls": partial(with_rebop, reactions, start, name, 1e-9),
+            },
+            {
+                "nearcrit": ours(as_model(counted(reactions), start), nc.FinalState("z"), end),
+                "rebop": with_rebop(counted(reactions), start, "z", end),
             },
         )
