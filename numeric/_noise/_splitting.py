@@ -27,9 +27,10 @@ from ._kernel import NoisyKernel
 from ._pace import is_paced
 from ._probe import Watched
 from ._random import draw, path_keys
+from ._ranks import LEAST_WEIGHT
 from ._simulation import Scout
 from ._step_choice import Step, Visit, choose_step
-from ._walkers import BLOCK, LEAST_WEIGHT, Ensemble, advanced
+from ._walkers import BLOCK, Ensemble, advanced
 
 _COARSER = 4  # the ratio of steps between the main run, the coarse one and the wide one
 # The climb in one round, in e-folds of weight. Much above this, the few walkers that leap ahead

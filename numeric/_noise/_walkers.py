@@ -29,17 +29,13 @@ from ._guide import Guide
 from ._lanes import Block, Table, chosen
 from ._pace import Pacing
 from ._random import Stream, draw, uniform
+from ._ranks import EMPTY, LEAST_WEIGHT, LIGHTEST, STRIDES, ranking
 from ._solvers import needs_area
 from ._stepper import Stepper
 
 BLOCK = 2  # steps; a round, from one resampling to the next, is a whole number of blocks
 _FORESIGHT = 24  # noise-free steps
-LEAST_WEIGHT = 1e-290  # of a walker; well clear of underflow
-_EMPTY = 1e-280  # an ensemble's weight, below which it cannot be shared out
-_LIGHTEST = 0.03  # of the flux in one round; lighter walkers could add nothing to it
 _RAREST = 2.0**-53  # in place of a probability of 0
-# For each noise in turn: numbers whose multiples cover [0, 1) evenly, alone and together.
-_STRIDES = np.array([(5**0.5 - 1) / 2, *np.sqrt([2, 3, 7, 11, 13, 19, 23]) % 1])
 
 
 class Ensemble(NamedTuple):
@@ -104,7 +100,7 @@ def advanced(
             score = _score(stepper, task, start._replace(y=y), long_step + lanes)
         else:
             score = guide.score(y)
-        lightest = _LIGHTEST * absorbed / (count + 1)
+        lightest = LIGHTEST * absorbed / (count + 1)
         parents, shares = resampled(jnp.where(ended, 0, weight), score, lightest, keys)
         climb = jnp.where(shares > 0, positive_log(weight[parents] / shares), 0).mean()
         y = tuple(state[..., parents] for state in y)
@@ -148,7 +144,7 @@ def _walked(
 def _evenly_normal(keys: Array, noises: int) -> Array:
     """For each noise and walker, from a lattice over the walkers that is shifted at random."""
     shifts = uniform(keys[0], Stream.DETAIL, np.arange(noises, dtype=np.uint64)[:, None])
-    shares = shifts + np.resize(_STRIDES, noises)[:, None] * np.arange(len(keys)) % 1
+    shares = shifts + np.resize(STRIDES, noises)[:, None] * np.arange(len(keys)) % 1
     shares -= jnp.floor(shares)
     # From the nearer end, so that single precision keeps both tails.
     tail = ndtri(jnp.maximum(jnp.minimum(shares, 1 - shares), _RAREST).astype("f4"))
@@ -186,7 +182,7 @@ def _score(stepper: Stepper, task: Arrival, point: Point, h: Array) -> Array:
 def resampled(weight: Array, score: Array, floor: Array, keys: Array) -> tuple[Array, Array]:
     """Each new walker's parent and weight."""
     size = len(weight)
-    order = _ranking(jnp.where((weight > 0) & ~jnp.isnan(score), score, -jnp.inf))
+    order = ranking(jnp.where((weight > 0) & ~jnp.isnan(score), score, -jnp.inf))
     ranked = weight[order]
     line = jnp.cumsum(ranked)
     total = line[-1]
@@ -194,16 +190,7 @@ def resampled(weight: Array, score: Array, floor: Array, keys: Array) -> tuple[A
         jnp.maximum(jnp.maximum(ranked[0] / 4, floor), LEAST_WEIGHT), total / size
     )
     edges = total * jnp.exp(jnp.log(lightest / total) * np.linspace(1, 0, size))
-    edges = jnp.where(total > _EMPTY, edges, 0)
+    edges = jnp.where(total > EMPTY, edges, 0)
     pieces = jnp.diff(edges, prepend=0)
     points = jnp.minimum(edges - pieces * uniform(keys, Stream.RESAMPLING, 0), total)
     return order[jnp.searchsorted(line, points)], pieces
-
-
-def _ranking(score: Array) -> Array:
-    """The walkers in order of falling score. Sorting one array of integers is much the fastest."""
-    bits = lax.bitcast_convert_type(-score, jnp.int64)
-    ordered, mask = bits ^ (bits >> 63) & (2**63 - 1), len(score) - 1
-    return (jnp.sort(ordered & ~mask | jnp.arange(len(score)), stable=False) & mask).astype(
-        jnp.int32
-    )
