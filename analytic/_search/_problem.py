@@ -140,7 +140,7 @@ class Problem:
             return
         start = {symbol(name): value for name, value in self.model.initial_expressions.items()}
         solved = {}
-        for state, quantity in laws.items():
+        for state, quantity in _keyed_by_tallies(laws, self.equations).items():
             total = quantity.xreplace(start)
             solved[state] = state + total - quantity
             shown = to_text(total)
@@ -154,14 +154,10 @@ class Problem:
 
     def _leave_out_tallies(self) -> None:
         """A state that only adds up what the others do may grow for ever while they rest."""
-        is_map = int(self.equations.kind == "map")
-        noise = [*itertools.chain(*self.model.equations.diffusion)]
+        in_noise = sp.Tuple(*itertools.chain(*self.model.equations.diffusion)).free_symbols
         while True:
-            states, drift = self.equations.states, self.equations.drift
-            changes = [side - is_map * x for side, x in zip(drift, states, strict=True)]
-            used = sp.Tuple(*changes, *noise).free_symbols
-            idle = [x for x in states if x not in used]
-            if not 0 < len(idle) < len(states):
+            idle = [x for x in _tallies(self.equations) if x not in in_noise]
+            if not 0 < len(idle) < len(self.equations.states):
                 break
             self.tallies += idle
             self._substitute({x: self.model.initial_expressions[x.name] for x in idle})
@@ -239,6 +235,29 @@ def _widest_box(
         if not low < high:
             raise InputError(f"The box of {name}, [{low:g}, {high:g}], is empty at these values.")
     return widest
+
+
+def _tallies(equations: Equations) -> list[sp.Symbol]:
+    sides = zip(equations.drift, equations.states, strict=True)
+    used = set().union(*(symbols_in(f - x if equations.kind == "map" else f) for f, x in sides))
+    return [x for x in equations.states if x not in used]
+
+
+def _keyed_by_tallies(
+    laws: dict[sp.Symbol, sp.Expr], equations: Equations
+) -> dict[sp.Symbol, sp.Expr]:
+    """The same laws, solved where possible for a state on which no rate depends.
+
+    Such a state is often a vast reservoir, and another would be the small difference from it.
+    """
+    tallies = _tallies(equations)
+    for x in (x for x in tallies if x not in laws):
+        key = next((key for key, law in laws.items() if key not in tallies and law.has(x)), None)
+        if key is not None:
+            own = sp.expand_mul(laws[key] / laws[key].diff(x))
+            laws = {y: sp.expand_mul(q - q.diff(x) * own) for y, q in laws.items() if y != key}
+            laws[x] = own
+    return laws
 
 
 def _timed(equations: Equations) -> bool:
