@@ -23,7 +23,7 @@ from ._field import Field
 from ._newton import newton, singular
 from ._orbit import landmarks
 from ._problem import Problem
-from ._region import Region
+from ._region import Region, distinct
 from ._spectrum import eigenvalues, growth
 from ._tracing import Sample, locate, trace
 
@@ -141,9 +141,15 @@ def members(problem: Problem, region: Region, loose: np.ndarray) -> Iterator[Mem
 
     ``loose`` are fixed points with a zero eigenvalue. The family is the nearest of theirs.
     """
-    field, [(parameter, limits)] = problem.field, problem.ranges.items()
     initial = np.array([problem.model.initial[name] for name in problem.states])
-    anchor = _nearest(field, region, initial, loose)
+    for anchor in _anchors(problem.field, region, initial, loose):
+        yield from _members_at(problem, region, anchor, initial)
+
+
+def _members_at(
+    problem: Problem, region: Region, anchor: np.ndarray, initial: np.ndarray
+) -> Iterator[Member]:
+    field, [(parameter, limits)] = problem.field, problem.ranges.items()
     along, rows = _directions(field, region, anchor, initial)
     starts = problem.model.initial_expressions
     states = {symbol(problem.states[i]): anchor[i] for i in sorted(along)}
@@ -158,8 +164,10 @@ def members(problem: Problem, region: Region, loose: np.ndarray) -> Iterator[Mem
             yield replace(member, anchor=_rounded(field, region, z, initial))
 
 
-def _nearest(field: Field, region: Region, initial: np.ndarray, loose: np.ndarray) -> np.ndarray:
-    """The member at which the flow from the initial state ends, or else one near that state."""
+def _anchors(
+    field: Field, region: Region, initial: np.ndarray, loose: np.ndarray
+) -> list[np.ndarray]:
+    """The member at which the flow from the initial state ends, and others near that state."""
     value = region.part(slice(-1, None)).across(np.array([_GENERAL]), decades=False)
     start = np.append(initial, value)
     distances = np.abs((loose - start) / region.weights(start))[:, :-1].sum(axis=1)
@@ -167,9 +175,9 @@ def _nearest(field: Field, region: Region, initial: np.ndarray, loose: np.ndarra
     ends = [] if field.is_map else landmarks(field, start)[:1]
     starts = np.array([*ends, start, np.append(closest[:-1], value)])
     found = newton(field.evaluate, region, starts, field.size, cautious=True)
-    found = found[np.isfinite(found).all(axis=1)]
-    z = [*found[singular(field.evaluate, region, found, field.size)], closest][0]
-    return _rounded(field, region, z, initial)
+    found = distinct(found[region.contains(found)], region)
+    found = found[singular(field.evaluate, region, found, field.size)]
+    return [_rounded(field, region, z, initial) for z in [*found, closest]]
 
 
 def _rounded(field: Field, region: Region, z: np.ndarray, initial: np.ndarray) -> np.ndarray:

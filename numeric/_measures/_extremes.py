@@ -18,6 +18,7 @@ _TRANSIENT = 0.85  # of t_max
 # A solution that has not come to rest is taken as it is after so many steps, and a share of the
 # second number for each state: those in which a small model shows itself to be stiff.
 _LONG_RUN, _BEFORE_STIFF = 3_000, 25_000
+_GONE = 1e-12  # of its peak: a state that ends below this is at zero
 _LATE = 0.2  # of the time so far, or of those steps: the window in which its extremes are found
 
 
@@ -83,7 +84,8 @@ class LongRun(OfObservable):
             while len(rows := orbits.alive(rows)):
                 resting[rows] = stretch(stillness, rows)[1]
                 rows = rows[~resting[rows] & ~orbits.exhausted(rows)]
-            found = np.tile(observable(orbits.t, orbits.y, runs.given), (2, 1))
+            last = np.where(np.abs(orbits.y) < _GONE * orbits.lanes.peak, 0.0, orbits.y)
+            found = np.tile(observable(orbits.t, last, runs.given), (2, 1))
             if len(rows := orbits.alive(np.flatnonzero(~resting))):
                 step = np.maximum(orbits.lanes.h[rows], integrator.clock.grain)
                 ahead = step * orbits.budget(rows)

@@ -157,7 +157,7 @@ def test_points_at_negative_values_are_set_apart():
 
 def test_a_sweep_is_stopped_at_its_limit_of_time():
     study = study_of(nc.Model("x' = -k*x; k = 1"), "k", (1, 2))
-    study.figures[-1].data._seconds = 0.0
+    study.figures[-1].data[0]._seconds = 0.0
     assert "stopped after 0 s" in str(study.run())
 
 
