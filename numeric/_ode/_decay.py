@@ -40,6 +40,7 @@ _SMALLEST_KICK = 1e-11  # of the state at rest
 _OWN_SIZE = 1e3  # A state that has moved this many times its first nudge has shown its size.
 _UNSEEN = 1e-8  # Any other is given the overall size if it is below this share of that.
 _ABOVE_ROUNDING = 1e11  # A size is at least this many times the state's rounding error.
+_OF_TERMS = 1e15  # It is also about a hundredth of what its terms add in the fastest time scale.
 _AVERAGING = 30  # The probe's rounding errors are their worst, and mostly cancel over a run.
 # A kick may take so many steps, and so many times those of the run that came to rest.
 _STEPS_OF_A_KICK, _LONGER = 5000, 40
@@ -159,9 +160,16 @@ def _scales(
     size = np.where(shown, peak, guessed)
     blur, creep = np.full(peak.shape, np.inf), np.zeros(peak.shape)
     if len(rows):
-        creep[rows] = orbits.probe(rows).rounding / _AVERAGING
+        probe = orbits.probe(rows)
+        creep[rows] = probe.rounding / _AVERAGING
+        # A velocity rests at zero between large terms, and its small transient is no size for it.
+        moment = by_row(1 / np.fmax(probe.rate, 1 / durations[rows]), peak)
+        size[rows] = np.fmax(
+            size[rows], np.minimum(overall[rows], _OF_TERMS * creep[rows] * moment)
+        )
         distance = balanced(orbits, rows, size[rows], np.zeros(len(rows)))[1]
         blur[rows] = np.where(by_row(largest(distance) > 0, distance), distance, np.inf)
+        blur[rows] = np.fmax(blur[rows], probe.rounding * moment)  # on the way, if not in the end
     noise = np.minimum(blur, creep * by_row(durations, peak))
     return np.maximum(size, np.minimum(guessed, _ABOVE_ROUNDING * noise)), blur, creep
 

@@ -95,3 +95,11 @@ def test_a_dwell_places_the_edges_between_two_of_its_points():
 def test_a_bad_request_names_its_cause(text, measure, message):
     with pytest.raises(nc.Error, match=message):
         nc.sweep(nc.Model(text), measure)
+
+
+@pytest.mark.slow
+def test_a_velocity_that_rests_at_zero_between_large_terms_does_not_hide_the_decay():
+    model = nc.Model("x' = v; v' = i - v/2 - sin(x); i = 0.9999; x(0) = 1.556; v(0) = 1e-5")
+    data = nc.sweep(model, nc.RelaxationTime())
+    slowest = 1 / 4 - np.sqrt(1 / 16 - np.sqrt(1 - 0.9999**2))
+    assert float(data["value"]) == pytest.approx(1 / slowest, rel=1e-6)
