@@ -94,7 +94,9 @@ def sweep(
     jumps = isinstance(model, Model) and model.equations.jumps
     maker = None
     if jumps:
-        from ._measures._of_jumps import jump_kernel as maker
+        from ._measures._of_jumps import jump_kernel
+
+        maker = jump_kernel
 
     def run(store: str | os.PathLike[str] | None = None, **chosen: Any) -> xr.Dataset:
         layout = Layout(Job(model, measure, replace(settings, **chosen), maker), grid)

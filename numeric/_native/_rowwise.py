@@ -35,6 +35,7 @@ class Rowwise:
 
     def __call__(self, *rows: Any, shared: Any = None) -> Any:
         """The results, as NumPy arrays with a row for each of the arguments'."""
+        tree: Any
         columns, tree = jax.tree.flatten(rows)
         if shared is None and (native := self._translated(columns, tree)):
             return native(columns)
@@ -70,7 +71,7 @@ class _Native:
 
         self._code, self._lanes = MachineCode(translate(traced.jaxpr, lanes), ENTRY), lanes
         self._given, self._found = traced.jaxpr.in_avals, traced.jaxpr.out_avals
-        self._tree = jax.tree.structure(traced.out_info)
+        self._tree: Any = jax.tree.structure(traced.out_info)
 
     def __call__(self, columns: list[np.ndarray]) -> Any:
         count, lanes = len(columns[0]), self._lanes

@@ -46,15 +46,20 @@ def translate(traced: Any, lanes: int) -> str:
 
     def group(index: str, _: Any) -> list[Value]:
         given = _laid_out(code, "%given", index, traced.in_avals)
-        results = _Walk(code).closed(traced, given)
-        rooms = _laid_out(code, "%found", index, traced.out_avals)
-        for result, room in zip(results, rooms, strict=True):
-            code.store(result, room.pointer)
+        _evaluate(code, traced, given, index)
         return []
 
     code.repeat("%groups", group)
     code.define(f"void @{ENTRY}(ptr noalias %given, ptr noalias %found, i64 %groups)")
     return str(code.module)
+
+
+def _evaluate(code: Function, traced: Any, given: Sequence[Value], index: int | str) -> None:
+    """Write the function's results to the `index`-th block at the address `%found`."""
+    results = _Walk(code).closed(traced, given)
+    rooms = _laid_out(code, "%found", index, traced.out_avals)
+    for result, room in zip(results, rooms, strict=True):
+        code.store(result, room.pointer)
 
 
 def _laid_out(code: Function, pointer: str, index: int | str, types: Sequence[Any]) -> list[Stored]:
@@ -173,10 +178,7 @@ class _Walk:
             module.called[traced] = name = f"@inner{len(module.called)}"
             inner, kinds = Function(module), traced.in_avals
             given = [Stored(f"%x{k}", kind.shape, kind.dtype) for k, kind in enumerate(kinds)]
-            results = _Walk(inner).closed(traced, given)
-            rooms = _laid_out(inner, "%found", 0, traced.out_avals)
-            for result, room in zip(results, rooms, strict=True):
-                inner.store(result, room.pointer)
+            _evaluate(inner, traced, given, 0)
             arguments = "".join(f", ptr {x.pointer}" for x in given)
             inner.define(f"internal void {name}(ptr noalias %found{arguments})")
         found = code.allocate((sum(kind.size for kind in traced.out_avals),), float).pointer
@@ -196,7 +198,9 @@ class _Walk:
         flags: list[Held] = []
 
         def going(_: str, carried: list[Held]) -> str:
-            flags.extend(map(code.held, self.closed(cond_jaxpr, operands[:cond_nconsts] + carried)))
+            flags.extend(
+                map(code.held, self.closed(cond_jaxpr, [*operands[:cond_nconsts], *carried]))
+            )
             if flags[0].shape:
                 raise Untranslatable("a batch of loops")
             flag = module.spelled(flags[0].elements.item(), flags[0].dtype)
@@ -206,7 +210,7 @@ class _Walk:
             return code.compute(f"call i1 {some}({module.vector(bool)} {flag})")
 
         def body(_: str, carried: list[Held]) -> Sequence[Value]:
-            following = self.closed(body_jaxpr, operands[cond_nconsts:fixed] + carried)
+            following = self.closed(body_jaxpr, [*operands[cond_nconsts:fixed], *carried])
             if module.lanes == 1:
                 return following
             pairs = zip(carried, map(code.held, following), strict=True)

@@ -17,6 +17,7 @@ from jax import Array
 from ...model._internals import Equations
 from .._compile._system import Nodes, System
 from .._native._rowwise import Rowwise
+from ._batches import Batching
 from ._orbits import Orbits
 from ._tolerance import EPS, term_sizes
 
@@ -31,7 +32,7 @@ def balanced(
     """Whether each solution is `within` this share of `size` of a fixed point, and its distance."""
     y, integrator = orbits.y[rows], orbits.integrator
     with_jacobian = integrator.unknowns <= _MOST_MODES
-    compiled = _compiled_residual(integrator.equations, with_jacobian, *integrator.seldom)
+    compiled = _compiled_residual(integrator.equations, with_jacobian, integrator.batches.seldom)
     arguments = orbits.t[rows], y, np.copysign(size, y), orbits.runs.p[rows]
     f, terms, *jacobian = compiled(*arguments, shared=integrator.nodes)
     if not jacobian:
@@ -54,9 +55,7 @@ def balanced(
 
 
 @lru_cache(maxsize=64)
-def _compiled_residual(
-    equations: Equations, with_jacobian: bool, lanes: int, width: int
-) -> Rowwise:
+def _compiled_residual(equations: Equations, with_jacobian: bool, batching: Batching) -> Rowwise:
     """For each row, flattened: the residual, the size of its terms and perhaps its Jacobian."""
     if equations.kind == "map":
         changes = tuple(f - x for f, x in zip(equations.drift, equations.states, strict=True))
@@ -73,4 +72,4 @@ def _compiled_residual(
             return f, terms.ravel()
         return f, terms.ravel(), jnp.nan_to_num(jax.jacfwd(flat)(y.ravel()), posinf=0.0, neginf=0.0)
 
-    return Rowwise(residual, lanes, width)
+    return Rowwise(residual, *batching)

@@ -1,4 +1,4 @@
-"""How one model is to be solved: the solver, its tolerances, and the size of compiled calls."""
+"""How one model is to be solved: the solver, its tolerances, and its compiled calls."""
 
 import math
 from dataclasses import replace
@@ -10,8 +10,9 @@ import sympy as sp
 
 from ...model import InputError, Model
 from ...model._internals import Equations, Reset
-from .._compile._system import Edges, nodes_of
+from .._compile._system import nodes_of
 from .._contract._measure import Settings
+from ._batches import Batches
 from ._clock import Clock, StepClock
 from ._flow_step import FlowStepper
 from ._lane import Controls, Lane
@@ -25,17 +26,6 @@ _LARGEST_STIFF = 2000  # unknowns; beyond that, a dense Jacobian costs more than
 # The horizon without t_max. A model that depends on time must be followed all the way to its own,
 # where whole numbers are still exact; any other ends its runs by itself, in whatever units.
 _FAR_FUTURE, _END_OF_TIME = 1e15, 1e30
-# Lanes in a call: for sweeps of up to `_FEW_CELLS`, for larger ones, and for bulky models.
-_NARROW, _WIDE, _BULKY_WIDTH, _FEW_CELLS = 16, 256, 4, 128
-_BULKY, _HUGE = 32, 256  # unknowns and terms of sums, beyond which lanes are few, or one
-# Lanes in a vector, for a model that is translated to machine code. In a large sweep of very few
-# unknowns a vector takes several registers, whose chains of operations then overlap.
-_VECTOR, _LONG_VECTORS = 8, {1: 32, 2: 16, 3: 16}
-_WIDE_CALLS = 4  # batches that a large sweep hands over at once
-# Unknowns and terms of sums, up to which that is tried: for an explicit step, and for a stiff one.
-_TRANSLATED, _TRANSLATED_STIFF = 256, 48
-_RECORDED = 2**18  # numbers in the records of one call
-_WORK_IN_A_CALL = 2e6  # steps times unknowns times lanes: well under a second
 
 
 class Integrator:
@@ -83,27 +73,8 @@ class Integrator:
         self.t0 = model.t0
         span = settings.t_max or (_END_OF_TIME if self.equations.autonomous else _FAR_FUTURE)
         self.horizon = self.t0 + float(self.clock.down(span))
-
-        # The width depends on the whole sweep, not on a block, since it can change the last bit.
-        small = _NARROW if settings.cells <= _FEW_CELLS else _WIDE
-        bulk = self.unknowns * (1 + _terms_in_sums(self.equations))
-        self.width = 1 if alone or bulk > _HUGE else small if bulk <= _BULKY else _BULKY_WIDTH
-        self.wide = self.width == _WIDE
-        # For explicit and for stiff steps: the lanes and the width that `Rowwise` takes.
-        few = min(self.width, _BULKY_WIDTH if self.unknowns <= _BULKY else 1)
-        vector = _LONG_VECTORS.get(bulk, _VECTOR) if self.wide else min(self.width, _VECTOR)
-        self._batches = (
-            (vector * (bulk <= _TRANSLATED), self.width),
-            (int(bulk <= _TRANSLATED_STIFF), few),
-        )
-        self.seldom = int(bulk <= _TRANSLATED), self.width  # the same, for what is seldom called
-        self.legs = int(
-            np.clip(_RECORDED // (self.width * self.unknowns), 2, 8 if self.wide else 64)
-        )
-        wiring = np.empty(0) if nodes is None else nodes.wiring
-        edges = 5 * len(wiring.weight) if isinstance(wiring, Edges) else wiring.size
-        work = self.width * (bulk + edges / 20) * self.clock.step_cost
-        self.steps_per_call = int(np.clip(_WORK_IN_A_CALL / work, 5, self.clock.longest_call))
+        cells = 0 if alone else settings.cells
+        self.batches = Batches(self.equations, self.unknowns, nodes, self.clock, cells)
 
     @property
     def attrs(self) -> dict[str, Any]:
@@ -120,20 +91,17 @@ class Integrator:
         events = self.expression, self.condition
         return self._stepper(self.equations, solver, self.fixed, *events, differentiable)
 
-    def width_of(self, stiff: bool) -> int:
-        """Lanes in one call. Each stiff lane factorises its own matrices, so few are batched."""
-        return self._batches[stiff][1] * (_WIDE_CALLS if self.wide and not stiff else 1)
-
     def run(
         self, stiff: bool, lanes: Lane, controls: Controls, targets: np.ndarray
     ) -> tuple[Lane, Record]:
         """One compiled call. `targets` and the records have shape (lanes, legs, ...)."""
-        compiled = compiled_legs(self.stepper(stiff), *self._batches[stiff])
+        batching = self.batches.stiff if stiff else self.batches.explicit
+        compiled = compiled_legs(self.stepper(stiff), batching)
         lanes, record = compiled(lanes, controls, self._padded(targets), shared=self.nodes)
         return lanes, Record(*(rows[:, : targets.shape[1]] for rows in record))
 
     def _padded(self, targets: np.ndarray) -> np.ndarray:
-        padded = np.full((len(targets), self.legs), np.nan)
+        padded = np.full((len(targets), self.batches.legs), np.nan)
         padded[:, : targets.shape[1]] = targets
         return padded
 
@@ -141,12 +109,7 @@ class Integrator:
         """The fastest rate and the drift's rounding error at each state."""
         if not len(t):
             return Probe(np.empty(0), np.empty(y.shape))
-        return compiled_probe(self.equations, *self.seldom)(t, y, p, shared=self.nodes)
-
-
-def _terms_in_sums(equations: Equations) -> int:
-    sums = sp.Tuple(*equations.drift).atoms(sp.Sum)
-    return sum(int(high - low + 1) for total in sums for _, low, high in total.limits)
+        return compiled_probe(self.equations, self.batches.seldom)(t, y, p, shared=self.nodes)
 
 
 def _frozen(equations: Equations, t: float) -> Equations:

@@ -25,7 +25,7 @@ class NoiseFreeKernel(Kernel):
     ) -> None:
         self.integrator, self.procedure, self.sharp = integrator, procedure, sharp
         self.start = Start(integrator.model, integrator.settings, start)
-        self.cells_per_unit = max(integrator.width * (8 if integrator.wide else 1), 2)
+        self.cells_per_unit = integrator.batches.cells_per_unit
         self.attrs = integrator.attrs
 
     def run(self, cells: Cells, paths: range, tick: Tick) -> Arrays:

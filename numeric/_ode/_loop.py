@@ -13,6 +13,7 @@ from jax import Array, lax
 from .._compile._system import Nodes
 from .._contract._measure import Status
 from .._native._rowwise import Rowwise
+from ._batches import Batching
 from ._lane import Controls, Cursor, Lane, select
 from ._stepper import Stepper
 
@@ -54,6 +55,6 @@ def run_legs(
 
 
 @lru_cache(maxsize=64)
-def compiled_legs(stepper: Stepper, lanes: int, width: int) -> Rowwise:
+def compiled_legs(stepper: Stepper, batching: Batching) -> Rowwise:
     """`run_legs` for many solutions, compiled once for each stepper."""
-    return Rowwise(partial(run_legs, stepper), lanes, width)
+    return Rowwise(partial(run_legs, stepper), *batching)

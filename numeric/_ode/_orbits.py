@@ -158,7 +158,7 @@ class Orbits:
         if self.integrator.settings.t_max is not None:
             return np.full(len(rows), np.iinfo(np.int64).max)
         integrator, clock = self.integrator, self.integrator.clock
-        steps = clock.budget * min(integrator.steps_per_call / clock.cheap_call, 1.0)
+        steps = clock.budget * min(integrator.batches.steps / clock.cheap_call, 1.0)
         each_level = (
             2 if integrator.may_switch or integrator.fixed else 4 if integrator.adaptive else 1
         )
@@ -199,7 +199,7 @@ class Orbits:
             for stiff in (False, True):
                 group, width = (
                     pending[self.stiff[rows[pending]] == stiff],
-                    integrator.width_of(stiff),
+                    integrator.batches.solutions(stiff),
                 )
                 for first in range(0, len(group), width):
                     block = group[first : first + width]
@@ -222,7 +222,9 @@ class Orbits:
         """Run one block through its next legs, and file what it finished."""
         self.tick()
         runs, total = self.runs, targets.shape[1]
-        legs = done[places, None] + np.arange(min(self.integrator.legs, total - done[places].min()))
+        legs = done[places, None] + np.arange(
+            min(self.integrator.batches.legs, total - done[places].min())
+        )
         ahead = np.where(
             legs < total, targets[places[:, None], np.minimum(legs, total - 1)], np.nan
         )
@@ -239,7 +241,7 @@ class Orbits:
         done[places] += np.count_nonzero(~np.isnan(new.t), axis=1)
 
     def _next_review(self, rows: np.ndarray) -> Any:
-        interval = self.integrator.steps_per_call
+        interval = self.integrator.batches.steps
         dear = 5 + self.integrator.unknowns // 5  # a stiff step, in explicit steps
         stiff_interval = max(interval // dear, 20)
         return self._reviewed_steps[rows] + np.where(self.stiff[rows], stiff_interval, interval)
@@ -255,7 +257,7 @@ class Orbits:
             needed = (targets[due] - self.t[rows]) / mean_step
         self._reviewed_steps[rows], self._reviewed_t[rows] = steps, self.t[rows]
         self._stalls[rows] = np.where(needed > _HOPELESS, self._stalls[rows] + 1, 0)
-        stalled = self._stalls[rows] * self.integrator.steps_per_call
+        stalled = self._stalls[rows] * self.integrator.batches.steps
         self.status[rows[stalled >= _STALLED]] = Status.TOO_MANY_STEPS
         if self.integrator.may_switch:
             patience = _PATIENCE / self.integrator.shape[0] + self.integrator.unknowns**2 / 4
@@ -269,7 +271,7 @@ class Orbits:
         stiff, repaid = spanned > _STIFF, spanned > _REPAID
         vain = self.stiff[rows] & stiff & ~repaid & (steps < self.budget(rows) // _SPARE)
         self._vain[rows] = np.where(repaid, 0, self._vain[rows] + vain)
-        wait = self.integrator.steps_per_call * 2 ** self._vain[rows]
+        wait = self.integrator.batches.steps * 2 ** self._vain[rows]
         self._retry[rows] = steps + wait * vain
         self.stiff[rows] = stiff & ~vain
         self.longest[rows[self.stiff[rows]]] = np.inf

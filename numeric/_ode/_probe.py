@@ -11,6 +11,7 @@ from jax import Array, lax
 from ...model._internals import Equations
 from .._compile._system import Nodes, System
 from .._native._rowwise import Rowwise
+from ._batches import Batching
 
 _ROUNDS = 24
 
@@ -21,12 +22,12 @@ class Probe(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def compiled_probe(equations: Equations, lanes: int, width: int) -> Rowwise:
+def compiled_probe(equations: Equations, batching: Batching) -> Rowwise:
     """Power iteration gives the rate, and the drift's roughness at tiny shifts its rounding."""
     system = System(equations)
 
     def probe(t: Array, y: Array, p: Array, nodes: Nodes | None) -> Probe:
-        def iterate(v: Array, shift: Array) -> tuple[Array, tuple[Array, Array]]:
+        def iterate(v: Array, shift: Any) -> tuple[Array, tuple[Array, Array]]:
             f, w = jax.jvp(lambda x: system.drift(t, x, p, nodes), (y * (1 + shift),), (v,))
             size = jnp.max(jnp.abs(jnp.nan_to_num(w)))
             return jnp.nan_to_num(w) / jnp.where(size > 0, size, 1), (size, f)
@@ -36,4 +37,4 @@ def compiled_probe(equations: Equations, lanes: int, width: int) -> Rowwise:
         roughness = jnp.nan_to_num(jnp.abs(jnp.diff(f, 2, axis=0)).max(axis=0) / 2)
         return Probe(jnp.exp(jnp.mean(jnp.log(sizes[_ROUNDS // 3 :]))), roughness)
 
-    return Rowwise(probe, lanes, width)
+    return Rowwise(probe, *batching)

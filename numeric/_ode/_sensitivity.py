@@ -55,9 +55,9 @@ class Sensitivities:
         t0: float,
     ) -> None:
         self._integrator = integrator = _Carrying(model, Settings(swept=tuple(names)), alone=True)
-        integrator.t0, integrator.legs = t0, _LEGS
+        integrator.t0, integrator.batches.legs = t0, _LEGS
         if integrator.adaptive:
-            integrator.steps_per_call = min(integrator.steps_per_call, _REVIEW)
+            integrator.batches.steps = min(integrator.batches.steps, _REVIEW)
         self._stiff, self._count = False, len(model.parameters)
         constants = model.parameters | dict(extra)
         everything = [*constants, *model.states]

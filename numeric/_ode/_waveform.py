@@ -41,7 +41,7 @@ def events(
     going = np.arange(len(rows))
     orbits.lanes.inside[rows] = True
     while len(going):
-        targets = np.repeat(ends[going, None], orbits.integrator.legs, axis=1)
+        targets = np.repeat(ends[going, None], orbits.integrator.batches.legs, axis=1)
         record = orbits.advance(rows[going], targets, Trigger(*(part[going] for part in trigger)))
         for k, t, y, fired in zip(going, record.t, record.y, record.fired, strict=True):
             parts[k].append((t[fired], y[fired]))
