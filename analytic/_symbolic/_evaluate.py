@@ -8,6 +8,7 @@ variables is ready in milliseconds, where `lambdify` spends seconds on printing 
 from __future__ import annotations
 
 import functools
+import math
 import operator
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
@@ -112,8 +113,12 @@ def _numpy_function(
             inputs: list[Any] = [np.float64(value) for value in values]
         else:
             arrays = [np.asarray(value, dtype=float) for value in values]
-            shape = np.broadcast_shapes(*(array.shape for array in arrays))
-            inputs = [np.broadcast_to(a, shape).ravel() if a.ndim else a[()] for a in arrays]
+            shapes = {array.shape for array in arrays if array.ndim}
+            if len(shapes) > 1:
+                shapes = {shape := np.broadcast_shapes(*shapes)}
+                arrays = [np.broadcast_to(a, shape) if a.ndim else a for a in arrays]
+            shape = next(iter(shapes), ())
+            inputs = [a.ravel() if a.ndim else a[()] for a in arrays]
         for slot, value in zip(range(len(symbols)), inputs, strict=True):
             slots[slot] = value
         with np.errstate(all="ignore"):
@@ -126,7 +131,7 @@ def _numpy_function(
                     slots[slot] = function(slots[a], slots[b])
         if not shape and not program.indices:
             return np.array([slots[slot] for slot in program.outputs], dtype=float)
-        result = np.empty((len(exprs), int(np.prod(shape))))
+        result = np.empty((len(exprs), math.prod(shape)))
         for row, slot in zip(result, program.outputs, strict=True):
             row[:] = slots[slot]
         return result.reshape(len(exprs), *shape)
