@@ -20,6 +20,9 @@ from ._plan import OutOfReach, Plan
 # over this, and the cheap low cells show their size.
 _BARRIERS = np.geomspace(6, 32, 5)
 _WALKERS = 2**16  # for half a percent in a cell, which an extrapolation to 10% needs
+# If all other modes decay so many times as fast as the slowest, the walkers keep to one line, along
+# which their luck cancels best. Half as many then do.
+_SLAVED = 4.0
 _DEARER = 15  # than the sweep of a variance, for the same time scales
 # An oscillator must lose more than the noise's energy in a turn, or the law is far from its limit.
 # So beyond this many radians in a decay time, the barriers are raised, by up to the second number.
@@ -125,4 +128,6 @@ def kramers(well: FixedPoint, law: Law, until: str) -> Plan:
     note = "The times are too long to wait for, so they are sampled by splitting."
     if ways := [path._milestones for path in getattr(law, "paths", ())]:
         note += " The path of least action says where walkers are split, and enters no estimate."
-    return Plan(GuidedPassage(until, ways), cells, note, keywords={"paths": _WALKERS})
+    slowest, *others = np.sort(-well.eigenvalues.real)
+    paths = _WALKERS // 2 if min(others, default=math.inf) > _SLAVED * slowest else _WALKERS
+    return Plan(GuidedPassage(until, ways), cells, note, keywords={"paths": paths})
