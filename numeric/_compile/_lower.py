@@ -84,7 +84,7 @@ class _Walk:
         if node.is_Mul:
             return self.product(node.args)
         if node.is_Pow:
-            return self.product([node]) if _divides(node) else self.power(*node.args)
+            return self.product([node]) if divides(node) else self.power(*node.args)
         if isinstance(node, sp.Piecewise):
             return self.piecewise(node)
         if isinstance(node, sp.Sum):
@@ -129,7 +129,7 @@ class _Walk:
     def product(self, factors: Sequence[Any]) -> Any:
         above, below = [], []
         for factor in factors:
-            if not _divides(factor):
+            if not divides(factor):
                 above.append(self(factor))
             elif (exponent := self.logistic_exponent(factor.base)) is not None:
                 above.append(jax.nn.sigmoid(-self(exponent)) ** _number(-factor.exp))
@@ -200,7 +200,8 @@ def _on_host(function: Callable[..., np.ndarray], *arguments: Any) -> Array:
     return lax.bitcast_convert_type(result, jnp.float64)
 
 
-def _divides(factor: Any) -> bool:
+def divides(factor: Any) -> bool:
+    """Whether a factor is a negative power, by whose inverse a product is divided."""
     return bool(factor.is_Pow and factor.exp.is_Number and factor.exp < 0)
 
 

@@ -7,6 +7,7 @@ arguments, so compiled code depends on `Equations` alone.
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import jax
@@ -18,6 +19,7 @@ from jax import Array
 
 from ...model import Model, Network
 from ...model._internals import Coupling, Equations, neighbour
+from ._layers import Layers
 from ._lower import Primitives, Values, evaluate
 
 
@@ -50,13 +52,19 @@ def nodes_of(model: Model, swept: Collection[str] = ()) -> Nodes | None:
 
 @dataclass(frozen=True)
 class System:
-    """Evaluates expressions in a model's symbols. `primitives` is as for `evaluate`."""
+    """Evaluates expressions in a model's symbols. `primitives` is as for `evaluate`.
+
+    With `layered`, the drift of a model that is no network is evaluated as `Layers`.
+    """
 
     equations: Equations
     primitives: Primitives | None = None
+    layered: bool = False
 
     def drift(self, t: Any, y: Array, p: Array, nodes: Nodes | None = None) -> Array:
         """The noise-free right side as written: rates of change, or a map's next state."""
+        if self.layered and nodes is None:
+            return _layers(self.equations)(t, y, p, self.primitives)
         return self.local(self.equations.drift, t, y, p, nodes)
 
     def local(
@@ -68,7 +76,7 @@ class System:
         nodes: Nodes | None = None,
     ) -> Array:
         """The expressions stacked; on a network, at each node."""
-        values = self.values(t, y, p, nodes)
+        values = self._needed(expressions, t, y, p, nodes)
         if nodes is not None:
             for coupling in self.equations.couplings:
                 if any(expression.has(coupling.symbol) for expression in expressions):
@@ -84,7 +92,8 @@ class System:
         extra: Values | None = None,
     ) -> Array:
         """The expressions stacked; on a network, a state stands for its mean over the nodes."""
-        values = self.values(t, y.mean(axis=1) if y.ndim == 2 else y, p) | dict(extra or {})
+        means = y.mean(axis=1) if y.ndim == 2 else y
+        values = self._needed(expressions, t, means, p, None) | dict(extra or {})
         return _stacked(evaluate(expressions, values, self.primitives), ())
 
     def reset_conditions(self, t: Any, y: Array, p: Array, nodes: Nodes | None = None) -> Array:
@@ -105,6 +114,18 @@ class System:
         equations, by_node = self.equations, nodes.parameters if nodes else {}
         values = {s: by_node.get(s.name, v) for s, v in zip(equations.parameters, p, strict=False)}
         return values | dict(zip(equations.states, y, strict=True)) | {equations.time: t}
+
+    def _needed(
+        self, expressions: Sequence[sp.Basic], t: Any, y: Array, p: Array, nodes: Nodes | None
+    ) -> dict[sp.Symbol, Any]:
+        """The `values`. In a large model, tracing those that are not used would take seconds."""
+        equations = self.equations
+        if not self.layered or equations.couplings or nodes is not None:
+            return self.values(t, y, p, nodes)
+        used, given = sp.Tuple(*expressions).free_symbols, {equations.time: t}
+        for symbols, array in (equations.parameters, p), (equations.states, y):
+            given |= {s: array[k] for k, s in enumerate(symbols) if s in used}
+        return given
 
     def _coupled(self, coupling: Coupling, values: Values, nodes: Nodes, size: int) -> Array:
         """A sum over neighbours: a matrix product if its term factorises, else edge by edge."""
@@ -134,6 +155,9 @@ class System:
         if sparse:
             return _gathered(weight * terms, wiring, size)
         return jnp.where(weight != 0, weight * terms, 0.0).sum(axis=1)
+
+
+_layers = lru_cache(maxsize=16)(Layers)
 
 
 def _gathered(terms: Array, edges: Edges, size: int) -> Array:

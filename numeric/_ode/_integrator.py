@@ -89,7 +89,8 @@ class Integrator:
     def stepper(self, stiff: bool, differentiable: bool = False) -> Stepper:
         solver = STIFF if stiff else self.solver
         events = self.expression, self.condition
-        return self._stepper(self.equations, solver, self.fixed, *events, differentiable)
+        layered = len(self.equations.states) > (_TRANSLATED_STIFF if stiff else _TRANSLATED)
+        return self._stepper(self.equations, solver, self.fixed, *events, differentiable, layered)
 
     def run(
         self, stiff: bool, lanes: Lane, controls: Controls, targets: np.ndarray

@@ -29,10 +29,11 @@ class Stepper(ABC):
     expression: Any = None
     condition: Any = None
     differentiable: bool = False
+    layered: bool = False
 
     @cached_property
     def system(self) -> System:
-        return System(self.equations)
+        return System(self.equations, layered=self.layered)
 
     @cached_property
     def drift(self) -> Callable[..., Array]:

@@ -6,6 +6,7 @@ it. They also set what rounding leaves of its rate, below which no error can be 
 """
 
 import operator
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -50,7 +51,7 @@ def term_sizes(system: System, t: Any, y: Array, p: Array, nodes: Nodes | None, 
             sizes = reduce(operator.add, map(jnp.abs, terms))
             return reduce(operator.add, terms) + error * lax.stop_gradient(sizes)
 
-        erring = System(system.equations, {**(system.primitives or {}), sp.Add: add})
+        erring = replace(system, primitives={**(system.primitives or {}), sp.Add: add})
         factor = 1 + _OWN_ROUNDING * error
         return erring.drift(t * factor, y * factor, p, nodes)
 
