@@ -1,5 +1,6 @@
 """The SBML Test Suite at its own tolerances, and curated BioModels against libRoadRunner."""
 
+import contextlib
 import json
 import re
 import tarfile
@@ -26,7 +27,7 @@ REFUSED = {
 }
 # These hold a value that is infinite or undefined, or need a file that the archive lacks.
 UNREADABLE = "an infinite or undefined number|which is no file in its folder"
-SAMPLE = ("semantic/00026", "semantic/00051", "semantic/01124")
+SAMPLE = [f"semantic/{n:05}" for n in (26, 51, 91, 361, 451, 811, 991, 1081, 1124, 1261, 1801)]
 
 
 def members(archive, pattern):
@@ -140,12 +141,17 @@ def test_a_curated_model_matches_roadrunner(unpacked, name):
         if not source.getSpecies(r.getVariable())
     }
     peer = roadrunner.RoadRunner(str(file))
-    peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = 1e-11, 1e-20
     peer.integrator.maximum_num_steps = 10**6
-    # An end that no event of a model is likely to fall on.
-    table = np.array(peer.simulate(0, 0.9873, 11, ["time", *selections.values()]))
+    # The tightest tolerances at which it gets there, to an end that no event is likely to fall on.
+    for tolerances in (1e-11, 1e-20), (1e-10, 1e-16), (1e-9, 1e-13), (1e-8, 1e-10):
+        peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = tolerances
+        with contextlib.suppress(RuntimeError):
+            table = np.array(peer.simulate(0, 0.9873, 11, ["time", *selections.values()]))
+            break
+        peer.resetAll()
     data = nc.simulate(model, times=table[:, 0], observe=list(selections))
     found, expected = np.transpose([data[name] for name in selections]), table[:, 1:]
     sizes = np.nanmax(abs(expected), axis=0, initial=0)
     close = abs(found - expected) <= 1e-5 * np.maximum(sizes, 1e-9 * sizes.max())
-    assert (close | np.isnan(expected)).all()
+    wrong = ~(close | np.isnan(expected)).all(axis=0)
+    assert not wrong.any(), (np.array([*selections])[wrong], found[-1, wrong], expected[-1, wrong])
