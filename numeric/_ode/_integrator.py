@@ -23,6 +23,7 @@ from ._solvers import EXPLICIT, STIFF, Method
 from ._stepper import Stepper
 
 _LARGEST_STIFF = 2000  # unknowns; beyond that, a dense Jacobian costs more than it saves
+_FEW_EQUATIONS = 32  # More, if left to XLA, are compiled as layers of array operations.
 # The horizon without t_max. A model that depends on time must be followed all the way to its own,
 # where whole numbers are still exact; any other ends its runs by itself, in whatever units.
 _FAR_FUTURE, _END_OF_TIME = 1e15, 1e30
@@ -89,7 +90,8 @@ class Integrator:
     def stepper(self, stiff: bool, differentiable: bool = False) -> Stepper:
         solver = STIFF if stiff else self.solver
         events = self.expression, self.condition
-        layered = len(self.equations.states) > (_TRANSLATED_STIFF if stiff else _TRANSLATED)
+        batching = self.batches.stiff if stiff else self.batches.explicit
+        layered = not batching.lanes and len(self.equations.states) > _FEW_EQUATIONS
         return self._stepper(self.equations, solver, self.fixed, *events, differentiable, layered)
 
     def run(

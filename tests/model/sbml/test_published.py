@@ -140,7 +140,13 @@ def test_a_curated_model_matches_roadrunner(unpacked, name):
         for r in source.getListOfRules()
         if not source.getSpecies(r.getVariable())
     }
-    peer = roadrunner.RoadRunner(str(file))
+    text = file.read_text("utf-8")
+    if source.getFunctionDefinition("rateOf"):  # libRoadRunner knows only the built-in one.
+        source.removeFunctionDefinition("rateOf")
+        document.setLevelAndVersion(3, 2, False)
+        builtin = '<csymbol definitionURL="http://www.sbml.org/sbml/symbols/rateOf"> r </csymbol>'
+        text = libsbml.writeSBMLToString(document).replace("<ci> rateOf </ci>", builtin)
+    peer = roadrunner.RoadRunner(text)
     peer.integrator.maximum_num_steps = 10**6
     # The tightest tolerances at which it gets there, to an end that no event is likely to fall on.
     for tolerances in (1e-11, 1e-20), (1e-10, 1e-16), (1e-9, 1e-13), (1e-8, 1e-10):
@@ -149,6 +155,8 @@ def test_a_curated_model_matches_roadrunner(unpacked, name):
             table = np.array(peer.simulate(0, 0.9873, 11, ["time", *selections.values()]))
             break
         peer.resetAll()
+    else:
+        pytest.fail("libRoadRunner cannot run it")
     data = nc.simulate(model, times=table[:, 0], observe=list(selections))
     found, expected = np.transpose([data[name] for name in selections]), table[:, 1:]
     sizes = np.nanmax(abs(expected), axis=0, initial=0)
