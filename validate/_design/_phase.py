@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -19,6 +20,7 @@ from ._plan import OutOfReach, Plan, design
 
 _PHASES = 8
 _NOISES, _PATHS = 4, 12_000
+_WEAKER = 0.5  # the share of the diffusion that a second try has
 # The later passage comes after this many times as many rounds as the earlier.
 _LONGER = 6
 # The fewest steps in a round, and for each interval of the mesh that the cycle needed.
@@ -80,7 +82,7 @@ def _diffusion(
     jacobians = orbit.system.slopes(orbit.starts, orbit.value, 0.0)[1][..., :-1]
     fewest = max(_IN_A_ROUND, _IN_AN_INTERVAL * len(orbit.steps))
     step = min(period / fewest, 0.3 / np.abs(np.linalg.eigvals(jacobians)).max())
-    if _LONGER * early * period / step > _MOST_STEPS:
+    if (steps := _LONGER * early * period / step) > _MOST_STEPS:
         raise OutOfReach("the cycle is too stiff, or attracts too weakly, for thousands of paths")
     margin = _clear_before(section) / 2
     # The late passage scatters by so little that the time alone tells which one it is.
@@ -105,13 +107,19 @@ def _diffusion(
         f"Paths start on the cycle. The variance of the time of round {_LONGER * early}, less that "
         f"of round {early}, gives the rate."
     )
-    return [
-        Plan(
-            first,
-            [{law.limit.parameter: value} for value in values.tolist()],
-            note,
-            keywords={"paths": _PATHS, "dt": float(step)},
-            model=model.with_values(**start),
-            paired=(second, diffusion),
-        )
-    ]
+    name = law.limit.parameter
+    plan = Plan(
+        first,
+        [{name: value} for value in values.tolist()],
+        note,
+        keywords={"paths": _PATHS, "dt": float(step)},
+        model=model.with_values(**start),
+        paired=(second, diffusion),
+    )
+    finer = replace(
+        plan,
+        cells=[{name: value} for value in (values * _WEAKER ** (1 / law.exponent)).tolist()],
+        note=f"{note} A first sweep, with stronger noise and twice the step, was inconclusive.",
+        keywords={"paths": _PATHS, "dt": float(step) / 2},
+    )
+    return [replace(plan, mend=lambda _: finer) if 2 * steps <= _MOST_STEPS else plan]
