@@ -69,7 +69,7 @@ class Program:
     ) -> Arrays:
         """Every output, with shape (cells, paths, ...). `values` has one row for each cell."""
         with jax.threefry_partitionable(True):
-            outputs = self._variant(statics).many(np.int64(seed), cells, paths, values)
+            outputs = self._variant(statics).many(_keys(np.int64(seed), cells, paths), values)
         return {name: np.asarray(output) for name, output in outputs.items()}
 
     def _variant(self, statics: Statics) -> "_Variant":
@@ -108,16 +108,12 @@ class _Variant:
                 "jax.numpy and jax.lax in place of NumPy, math, if and while."
             ) from error
 
-    def _batch(self, seed: Any, cells: Any, paths: Any, values: Any) -> dict[str, Any]:
-        if cells.size == paths.size == 1:
+    def _batch(self, keys: Any, values: Any) -> dict[str, Any]:
+        if keys.size == 1:
             # Under `vmap`, even of one, `lax.cond` would run both of its branches.
-            outputs = self._keyed(seed, cells[0], paths[0], values[0])
+            outputs = self._realise(keys[0, 0], values[0])
             return {name: output[None, None] for name, output in outputs.items()}
-        over_paths = jax.vmap(self._keyed, in_axes=(None, None, 0, None))
-        return jax.vmap(over_paths, in_axes=(None, 0, None, 0))(seed, cells, paths, values)
-
-    def _keyed(self, seed: Any, cell: Any, path: Any, values: Any) -> dict[str, Any]:
-        return self._realise(_key(seed, cell, path), values)
+        return jax.vmap(jax.vmap(self._realise, in_axes=(0, None)))(keys, values)
 
     def _outputs(self, key: Any, values: Any) -> dict[str, Any]:
         # Weakly typed, like Python numbers, so that a function that works in float32 stays there.
@@ -148,6 +144,12 @@ def _key(seed: Any, cell: Any, path: Any) -> Any:
     for word in (cell >> 32, cell, path >> 32, path):  # fold_in takes 32 bits at a time
         key = jax.random.fold_in(key, jnp.asarray(word).astype(np.uint32))
     return key
+
+
+@thread_jit
+def _keys(seed: Any, cells: Any, paths: Any) -> Any:
+    """A key for each cell and path. This is slow to compile, so all simulators share it."""
+    return jax.vmap(jax.vmap(_key, (None, None, 0)), (None, 0, None))(seed, cells, paths)
 
 
 def _sizes(jaxpr: Any) -> Iterator[int]:
