@@ -14,6 +14,7 @@ from ._entry import ANY, Entry, OwnFunction, Refusal
 from ._partials import partial, precise_partial
 
 _LONGEST_PRODUCT = 20  # factors
+_REMEMBERED = 2048  # values of a function: those of a hundred terms at twenty points
 
 ENTRIES: list[Entry] = []
 _BY_CLASS: dict[tuple[type, int], Entry] = {}
@@ -147,8 +148,23 @@ def _erfcinv(x: Any) -> Any:
         return mpmath.erfinv(1 - x)
 
 
+def _remembered(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For the terms of a long sum, which recur in the finite differences around a point."""
+    kept = functools.lru_cache(_REMEMBERED, typed=True)(lambda _, *values: function(*values))
+    return lambda *values: kept(mpmath.mp.prec, *values)
+
+
+_exp, _factorial = _remembered(mpmath.exp), _remembered(mpmath.factorial)
+
+
+@_remembered
 def _poisson(k: Any, x: Any) -> Any:
-    return mpmath.mpf(0) if k < 0 else mpmath.exp(-x) * x**k / mpmath.factorial(k)
+    return mpmath.mpf(0) if k < 0 else _exp(-x) * x**k / _factorial(k)
+
+
+@_remembered
+def _poisson_tail(k: Any, x: Any) -> Any:
+    return _poisson(k, x) * mpmath.hyp1f1(1, k + 1, x) if k > 0 else mpmath.mpf(1)
 
 
 def _exprel(k: Any, x: Any) -> Any:
@@ -329,8 +345,7 @@ PoissonTail: Any = _add("PoissonTail", "poisson_tail", 2, always=True,
     exact=lambda k, x: sp.S.One if k.is_nonpositive else (
         sp.S.Zero if x.is_zero and k.is_positive else None),
     slopes=(_flat, lambda k, x: Poisson(k - 1, x)),
-    mpmath=lambda k, x: _poisson(k, x) * mpmath.hyp1f1(1, k + 1, x) if k > 0 else mpmath.mpf(1),
-    numpy="_poisson_tail", jax="_poisson_tail",
+    mpmath=_poisson_tail, numpy="_poisson_tail", jax="_poisson_tail",
     elementary=expansions.poisson_terms, expansion=expansions.poisson_tail,
     xpp="f(k, u) = 1 - sum(poisson(j, u), j, 0, k - 1)")
 
