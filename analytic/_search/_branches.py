@@ -18,6 +18,7 @@ _MOST_ARCS = 300
 _MOST_SAMPLES = 40_000
 _MOST_SECONDS = 30.0  # of CPU time; what has been found by then is worth more than an error later
 _MOST_WORK = 2.5e6  # Samples times states**1.5: more could not be inspected in half a minute.
+_GRACE = 15.0  # further seconds, in which the points on those branches may still be pinned down
 _NULL = 1e-4  # At a junction, a smaller singular value belongs to a branch's direction.
 _SOLVES = 1e-6  # A point on a border solves the next piece if Newton's step there is this short.
 # An arc stays this close to its samples, and its squared sag is this share of a chord's.
@@ -39,6 +40,13 @@ class Atlas:
         self._unfollowed = np.empty((0, len(region.low)))
         self.exhausted = False
         self._deadline = time.thread_time() + _MOST_SECONDS
+
+    @property
+    def overdue(self) -> bool:
+        """Whether even the time for refining points has run out."""
+        late = time.thread_time() > self._deadline + _GRACE
+        self.exhausted |= late
+        return late
 
     def follow(self, seeds: np.ndarray) -> int:
         """Add the arcs through these seeds and through the borders of those; say how many."""
@@ -88,7 +96,7 @@ class Atlas:
             new = not known and self._solves(piece, seed)
             arc = trace(piece, self.region, seed, self._deadline) if new else None
             followed |= known or arc is not None
-            self.exhausted = time.thread_time() > self._deadline
+            self.exhausted |= time.thread_time() > self._deadline
             if arc is None or len(arc.samples) < 2 or self._repeats(piece, arc):
                 continue
             self.arcs.append((piece, arc))

@@ -91,14 +91,14 @@ class Survey:
 
     def _explore(self, seeds: np.ndarray) -> None:
         self.atlas.follow(seeds)
-        while self._inspected < len(self.atlas.arcs):
+        while self._inspected < len(self.atlas.arcs) and not self.atlas.overdue:
             piece, arc = self.atlas.arcs[self._inspected]
             self._inspected += 1
             known = len(self.events)
             if not self.is_vertical(arc):
                 self._inspect(piece, arc)
             for event in self.events[known:]:
-                if event.junction:
+                if event.junction and not self.atlas.exhausted:
                     self.atlas.follow(self.atlas.seeds_around(event.point.z))
 
     def _inspect(self, piece: Piece, arc: Arc) -> None:
@@ -116,7 +116,7 @@ class Survey:
             self._junction(piece, z, reach=LONGEST_STEP)
 
     def _wanted(self, z: np.ndarray) -> bool:
-        return bool(self.region.contains(z, slack=_OUTSIDE))
+        return bool(self.region.contains(z, slack=_OUTSIDE)) and not self.atlas.overdue
 
     def _near_junction(self, z: np.ndarray) -> bool:
         return any(
