@@ -78,7 +78,11 @@ def _search(
     if family:
         points, branches = [*points, *family.points], [*branches, family.branch]
     if not (branches or len(loose)):
-        findings.note("No fixed point was found in the box, at any value in the range.")
+        findings.note(
+            "The only fixed points found have a zero eigenvalue, and no branch leads through them."
+            if survey.region.contains(survey.atlas.left_over()).any()
+            else "No fixed point was found in the box, at any value in the range."
+        )
     points = marked([on_level(point, level) for point in points] if level else points)
     points.sort(key=lambda p: [float(f"{x:.11e}") for x in (p.value, *p.state.values())])
     search = findings.search("Continuation of every branch found by Newton's method")

@@ -92,7 +92,7 @@ def _reached(problem: Problem, region: Region, initial: np.ndarray) -> np.ndarra
     field = problem.field
     if field.size <= _FEW or field.is_map:
         return np.empty((0, len(region.low)))
-    slices = _slices(region, field.size)[_SLICES :: _SLICES // 2] if problem.varied else [()]
+    slices = _slices(region, field.size)[_SLICES :: _SLICES // 4] if problem.varied else [()]
     return np.concatenate([landmarks(field, np.append(initial, values)) for values in slices])
 
 

@@ -163,3 +163,22 @@ def test_a_curated_model_matches_roadrunner(unpacked, name):
     close = abs(found - expected) <= 1e-5 * np.maximum(sizes, 1e-9 * sizes.max())
     wrong = ~(close | np.isnan(expected)).all(axis=0)
     assert not wrong.any(), (np.array([*selections])[wrong], found[-1, wrong], expected[-1, wrong])
+
+
+@pytest.mark.slow
+def test_the_hopf_points_of_a_curated_model_are_such_to_roadrunner(unpacked):
+    """Thirty species with conserved totals, and a product that piles up."""
+    roadrunner = pytest.importorskip("roadrunner")
+    if not (ARCHIVES / "biomodels.tar.xz").is_file():
+        pytest.skip("there is no biomodels.tar.xz")
+    [file] = unpacked("biomodels.tar.xz").rglob("BIOMD0000000478.xml")
+    points = nc.critical_points(nc.load(file), "K4", (0.1, 10))
+    assert [point.kind for point in points] == ["hopf", "hopf"]
+    peer = roadrunner.RoadRunner(str(file))
+    for point in points:
+        for name, value in {"K4": point.value, **point.state}.items():
+            peer[name if name == "K4" else f"[{name}]"] = value
+        rates = [peer[f"{name}'"] for name in point.state if name != "AMP"]
+        assert abs(np.array(rates)).max() < 1e-10 * abs(peer.getReactionRates()).max()
+        values = np.linalg.eigvals(peer.getFullJacobian())
+        assert abs(values - 1j * point.frequency).min() < 1e-5 * point.frequency
