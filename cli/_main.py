@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import os
 import shlex
 import sys
@@ -26,6 +27,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         gc.set_threshold(_COLLECT_AFTER)
         atexit.register(gc.freeze)
+        if isinstance(sys.stdout, io.TextIOWrapper):  # A model's names may be in any script.
+            encoding = None if sys.stdout.isatty() else "utf-8"
+            sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
         arguments = parser().parse_args(words)
     except SystemExit as stop:

@@ -68,7 +68,7 @@ def _eliminated(field: Field, region: Region, points: np.ndarray) -> Field | Non
     moved = points + nudge(points.shape[1], size) * region.weights(points)
     here, there = (function(*z.T, *map(float, field.exact.values())) for z in (points, moved))
     weights = np.nan_to_num(np.median(np.abs(there - here), axis=1))
-    left, most = list(range(size)), max(_MOST_TERMS, _MOST_FILL * np.count_nonzero(rounded))
+    left, most = list(range(size)), max(_MOST_TERMS, _MOST_FILL * int(np.count_nonzero(rounded)))
     while len(left) > 1:
         sizes = np.abs(rounded[left, : len(columns)]) * weights
         row, column = map(int, np.unravel_index(np.argmax(sizes), sizes.shape))

@@ -1,8 +1,11 @@
 """Small SBML files, written here: what their parts mean, and what is refused."""
 
 import math
+import os
 import re
 import socket
+import subprocess
+import sys
 import zipfile
 
 import pytest
@@ -404,3 +407,12 @@ def test_the_command_converts_to_our_text(load, tmp_path, capsys):
     (tmp_path / "decay.xml").write_text(DECAY)
     assert main(["convert", str(tmp_path / "decay.xml")]) == 0
     assert nc.Model(capsys.readouterr().out) == load(DECAY)
+
+
+def test_the_command_writes_utf8_in_any_locale(tmp_path):
+    (tmp_path / "decay.xml").write_text(DECAY.replace("loss", "Zerfäll"), "utf-8")
+    command = [sys.executable, "-m", "nearcrit", "convert", tmp_path / "decay.xml"]
+    done = subprocess.run(
+        command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}
+    )
+    assert "Zerfäll" in done.stdout.decode()
