@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ..validate import Study
 
 # Core-minutes at the paper's sizes, scaled up from the times of the default sizes.
-_FULL_COST = {"memory": 35, "netlet": 12, "retrieval": 13, "adaptation": 320, "regulation": 80}
+_FULL_COST = {"memory": 35, "netlet": 8, "retrieval": 13, "adaptation": 95, "regulation": 40}
 
 NAMES = tuple(_FULL_COST)
 

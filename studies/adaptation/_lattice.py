@@ -105,8 +105,9 @@ def _transmit(synapses: Synapses, fired: Array, now: Array, boost: Array) -> Syn
     """The synapses a step later. Few cells fire in a step, so their spikes are sent one by one."""
     places = np.r_[_positions(SIDE), _positions(_INHIBITORY_SIDE)].T.astype(np.float32)
     x, y = (jnp.asarray(np.pad(along, (0, _SLOTS - _CELLS))) for along in places)
-    reach = np.repeat(np.float32(_REACHES), [_EXCITATORY, _SLOTS - _EXCITATORY])
-    rates, numbers = DT / np.float32([[_FALL], [_RISE]]), np.arange(_SLOTS, dtype=np.uint32)
+    reach = np.repeat(np.array(_REACHES, np.float32), [_EXCITATORY, _SLOTS - _EXCITATORY])
+    rates = DT / np.array([[_FALL], [_RISE]], np.float32)
+    numbers = np.arange(_SLOTS, dtype=np.uint32)
 
     def send(cell: Array, synapses: Synapses) -> Synapses:
         excitation, inhibition, latest, spikes = synapses
@@ -146,7 +147,7 @@ def lattice(
         jnp.float32(x) for x in (g_Ks, drive, strong, weak, inhibition)
     )
     in_strong, in_weak = _within(SITE_RADIUS, STRONG), _within(SITE_RADIUS, WEAK)
-    boost = (strong - 1) * in_strong + (weak - 1) * in_weak
+    boost = jnp.asarray((strong - 1) * in_strong + (weak - 1) * in_weak)
     cued = jnp.where(cue_weak > 0, _within(_CUE_RADIUS, WEAK), _within(_CUE_RADIUS, _NEUTRAL))
     steps = round(BIN / DT)
 

@@ -16,6 +16,7 @@ from .._sources import HALF, ZERO, from_paper
 from ._protocols import LEARNED_BEFORE, LEARNING, PERIOD, STRENGTHS, equalising, learning
 
 _ADDED = 20
+_MOST_NETWORKS = 256  # in one sweep. If 2% lose a memory, all the sweeps miss it once in 10,000.
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,25 @@ class Basins:
         )
 
 
+def _none_lost(networks: Sweep) -> Claim:
+    """One network that loses a memory refutes this. More are run until one does."""
+    claim = Claim(
+        Within(high=ZERO),
+        data=networks,
+        quantity="share of networks that lose a memory",
+        name=f"Fig. 3: after {_ADDED} new memories, none is lost",
+        note=from_paper(
+            "a full memory system is obtained. A memory is lost if its overlap ends below one "
+            "half. While no network has lost one, twice as many are run."
+        ),
+        expected="refuted",
+        reason="A few networks end without one or more of their 50 memories. The paper shows one.",
+    )
+    if (more := 2 * networks.keywords["paths"]) <= _MOST_NETWORKS:
+        claim._mend = lambda _: _none_lost(Sweep(networks.model, networks.measure, paths=more))
+    return claim
+
+
 def claims(basins: Basins) -> Iterator[Claim]:
     def growing(output: str) -> Sweep:
         return Sweep(basins.growing.model, Output(output), **basins.growing.keywords)
@@ -74,17 +94,7 @@ def claims(basins: Basins) -> Iterator[Claim]:
         name="Fig. 3: the new memories are recalled along with the old",
         note=from_paper("retrieval is maintained throughout."),
     )
-    yield Claim(
-        Within(high=ZERO),
-        data=growing("loses"),
-        quantity="share of networks that lose a memory",
-        name=f"Fig. 3: after {_ADDED} new memories, none is lost",
-        note=from_paper(
-            "a full memory system is obtained. A memory is lost if its overlap ends below one half."
-        ),
-        expected="refuted",
-        reason="Some networks end without one or more of their 50 memories. The paper shows one.",
-    )
+    yield _none_lost(basins.growing)
     yield Claim(
         Within(low=0),
         data=growing("share_lost"),

@@ -105,7 +105,8 @@ def _relax(key: Array, net: Network, starts: Array) -> Array:
 
         key, start = run
         field = jnp.zeros(size, jnp.float32)
-        return jax.lax.while_loop(going, update, (0, field > 0, start, field, field[0]))[2]
+        first: tuple[Array, ...] = jnp.asarray(0), field > 0, start, field, field[0]
+        return jax.lax.while_loop(going, update, first)[2]
 
     keys = jax.random.split(key, len(starts))
     ends = in_one_kernel(lambda: jax.lax.map(relaxed, (keys, starts)), size)

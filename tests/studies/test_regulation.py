@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import nearcrit as nc
-from nearcrit.studies.regulation import _mean_field, _network, _protocols
+from nearcrit.studies.regulation import _basins, _mean_field, _network, _protocols
 
 
 def test_the_mean_field_has_its_critical_variance_and_collapse_times():
@@ -33,6 +33,16 @@ def test_a_regulated_network_outlives_a_neglected_one():
         lives.with_values(sigma=0.15, probes=50), nc.Output(), {"repair": [0, 1]}, paths=2
     )
     assert data["value"].values == pytest.approx([38, 89], rel=0.25)
+
+
+def test_networks_are_added_until_one_loses_a_memory():
+    def rarely(key):
+        return jax.random.uniform(key) < 0.03
+
+    claim = _basins._none_lost(nc.Sweep(nc.Simulator(rarely, batch=1), nc.Output(), paths=2))
+    report = nc.Study("rare losses", [claim]).run(progress=False)
+    assert [verdict.status for verdict in report.verdicts] == ["refuted"]
+    assert report.verdicts[0].data.sizes["path"] > 2
 
 
 def test_large_synapses_survive_better():
