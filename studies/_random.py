@@ -34,7 +34,7 @@ _SPLITMIX = define_prng_impl(
     seed=lambda seed: _as_keys(seed.astype(jnp.uint64)),
     split=lambda key, shape: _as_keys(_bits(key, 64, shape)),
     random_bits=_bits,
-    fold_in=lambda key, number: _as_keys(_outputs(key, number)),
+    fold_in=lambda key, number: _as_keys(_outputs(key, jnp.asarray(number))),
     name="splitmix64",
 )
 

@@ -32,7 +32,7 @@ def in_one_kernel(compute: Callable[[], Carried], width: int) -> Carried:
     (first, *rest), tree = jax.tree.flatten(jax.jit(compute)())
     # Marking one result marks the call that gives it.
     first = set_xla_metadata(first, xla_cpu_small_call=True, inlineable=False)
-    return tree.unflatten([first, *rest])
+    return jax.tree.unflatten(tree, [first, *rest])
 
 
 def for_each(flags: Array, visit: Callable[[Array, Carried], Carried], start: Carried) -> Carried:
