@@ -18,6 +18,7 @@ from ._points._unreached import marked
 from ._search._borders import Border, borders
 from ._search._counts import stretches
 from ._search._events import Survey
+from ._search._levels import is_edge_of_level
 from ._search._problem import Level, Problem, checked_model, checked_range
 from ._search._protocol import without_protocol
 from ._search._seeds import find_seeds
@@ -172,6 +173,8 @@ def _report_gaps(problem: Problem, survey: Survey, loose: np.ndarray, findings: 
 
 def _branches(problem: Problem, survey: Survey, findings: Findings) -> Iterator[Branch]:
     for piece, arc in survey.atlas.arcs:
+        if is_edge_of_level(problem, survey.region, arc.points):
+            continue
         points, values = arc.points, piece.spectra(arc.samples)
         rates = growth(values, piece.is_map)
         vertical = survey.is_vertical(arc)

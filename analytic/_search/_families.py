@@ -123,7 +123,7 @@ class Member:
                 before, after = steps[max(i - 1, 0)], steps[min(i + 1, len(steps) - 1)]
                 turns = int(before) * (before != after)
                 found.append(Threshold(z, complex(values[mode]), turns, not (mode or flat)))
-        return (rates < 0).all(axis=1) & (not flat), found
+        return np.asarray((rates < 0).all(axis=1) & (not flat)), found
 
 
 @functools.lru_cache(maxsize=8)
@@ -172,7 +172,7 @@ def _anchors(
     start = np.append(initial, value)
     distances = np.abs((loose - start) / region.weights(start))[:, :-1].sum(axis=1)
     closest = loose[np.argmin(distances)]
-    ends = [] if field.is_map else landmarks(field, start)[:1]
+    ends = [] if field.is_map else [landmarks(field, start)[0]]
     starts = np.array([*ends, start, np.append(closest[:-1], value)])
     found = newton(field.evaluate, region, starts, field.size, cautious=True)
     found = distinct(found[region.contains(found)], region)

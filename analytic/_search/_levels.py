@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 import sympy as sp
 
 from ...model._internals import symbol
@@ -12,7 +13,7 @@ from .._symbolic._differentiate import differentiate
 from .._symbolic._timelimit import attempt
 from ._families import Member
 from ._problem import Level, Problem, conservation_laws
-from ._region import ROUNDING
+from ._region import ROUNDING, SAME, Region
 
 _SECONDS = 2.0  # of CPU time for each symbolic step
 # Up to so many states, logarithms are tried; and up to so many, products of two states.
@@ -28,7 +29,8 @@ def level_through(member: Member, start: Values) -> tuple[Level | None, list[sp.
     """
     problem, count = member.problem, len(member.held)
     equations = problem.equations
-    rates, solved = dict(zip(equations.states, equations.drift, strict=True)), {}
+    rates = dict(zip(equations.states, equations.drift, strict=True))
+    solved: dict[sp.Symbol, sp.Expr] = {}
     values = {x: float(value.xreplace(problem.exact)) for x, value in start.items()}
     # A root or an exponential cannot stand for a state that is zero on the family.
     signs = {x: values[x] * (z != 0) for x, z in zip(rates, member.anchor, strict=False)}
@@ -67,6 +69,13 @@ def without_seed(member: Member) -> Values | None:
     solutions = attempt(sp.linsolve, conditions, states, seconds=_SECONDS)
     complete = [s for s in solutions or () if not s.has(*states)]
     return dict(zip(states, complete[0], strict=True)) if complete and member.initial else None
+
+
+def is_edge_of_level(problem: Problem, region: Region, points: np.ndarray) -> bool:
+    """Whether a state is zero all along a curve, though the level holds its logarithm."""
+    solved = sp.Tuple(*(value for _, value in problem.level.solved) if problem.level else ())
+    gone = (np.abs(points) < SAME * region.floor).all(axis=0)
+    return any(solved.has(sp.log(x)) for x in np.compress(gone, problem.field.unknowns))
 
 
 def initial_state(problem: Problem) -> Values:

@@ -55,6 +55,7 @@ def test_an_epidemic_has_its_threshold():
     assert "threshold" in point.note
     assert any("log(S)" in note and "conserved" in note for note in points.notes)
     assert (point.kind, point.formula["beta"]) == ("transcritical", sir.expression("nu/0.8"))
+    assert len(points.branches) == 2
     # Kermack and McKendrick: the susceptibles end as far below the threshold as they began above.
     assert nc.stable_branch(sir, point).prefactor == pytest.approx(-2 * 0.8 / 0.5)
 

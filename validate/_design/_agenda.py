@@ -145,7 +145,7 @@ class Agenda:
         claim._terms = replace(claim._terms, rtol=plan.jitter)
         if mend := plan.mend:
             claim._mend = lambda verdict: (
-                (better := mend(verdict)) and self._paired(first, better, values, place)
+                self._paired(first, better, values, place) if (better := mend(verdict)) else None
             )
         return claim
 
