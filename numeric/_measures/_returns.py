@@ -37,6 +37,7 @@ class OfReturns(Measure):
             a round is ``every`` steps of a map.
         patience: With a section, the time after which a solution that is not back has left.
         turns: For each state, the turn after which the equations repeat in it, or 0.
+        most: The returns after which a solution that has given no answer is given up.
     """
 
     observable: str | None = None
@@ -46,6 +47,7 @@ class OfReturns(Measure):
     every: int = 1
     patience: float = 1e6
     turns: tuple[float, ...] = ()
+    most: int | None = None
 
     def kernel(self, model: Model, settings: Settings) -> Kernel:
         refuse_noise(self, settings)
@@ -83,7 +85,7 @@ class OfSequence(OfReturns):
     def _read(self, follow: Follow, start: np.ndarray, model: Model) -> Outcome:
         returns = follow(start)
         value, error = np.full((2, len(start)), np.nan)
-        for row in returns.rounds(self._first_round):
+        for row in returns.rounds(self._first_round, self.most):
             if found := self._answer(returns.t[row], returns.seen[row]):
                 (value[row], error[row]), returns.done[row] = found, True
         return Outcome(value, error, returns.orbits.status)

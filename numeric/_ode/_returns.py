@@ -52,11 +52,11 @@ class Returns:
             orbits.advance(orbits.everyone, (orbits.t + _LEAD * spacing)[:, None])
             orbits.lanes.inside[:] = True
 
-    def rounds(self, first: int = _FIRST_ROUND) -> Iterator[int]:
+    def rounds(self, first: int = _FIRST_ROUND, most: int | None = None) -> Iterator[int]:
         """Each solution, whenever it has made more returns, until the caller marks it ``done``."""
         orbits, count = self.orbits, 0
         rows = orbits.alive(orbits.everyone)
-        while len(rows) and count < _MOST_RETURNS:
+        while len(rows) and count < (most or _MOST_RETURNS):
             more = max(first, round(count * (_GROWTH - 1)))
             going, at_once = rows, _UNWOUND if any(self._turns) else more
             for first_of_part in range(0, more, at_once):

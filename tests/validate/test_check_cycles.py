@@ -78,7 +78,8 @@ def test_an_example_s_laws_of_cycles_hold_and_are_refuted_when_planted_wrong(nam
 )
 def test_the_laws_of_cycles_hold_beyond_the_examples(text, span, laws):
     claims = study_of(nc.Model(f"{text}; p = 1"), "p", span).claims
-    assert_hold_and_can_fail([c.check() for c in claims if OF_CYCLES.search(c.name)], laws)
+    study = nc.Study("cycles", [claim for claim in claims if OF_CYCLES.search(claim.name)])
+    assert_hold_and_can_fail(study.run().verdicts, laws)
 
 
 def test_a_breakdown_in_the_search_for_cycles_costs_no_other_claim(monkeypatch):

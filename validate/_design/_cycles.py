@@ -31,7 +31,10 @@ _CELLS = 7
 # The factor by which a law's remainder shrinks along a sweep: at best, and at the least.
 _WIDEST, _NARROWEST = 50.0, 7.0
 # A relaxation time in periods, times the cycle's mesh intervals: cheap, and just affordable.
-_CHEAP, _DEAR = 2e3, 1e5
+_CHEAP, _DEAR = 2e3, 4e4
+_DEAR_AT_FOLD = 1e5  # where the remainder shrinks only as the root of the distance
+# A run that has no answer after so many relaxation times, and so many returns more, has strayed.
+_PATIENCE, _SPARE_RETURNS = 20, 300
 _LONGEST = 5000.0  # periods, however short
 # The solver's own error moves the point by about a thousandth of this share of its value.
 _NEAREST = 1e-8
@@ -68,7 +71,8 @@ def _offsets(
         return float((slower / (periods * abs(form.rate))) ** (2 if form.bend else 1))
 
     near, needed = (far / span ** (1 / law.remainder) for span in (_WIDEST, _NARROWEST))
-    cheap, dear = (min(work / point._event.sample.effort, _LONGEST) for work in (_CHEAP, _DEAR))
+    works = _CHEAP, _DEAR_AT_FOLD if form.bend else _DEAR
+    cheap, dear = (min(work / point._event.sample.effort, _LONGEST) for work in works)
     if needed < distance_for(dear):
         periods = slower / (abs(form.rate) * needed ** (0.5 if form.bend else 1))
         raise OutOfReach(f"the leading term rules only where a run takes {periods:.0e} cycles")
@@ -76,6 +80,12 @@ def _offsets(
         raise OutOfReach("the leading term rules only nearer to the point than a solver can go")
     near = min(max(near, distance_for(cheap), _nearest(point)), needed)
     return direction(law.limit.side) * np.geomspace(far, near, _CELLS)
+
+
+def _rounds(form: Unfolding, offsets: np.ndarray) -> dict[str, Any]:
+    """What a return is, and how many of them the slowest of these cells may take."""
+    periods = 1 / (abs(form.rate) * np.abs(offsets).min() ** (0.5 if form.bend else 1))
+    return returns_to(form.section) | {"most": math.ceil(_PATIENCE * periods) + _SPARE_RETURNS}
 
 
 def _start(point: CyclePoint, form: Unfolding, offset: float, u: float) -> Cell:
@@ -102,7 +112,7 @@ def _relaxation(
     born = not form.bend and offsets[0] * form.rate > 0
     share = 1.01 if form.bend or born else 0.1
     cells = [_start(point, form, d, share * form.width(d)) for d in offsets]
-    rounds = returns_to(form.section)
+    rounds = _rounds(form, offsets)
     if born and point.kind == "period_doubling":
         rounds["every"] *= 2
         rounds |= {"patience": 2 * rounds["patience"]} if "patience" in rounds else {}
@@ -123,7 +133,7 @@ def _ghost(
     # The stable cycle lay at u > 0, so the flow beyond the fold runs towards u < 0.
     level = centre - edge * float(form.mode[form.seen])
     note = "All runs start at one state before the ghost, and end when their returns are past it."
-    measure = ReturnPassage(observable, level, **returns_to(form.section))
+    measure = ReturnPassage(observable, level, **_rounds(form, offsets))
     return [Plan(measure, [_start(point, form, d, edge) for d in offsets], note)]
 
 
@@ -132,11 +142,9 @@ def _component(
     _: measurands.NewComponent, model: Model, point: CyclePoint, law: Law
 ) -> list[Plan | Figure]:
     form = unfolding_of(point._event)
-    cells = [
-        _start(point, form, d, 0.7 * form.width(d))
-        for d in _offsets(point, form, law, _far(point, form))
-    ]
-    observable, rounds = observed(form)[0], returns_to(form.section)
+    offsets = _offsets(point, form, law, _far(point, form))
+    cells = [_start(point, form, d, 0.7 * form.width(d)) for d in offsets]
+    observable, rounds = observed(form)[0], _rounds(form, offsets)
     measure = SettledReturns(observable, "std", **rounds)
     if point.kind == "cycle_pitchfork":
         _, *centre = _start(point, form, 0.0, 0.0).values()
