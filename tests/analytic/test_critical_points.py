@@ -11,7 +11,6 @@ import pytest
 import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.optimize import brentq, minimize_scalar
 
 import nearcrit as nc
 
@@ -116,19 +115,6 @@ def test_the_delayed_logistic_map_turns_by_a_sixth_at_its_torus_point():
     points = nc.critical_points(nc.example("delayed_logistic"), "r", (0.5, 2.2))
     assert summary(points) == [("transcritical", 1), ("torus", 2)]
     assert points[1].frequency == pytest.approx(math.pi / 3)
-
-
-def test_twenty_variables_give_the_fold_that_shooting_gives():
-
-    def wall(q, middle):
-        inner = here = middle
-        for _ in range(10):
-            inner, here = here, 2 * here - inner - q * math.exp(here) / 21**2
-        return here
-
-    best = minimize_scalar(lambda m: -brentq(wall, 0, 9, args=(m,), xtol=1e-14), (0.8, 1.2, 1.6))
-    points = nc.critical_points(nc.example("thermal_runaway"), "q", (1, 5))
-    assert summary(points) == [("fold", -best.fun)]
 
 
 @settings(max_examples=4)

@@ -8,7 +8,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 import nearcrit as nc
 
-SIZES = [12, pytest.param(100, marks=pytest.mark.slow)]
+SIZES = [20, pytest.param(100, marks=pytest.mark.slow)]
 
 
 def diffusing(name, cells, wall, rate, spread=1):
@@ -26,17 +26,18 @@ def modes(cells, count):
     return (2 * (cells + 1) * np.sin(np.pi * np.arange(1, count + 1) / (2 * cells + 2))) ** 2
 
 
-@pytest.mark.slow
-def test_bratus_problem_has_the_fold_that_shooting_gives():
+@pytest.mark.parametrize("size", SIZES)
+def test_bratus_problem_has_the_fold_that_shooting_gives(size):
     def miss(strength, peak):
         before = here = peak
-        for _ in range(50):
-            before, here = here, 2 * here - before - strength * math.exp(here) / 101**2
+        for _ in range(size // 2):
+            before, here = here, 2 * here - before - strength * math.exp(here) / (size + 1) ** 2
         return here
 
     top = minimize_scalar(lambda peak: -brentq(miss, 0, 9, peak, xtol=1e-14), (0.5, 1.2, 3))
-    model = nc.Model(diffusing("u", 100, "0", "p*exp(u#)") + "p = 1")
-    [fold] = nc.critical_points(model, "p", (0.5, 5))
+    text = diffusing("u", size, "0", "q*exp(u#)") + "q = 1"
+    model = nc.example("thermal_runaway") if size == 20 else nc.Model(text)
+    [fold] = nc.critical_points(model, "q", (0.5, 5))
     assert (fold.kind, fold.attracting) == ("fold", True)
     assert fold.value == pytest.approx(-top.fun, rel=1e-10)
 
