@@ -49,6 +49,7 @@ _FEWEST_STEPS = 64  # of the coarse run, until the flux is steady
 _STRICTNESS, _LOW_BARRIER = 16, 4
 # For a guided escape. The coarse run's bias is then a few percent, and the main run's some tenths.
 _GUIDED_STRICTNESS = 256
+_EBBING = 1.2  # a steady flux absorbs 2 times as much in twice the time; below this, it is falling
 _LAGS = 2.5  # its burn-in, over the time by which the weight absorbed lags behind a steady flux
 _WORK_BETWEEN_TICKS = 2**22  # steps of one variable of one walker
 
@@ -147,7 +148,7 @@ class SplittingKernel(NoisyKernel):
             found = steps * step.h, ensembles[-3:], in_a_round * step.h
             if math.isnan(lost[-1]):
                 return Settling(Status.NOT_FINITE, *found)
-            if has_steady_flux(lost):
+            if has_steady_flux(lost) and not _is_ebbing(lost):
                 return Settling(Status.OK, *found)
             done, blocks = done + steps, 2 ** int(math.log2(_blocks(in_a_round)))
         return Settling(Status.NOT_SETTLED if lost[-1] else Status.CENSORED, *found)
@@ -232,6 +233,14 @@ class SplittingKernel(NoisyKernel):
         order = 1.5 if self._pairs_stay_close() else 1
         ratio, stalled = convergence(fine, wide, rate, _COARSER**-order)
         return (np.abs(fine.size) + fine.doubt) / rate * ratio / (1 - ratio), stalled
+
+
+def _is_ebbing(absorbed: Sequence[float]) -> bool:
+    """From the weight absorbed by doubling times: whether an early burst is still dying down."""
+    if has_steady_flux(absorbed[-1:]):  # None is left.
+        return False
+    decays = np.diff(-np.log1p(-np.array(absorbed[-4:])))
+    return bool((decays[1:] < _EBBING * decays[:-1]).any())
 
 
 def _blocks(steps: float) -> int:

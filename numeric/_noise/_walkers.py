@@ -35,6 +35,7 @@ from ._stepper import Stepper
 
 BLOCK = 2  # steps; a round, from one resampling to the next, is a whole number of blocks
 _FORESIGHT = 24  # noise-free steps
+_RECENT = 16  # rounds
 _RAREST = 2.0**-53  # in place of a probability of 0
 
 
@@ -46,6 +47,7 @@ class Ensemble(NamedTuple):
     age: Any  # the time that each walker's line has lived
     rounds: Any
     absorbed: Any  # since the start; NaN once a walker has failed
+    recent: Any = np.float64(0)  # the weight absorbed in a round, of late
 
     @classmethod
     def at(cls, y: np.ndarray, walkers: int) -> "Ensemble":
@@ -83,7 +85,7 @@ def advanced(
     table = Table(None, None, None, None, None, Pacing(jnp.inf, floor))
 
     def one_round(_: Any, carry: tuple[Ensemble, Array]) -> tuple[Ensemble, Array]:
-        (y, weight, age, count, absorbed), sums = carry
+        (y, weight, age, count, absorbed, recent), sums = carry
         keys = draw(draw(key, count.astype(jnp.uint64)), numbers)
         start = Point(lanes, y, constants, nodes)
         y, memory, ended = _walked(stepper, task, start, table, keys, h + lanes, blocks)
@@ -100,11 +102,13 @@ def advanced(
             score = _score(stepper, task, start._replace(y=y), long_step + lanes)
         else:
             score = guide.score(y)
-        lightest = LIGHTEST * absorbed / (count + 1)
+        # A start beside the boundary gives a burst of arrivals, far above the flux that follows.
+        recent += (lost - recent) / _RECENT
+        lightest = LIGHTEST * jnp.minimum(absorbed / (count + 1), recent)
         parents, shares = resampled(jnp.where(ended, 0, weight), score, lightest, keys)
         climb = jnp.where(shares > 0, positive_log(weight[parents] / shares), 0).mean()
         y = tuple(state[..., parents] for state in y)
-        ensemble = Ensemble(y, shares, (age + lived)[parents], count + 1, absorbed + lost)
+        ensemble = Ensemble(y, shares, (age + lived)[parents], count + 1, absorbed + lost, recent)
         return ensemble, sums + jnp.stack([lost, *moments, climb])
 
     return lax.fori_loop(0, rounds, one_round, (ensemble, jnp.zeros(4)))

@@ -120,6 +120,15 @@ def test_splitting_reaches_a_lifetime_of_2e5_and_agrees_with_direct_simulation(
     )
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("statistic", ["mean", "std"])
+def test_splitting_waits_out_the_burst_from_a_start_beside_the_boundary(statistic, assert_agrees):
+    model = nc.Model("x' = -x + s*xi; s = 0.3; x(0) = 0.97")
+    rare = nc.FirstPassage("x > 1", method="splitting", statistic=statistic)
+    exact = nc.escape_time(model, until="x > 1", statistic=statistic)()
+    assert_agrees(nc.sweep(model, rare, paths=4096), exact, 0.15)
+
+
 def test_splitting_refuses_a_rate_that_changes_in_time():
     with pytest.raises(nc.InputError, match="depend on time"):
         nc.sweep(nc.Model("x' = -x + sin(t) + xi"), nc.FirstPassage("x > 3", method="splitting"))
