@@ -114,7 +114,8 @@ class Refilled:
         from ._machine_code import MachineCode
 
         traced = jax.jit(function).trace(np.False_, state, fixed).jaxpr
-        self._kinds, self._tree = traced.in_avals, jax.tree.structure((False, state))
+        self._kinds = traced.in_avals
+        self._tree: Any = jax.tree.structure((False, state))
         ends = np.cumsum([0, *(kind.size for kind in self._kinds)]).tolist()
         self._columns, self._size = (
             list(itertools.starmap(slice, itertools.pairwise(ends))),
