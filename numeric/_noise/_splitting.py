@@ -50,6 +50,7 @@ _STRICTNESS, _LOW_BARRIER = 16, 4
 # For a guided escape. The coarse run's bias is then a few percent, and the main run's some tenths.
 _GUIDED_STRICTNESS = 256
 _EBBING = 1.2  # a steady flux absorbs 2 times as much in twice the time; below this, it is falling
+_BURST = 0.4  # the share absorbed in the first quarter of a trial, from which on there was a burst
 _LAGS = 2.5  # its burn-in, over the time by which the weight absorbed lags behind a steady flux
 _WORK_BETWEEN_TICKS = 2**22  # steps of one variable of one walker
 
@@ -237,7 +238,8 @@ class SplittingKernel(NoisyKernel):
 
 def _is_ebbing(absorbed: Sequence[float]) -> bool:
     """From the weight absorbed by doubling times: whether an early burst is still dying down."""
-    if has_steady_flux(absorbed[-1:]):  # None is left.
+    none_left = has_steady_flux(absorbed[-1:])
+    if none_left or absorbed[-3] < _BURST * absorbed[-1]:
         return False
     decays = np.diff(-np.log1p(-np.array(absorbed[-4:])))
     return bool((decays[1:] < _EBBING * decays[:-1]).any())
