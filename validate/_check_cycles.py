@@ -19,6 +19,7 @@ from ..analytic._internals import (
     typical_cycle,
 )
 from ..model import Error, Model
+from ..model._internals import axis_scale
 from ..numeric._internals import Extremes
 from ._claims._claim import Sweep
 from ._claims._study import Figure
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 
 # The laws are simulated at so many points at the most, among so many for which they are derived.
 _MOST_POINTS, _MOST_TRIED = 5, 8
+_SECONDS_ON_DOTS = 20.0  # of CPU time; beyond it, the diagram is drawn without the simulated dots
 _VALUES, _MOST_CELLS, _PERIODS = 24, 64, 80
 
 
@@ -117,13 +119,20 @@ def diagram_of(points: CyclePoints, quiet: dict[str, float]) -> Figure:
         "The fixed points, the cycles by their extremes and periods, and the bifurcations of both. "
         f"Dots are the extremes late in simulated runs of length {span:.3g}."
     )
-    return Figure("bifurcation diagram", draw, data=[sweep], caption=caption, size=(7.2, 5.0))
+    sweep._seconds = _SECONDS_ON_DOTS
+    plain = Figure(
+        "bifurcation diagram",
+        lambda canvas: draw_panels(diagram, canvas),
+        caption=caption.partition(" Dots")[0],
+        size=(7.2, 5.0),
+    )
+    return replace(plain, draw=draw, data=[sweep], caption=caption, _instead=plain)
 
 
 def _starts(points: CyclePoints) -> list[Cell]:
     """The initial state across the range, and a state near the cycle on each stable branch."""
     (low, high), name = points.range, points.parameter
-    space = np.geomspace if low > 0 and high >= 1e3 * low else np.linspace
+    space = np.geomspace if axis_scale(low, high) == "log" else np.linspace
     values = space(low, high, 2 * _VALUES + 1)[1::2].tolist()
     cells = [{name: value, **points.model.initial} for value in values]
     for branch in points.branches:

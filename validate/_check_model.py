@@ -160,7 +160,7 @@ def _limit(groups: list[tuple[Sweep, ...]]) -> None:
     for sweep in itertools.chain(*groups):
         model = sweep.model
         random = isinstance(model, Model) and (model.noisy or bool(model.equations.jumps))
-        sweep._seconds = _SECONDS_WITH_NOISE if random else _SECONDS_EACH
+        sweep._seconds = min(sweep._seconds, _SECONDS_WITH_NOISE if random else _SECONDS_EACH)
 
 
 def _places(points: Sequence[CriticalPoint]) -> list[str]:

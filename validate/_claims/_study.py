@@ -41,6 +41,7 @@ class Figure:
     data: Sweep | Sequence[Sweep] = ()
     caption: str = ""
     size: tuple[float, float] = (6.4, 4.0)
+    _instead: Figure | None = None  # one without data, for when these cannot be had
 
 
 @dataclass(frozen=True)
@@ -115,11 +116,11 @@ class Study:
         pictures, listings = [], []
         for figure in self.figures:
             try:
-                data = runs.of(as_sweeps(figure.data))
-                files = rendered(figure.draw, data, figure.size, ("svg", "pdf"))
-                pictures.append(Picture(figure.name, figure.caption, files))
+                pictures.append(_picture(figure, runs))
             except Error as error:
-                notes.append(f"The figure '{figure.name}' could not be drawn: {error}")
+                how = "lacks its simulations" if figure._instead else "could not be drawn"
+                notes.append(f"The figure '{figure.name}' {how}: {error}")
+                pictures += [_picture(figure._instead, runs)] if figure._instead else []
         for table in self.tables:
             data = runs.of(as_sweeps(table.data))
             rows = table.rows(*data) if callable(table.rows) else table.rows
@@ -141,6 +142,11 @@ def distinct(names: Iterable[str]) -> list[str]:
     """The names, with any that repeats numbered."""
     seen: Counter[str] = Counter()
     return [seen.update([name]) or name + f" ({seen[name]})" * (seen[name] > 1) for name in names]
+
+
+def _picture(figure: Figure, runs: Runs) -> Picture:
+    files = rendered(figure.draw, runs.of(as_sweeps(figure.data)), figure.size, ("svg", "pdf"))
+    return Picture(figure.name, figure.caption, files)
 
 
 def _verdicts(claims: dict[str, Claim], runs: Runs) -> list[Verdict]:
