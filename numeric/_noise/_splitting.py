@@ -49,8 +49,6 @@ _FEWEST_STEPS = 64  # of the coarse run, until the flux is steady
 _STRICTNESS, _LOW_BARRIER = 16, 4
 # For a guided escape. The coarse run's bias is then a few percent, and the main run's some tenths.
 _GUIDED_STRICTNESS = 256
-_EBBING = 1.2  # a steady flux absorbs 2 times as much in twice the time; below this, it is falling
-_BURST = 0.4  # the share absorbed in the first quarter of a trial, from which on there was a burst
 _LAGS = 2.5  # its burn-in, over the time by which the weight absorbed lags behind a steady flux
 _WORK_BETWEEN_TICKS = 2**22  # steps of one variable of one walker
 
@@ -149,7 +147,7 @@ class SplittingKernel(NoisyKernel):
             found = steps * step.h, ensembles[-3:], in_a_round * step.h
             if math.isnan(lost[-1]):
                 return Settling(Status.NOT_FINITE, *found)
-            if has_steady_flux(lost) and not _is_ebbing(lost):
+            if has_steady_flux(lost):
                 return Settling(Status.OK, *found)
             done, blocks = done + steps, 2 ** int(math.log2(_blocks(in_a_round)))
         return Settling(Status.NOT_SETTLED if lost[-1] else Status.CENSORED, *found)
@@ -234,15 +232,6 @@ class SplittingKernel(NoisyKernel):
         order = 1.5 if self._pairs_stay_close() else 1
         ratio, stalled = convergence(fine, wide, rate, _COARSER**-order)
         return (np.abs(fine.size) + fine.doubt) / rate * ratio / (1 - ratio), stalled
-
-
-def _is_ebbing(absorbed: Sequence[float]) -> bool:
-    """From the weight absorbed by doubling times: whether an early burst is still dying down."""
-    none_left = has_steady_flux(absorbed[-1:])
-    if none_left or absorbed[-3] < _BURST * absorbed[-1]:
-        return False
-    decays = np.diff(-np.log1p(-np.array(absorbed[-4:])))
-    return bool((decays[1:] < _EBBING * decays[:-1]).any())
 
 
 def _blocks(steps: float) -> int:
