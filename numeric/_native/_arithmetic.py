@@ -14,7 +14,7 @@ import numpy as np
 
 from ._assembly import Element, Function, Held, Untranslatable
 
-_COMPARISONS = {
+_COMPARISONS: dict[str, tuple[Any, str]] = {
     "eq": (np.equal, "oeq"),
     "ne": (np.not_equal, "une"),
     "lt": (np.less, "olt"),
@@ -40,7 +40,7 @@ _INSTRUCTIONS: dict[str, tuple[Any, str | None, str | None]] = {
     "shift_right_arithmetic": (np.right_shift, None, "ashr"),
     "shift_right_logical": (None, None, "lshr"),
 }
-_INTRINSICS = {
+_INTRINSICS: dict[str, tuple[Any, str]] = {
     "abs": (np.abs, "fabs"),
     "sqrt": (np.sqrt, "sqrt"),
     "floor": (np.floor, "floor"),

@@ -31,7 +31,8 @@ def _broadcast(x: np.ndarray, shape: Any, broadcast_dimensions: Any, **_: Any) -
 
 
 def _slice(x: np.ndarray, start_indices: Any, limit_indices: Any, strides: Any) -> np.ndarray:
-    return x[(*map(slice, start_indices, limit_indices, strides or [1] * x.ndim), ...)]
+    place: Any = (*map(slice, start_indices, limit_indices, strides or [1] * x.ndim), ...)
+    return x[place]
 
 
 def _updated(x: np.ndarray, update: np.ndarray, *starts: Any) -> np.ndarray:

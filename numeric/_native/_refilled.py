@@ -121,7 +121,7 @@ class Refilled:
             list(itertools.starmap(slice, itertools.pairwise(ends))),
             ends[-1],
         )
-        size, changing = self._size, ends[self._tree.num_leaves]
+        size, changing = self._size, ends[1 + len(jax.tree.leaves(state))]
         sizes = {"size": size, "changing": changing, "lanes": lanes, "copied": 8 * changing * lanes}
         parts = [
             translate(traced, lanes).replace(_COPY, ""),
