@@ -146,6 +146,8 @@ def loosest(solver: Callable[[Ghost, float], Solver], ghost: Ghost, exact: np.nd
 def main() -> None:
     import jax
 
+    from nearcrit.numeric._ode._loop import compiled_legs
+
     solvers = {
         "nearcrit": (with_nearcrit, None),
         "SciPy, DOP853": (with_scipy, 300),
@@ -160,6 +162,7 @@ def main() -> None:
         calls = {name: solvers[name][0](ghost, tolerance) for name, tolerance in chosen.items()}
         calls["nearcrit, with error estimates"] = with_nearcrit(ghost, chosen["nearcrit"], True)
         jax.clear_caches()
+        compiled_legs.cache_clear()
         heyoka.llvm_state.clear_memcache()
         timings = side_by_side(calls)
         for name, (cold, warm, times) in timings.items():
