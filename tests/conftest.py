@@ -24,6 +24,19 @@ tau = 1; C = 2; N = 100; omega = 0.055; sigma = 0
 I(0) = 14
 I in [0, 200]
 """
+NETWORK = """
+X1' = k1*X2 - k2*X1 - k8*X1*X5 - k9*X1*X6
+X2' = -k1*X2 + k2*X1 + k8*X1*X5 + k9*X1*X6
+X3' = -k3*X3 + k6*X4 + k8*X1*X5
+X4' = k4*X5 - k5*X4 - k6*X4 + k9*X1*X6
+X5' = k3*X3 - k4*X5 + k7*X6 - k8*X1*X5
+X6' = k5*X4 - k7*X6 - k9*X1*X6
+k1 = 2.8384448207706775e-9; k2 = 2.276606366932523e-10; k3 = 1.0000091094346868
+k4 = 29473.54319518398; k5 = 0.01816749288551057; k6 = 0.002345143593835089
+k7 = 2.499174147678733e-5; k8 = 1.6e9; k9 = 0.0005160737862267585
+X1(0) = 1.6563516576558746; X2(0) = 3.5232975392793924e8; X3(0) = 1
+X4(0) = 0.0038843824790898043; X5(0) = 3.7708607296986027e-10; X6(0) = 0.08021161610521155
+"""
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -40,6 +53,12 @@ def memory():
     import nearcrit as nc
 
     return nc.Model(MEMORY)
+
+
+@pytest.fixture(scope="session")
+def wide_network():
+    """The text of a reaction network whose eigenvalues span 25 decades."""
+    return NETWORK
 
 
 @pytest.fixture(scope="session")

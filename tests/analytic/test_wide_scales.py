@@ -15,19 +15,6 @@ EXCHANGE = """
 x' = -k*p*x + k*y + w*(1 - x); y' = k*p*x - k*y - w*y
 k = 1e9; w = 1e-5; p = 1.5; x in [0, 1]; y in [0, 1]
 """
-NETWORK = """
-X1' = k1*X2 - k2*X1 - k8*X1*X5 - k9*X1*X6
-X2' = -k1*X2 + k2*X1 + k8*X1*X5 + k9*X1*X6
-X3' = -k3*X3 + k6*X4 + k8*X1*X5
-X4' = k4*X5 - k5*X4 - k6*X4 + k9*X1*X6
-X5' = k3*X3 - k4*X5 + k7*X6 - k8*X1*X5
-X6' = k5*X4 - k7*X6 - k9*X1*X6
-k1 = 2.8384448207706775e-9; k2 = 2.276606366932523e-10; k3 = 1.0000091094346868
-k4 = 29473.54319518398; k5 = 0.01816749288551057; k6 = 0.002345143593835089
-k7 = 2.499174147678733e-5; k8 = 1.6e9; k9 = 0.0005160737862267585
-X1(0) = 1.6563516576558746; X2(0) = 3.5232975392793924e8; X3(0) = 1
-X4(0) = 0.0038843824790898043; X5(0) = 3.7708607296986027e-10; X6(0) = 0.08021161610521155
-"""
 
 
 @given(st.integers(0, 10**6), st.integers(2, 5))
@@ -62,8 +49,8 @@ def test_a_slow_fold_beside_a_fast_nonlinear_exchange_has_its_ghost():
 
 
 @pytest.mark.slow
-def test_a_network_with_eigenvalues_over_25_decades_has_its_two_hopf_points():
-    points = nc.critical_points(nc.Model(NETWORK), "k8", (1e6, 1e12))
+def test_a_network_with_eigenvalues_over_25_decades_has_its_two_hopf_points(wide_network):
+    points = nc.critical_points(nc.Model(wide_network), "k8", (1e6, 1e12))
     assert [point.kind for point in points] == ["hopf", "hopf"]
     assert [point.supercritical for point in points] == [True, True]
     assert [p.value for p in points] == pytest.approx([1.601057615e9, 7.241458879e10], rel=1e-9)

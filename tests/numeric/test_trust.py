@@ -14,19 +14,6 @@ slow = pytest.mark.slow
 
 RAMPED_FOCUS = nc.Model("x' = p*x - y; y' = x + p*y; p' = eps; eps = 0.003; p(0) = -1; x(0) = 0.01")
 RAMPED_NODE = nc.Model("x' = p*(x - c); p' = eps; eps = 0.003; c = 1; p(0) = -1; x(0) = c + 0.01")
-NETWORK = """
-X1' = k1*X2 - k2*X1 - k8*X1*X5 - k9*X1*X6
-X2' = -k1*X2 + k2*X1 + k8*X1*X5 + k9*X1*X6
-X3' = -k3*X3 + k6*X4 + k8*X1*X5
-X4' = k4*X5 - k5*X4 - k6*X4 + k9*X1*X6
-X5' = k3*X3 - k4*X5 + k7*X6 - k8*X1*X5
-X6' = k5*X4 - k7*X6 - k9*X1*X6
-k1 = 2.8384448207706775e-9; k2 = 2.276606366932523e-10; k3 = 1.0000091094346868
-k4 = 29473.54319518398; k5 = 0.01816749288551057; k6 = 0.002345143593835089
-k7 = 2.499174147678733e-5; k8 = 1.6e9; k9 = 0.0005160737862267585
-X1(0) = 1.6563516576558746; X2(0) = 3.5232975392793924e8; X3(0) = 1
-X4(0) = 0.0038843824790898043; X5(0) = 3.7708607296986027e-10; X6(0) = 0.08021161610521155
-"""
 
 
 def assert_right(data, exact, rtol):
@@ -190,9 +177,9 @@ def test_a_neutral_orbit_counts_the_kick_that_started_it_in_its_error():
 
 
 @slow
-def test_an_oscillation_that_grows_too_slowly_to_see_is_not_called_rest():
+def test_an_oscillation_that_grows_too_slowly_to_see_is_not_called_rest(wide_network):
     """The network's first Hopf point is at k8 = 1.601057615e9. It starts at its fixed point."""
-    model = nc.Model(NETWORK)
+    model = nc.Model(wide_network)
     start = {"k8": 1.61e9} | network_at_rest(model.with_values(k8=1.61e9))
     data = nc.sweep(model, nc.Amplitude("X3"), [start], refine=False)
     assert data["status"][0] != "ok" or data["value"][0] > 0
