@@ -21,6 +21,9 @@ Solution = dict[sp.Symbol, sp.Expr]
 
 _MOST_FUNCTIONS = 4
 _MOST_OPERATIONS = 600
+# Euclid's algorithm ends in a resultant. Past this degree in another unknown, it takes seconds and
+# seldom has a factor that can be solved.
+_MOST_DEGREE = 30
 _DOUBT = 1e-9  # How well the point is taken to be known, when an expression is tested for zero.
 _ROUNDING = 1e-13  # Of the sum of an expression's terms.
 _MATCH = 1e-6  # A root is the one meant if it is this near; radicals can lose half of the digits.
@@ -69,10 +72,7 @@ class Eliminator:
         return self.solve(simpler, left) if simpler else None
 
     def _vanishing_factors(self, equation: sp.Expr, left: Sequence[sp.Symbol]) -> list[sp.Expr]:
-        masked, back = _masked(equation)
-        numerator = sp.together(masked).as_numer_denom()[0]
-        factors = [factor.xreplace(back) for factor, _ in sp.factor_list(numerator)[1]]
-        found = [factor for factor in factors if factor.has(*left) and self.vanishes(factor)]
+        found = [f for f in _factors(equation) if f.has(*left) and self.vanishes(f)]
         return sorted(found, key=sp.count_ops)
 
     def _linear(
@@ -134,7 +134,10 @@ class Eliminator:
         """One step of Euclid's algorithm, which lowers a degree until some unknown is linear."""
         for (a, b), unknown in itertools.product(itertools.permutations(equations, 2), left):
             high, low = _coefficients(a, unknown), _coefficients(b, unknown)
-            if 2 < len(low) <= len(high) <= 5 and not self.vanishes(low[0]):
+            if not 2 < len(low) <= len(high) <= 5 or self.vanishes(low[0]):
+                continue
+            others = (u for u in left if u != unknown)
+            if all(_resultant_degree(a, b, unknown, u) <= _MOST_DEGREE for u in others):
                 lower = low[0] * a - high[0] * unknown ** (len(high) - len(low)) * b
                 return [lower, *(e for e in equations if e != a)]
         return None
@@ -160,6 +163,15 @@ def tidy(expr: sp.Expr) -> sp.Expr:
 
 def _effort(equation: sp.Expr, left: Sequence[sp.Symbol]) -> tuple[int, int]:
     return len(equation.free_symbols & set(left)), sp.count_ops(equation)
+
+
+def _resultant_degree(a: sp.Expr, b: sp.Expr, removed: sp.Symbol, kept: sp.Symbol) -> int:
+    """A bound on its degree in the unknown that is kept. Functions of that count as constants."""
+
+    def degree(expr: sp.Expr, unknown: sp.Symbol) -> int:
+        return max(len(_coefficients(expr, unknown)) - 1, 0)
+
+    return degree(a, removed) * degree(b, kept) + degree(a, kept) * degree(b, removed)
 
 
 def _is_kernel(expr: sp.Basic) -> bool:
@@ -196,6 +208,18 @@ def _masked(expr: sp.Expr) -> tuple[sp.Expr, dict[sp.Dummy, sp.Expr]]:
 
 def _exponent_size(kernel: sp.Expr) -> sp.Rational:
     return kernel.args[0].as_content_primitive()[0] if isinstance(kernel, sp.exp) else sp.S.One
+
+
+@functools.lru_cache(maxsize=512)
+def _factors(equation: sp.Expr) -> list[sp.Expr]:
+    """The irreducible factors of the numerator."""
+    masked, back = _masked(equation)
+    found = []
+    for part in sp.Mul.make_args(sp.together(masked).as_numer_denom()[0]):
+        base = part.base if part.is_Pow else part
+        if base.free_symbols:  # `poly` multiplies out many times faster than `expand` does.
+            found += [factor.as_expr() for factor, _ in sp.poly(base).factor_list()[1]]
+    return [factor.xreplace(back) for factor in dict.fromkeys(found)]
 
 
 @functools.lru_cache(maxsize=512)

@@ -37,5 +37,5 @@ def rendered(
                 buffer := io.BytesIO(), format=suffix, dpi=160, metadata=_UNDATED[suffix]
             )
             files[suffix] = buffer.getvalue()
-            figure.set_layout_engine("none")  # Once is enough, and it takes longer than drawing.
+            figure.set_layout_engine(None)  # Once is enough, and it takes longer than drawing.
     return files
