@@ -18,7 +18,7 @@ from ._parser import parser
 BAD_INPUT, INTERNAL_FAULT, INTERRUPTED = 2, 70, 130
 # New objects between two runs of the garbage collector. At Python's own few hundred, it takes an
 # eighth of a check's time, going through the libraries' objects again and again.
-_COLLECT_AFTER = 200_000
+_COLLECT_AFTER = 1_000_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:

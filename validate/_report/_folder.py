@@ -116,7 +116,9 @@ def _judged_part(data: xr.Dataset) -> xr.Dataset:
 def _verdict_figure(verdict: Verdict) -> dict[str, bytes]:
     def draw(figure: Figure) -> None:
         bottom = 0.14 if verdict._law is None else 0.41  # The residuals go beneath.
-        verdict.plot(figure.add_axes((0.2, bottom, 0.77, 0.95 - bottom)))
+        ax = verdict.plot(figure.add_axes((0.2, bottom, 0.77, 0.95 - bottom)))
+        for panel in (ax, *ax.child_axes):
+            panel.minorticks_off()  # They would take a third of the figure's time.
 
     untested = isinstance(verdict._case.subject, Finding)
     size = SIZE if verdict._law else (SIZE[0], 3.2)
