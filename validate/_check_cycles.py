@@ -116,17 +116,14 @@ def diagram_of(points: CyclePoints, quiet: dict[str, float]) -> Figure:
         draw_panels(replace(diagram, attractors=seen), canvas)
 
     caption = (
-        "The fixed points, the cycles by their extremes and periods, and the bifurcations of both. "
-        f"Dots are the extremes late in simulated runs of length {span:.3g}."
+        "The fixed points, the cycles by their extremes and periods, and the bifurcations of both."
     )
     sweep._seconds = _SECONDS_ON_DOTS
     plain = Figure(
-        "bifurcation diagram",
-        lambda canvas: draw_panels(diagram, canvas),
-        caption=caption.partition(" Dots")[0],
-        size=(7.2, 5.0),
+        "bifurcation diagram", lambda canvas: draw_panels(diagram, canvas), (), caption, (7.2, 5.0)
     )
-    return replace(plain, draw=draw, data=[sweep], caption=caption, _instead=plain)
+    dots = f"Dots are the extremes late in simulated runs of length {span:.3g}."
+    return replace(plain, draw=draw, data=[sweep], caption=f"{caption} {dots}", _instead=plain)
 
 
 def _starts(points: CyclePoints) -> list[Cell]:

@@ -140,8 +140,16 @@ class Claim:
     def check(self, seed: int = 0, progress: bool | None = None) -> Verdict:
         """Run the sweeps and judge the law."""
         runs = [one.run(seed + number, progress) for number, one in enumerate(self.sweeps)]
-        announce(verdict := self._judged(runs, self.name))
+        verdict = self._judged(runs, self.name)
+        claim, latest = self, verdict
+        while mended := claim._mended(latest):
+            runs = [one.run(seed + number, progress) for number, one in enumerate(mended.sweeps)]
+            claim, latest = mended, mended._judged(runs, self.name)
+        announce(verdict := verdict if latest.status == "inconclusive" else latest)
         return verdict
+
+    def _mended(self, verdict: Verdict) -> Claim | None:
+        return self._mend(verdict) if self._mend and verdict.status == "inconclusive" else None
 
     def _judged(self, runs: Sequence[xr.Dataset], name: str) -> Verdict:
         data = self._data(runs)

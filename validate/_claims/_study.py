@@ -154,10 +154,7 @@ def _verdicts(claims: dict[str, Claim], runs: Runs) -> list[Verdict]:
     verdicts = {name: _verdict(claim, name, runs) for name, claim in claims.items()}
     latest = dict(verdicts)
     while claims := {
-        name: mended
-        for name, claim in claims.items()
-        if latest[name].status == "inconclusive"
-        and (mended := claim._mend and claim._mend(latest[name]))
+        name: mended for name, claim in claims.items() if (mended := claim._mended(latest[name]))
     }:
         runs.add((f"{name}, again", one) for name, claim in claims.items() for one in claim.sweeps)
         latest = {name: _verdict(claim, name, runs) for name, claim in claims.items()}

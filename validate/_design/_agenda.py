@@ -6,6 +6,7 @@ import contextlib
 import importlib
 import math
 import pkgutil
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -43,7 +44,9 @@ for _module in pkgutil.iter_modules([str(Path(__file__).parent)]):
     importlib.import_module(f"{__package__}.{_module.name}")  # Each registers its designs.
 
 _MOST_POINTS = 8  # of fixed points, whose laws are derived and tested
-_SECONDS = 60.0  # of CPU time, in which the laws of one point must be derived
+# CPU time in which the laws of one point must be derived and given sweeps, and after which those
+# of no further point are begun.
+_SECONDS_EACH, _SECONDS_IN_ALL = 60.0, 90.0
 
 
 @dataclass
@@ -55,6 +58,7 @@ class Agenda:
     claims: list[Claim] = field(default_factory=list)
     unjudged: list[tuple[Law | str, str]] = field(default_factory=list)
     figures: list[Figure] = field(default_factory=list)
+    _spent: float = 0.0
 
     def add_points(self, model: Model, points: list[CriticalPoint], places: list[str]) -> None:
         """Where there are many, the attracting ones nearest the model's own value come first."""
@@ -65,21 +69,37 @@ class Agenda:
             return not point.attracting, twin, abs(point.value - model.parameters[point.parameter])
 
         chosen = sorted(range(len(points)), key=urgency)[:_MOST_POINTS]
-        for i in sorted(chosen):
-            self.add_point(model, points[i], places[i])
+        made = {}
+        for i in chosen:
+            made[i] = part = Agenda(self.resolution, self.quiet, _spent=self._spent)
+            part.add_point(model, points[i], places[i])
+            self._spent = part._spent
+        for i in sorted(made):  # The report lists them by value.
+            self.claims += made[i].claims
+            self.unjudged += made[i].unjudged
+            self.figures += made[i].figures
         if len(points) > len(chosen):
             reason = f"laws are derived at {_MOST_POINTS} points at the most. Narrow the range"
             self._excuse(f"{len(points) - len(chosen)} further points: laws", reason)
 
     def add_point(self, model: Model, point: CriticalPoint | Cycle, place: str) -> None:
+        if self._spent > _SECONDS_IN_ALL:
+            reason = f"those of other points had taken {_SECONDS_IN_ALL:g} s. Narrow the range"
+            self._excuse(f"{place}: laws", reason)
+            return
+        began = time.thread_time()
         with self._excusing(f"{place}: laws"):
-            for derived in limited(derivations, model, point, seconds=_SECONDS):
-                law = derived.law and derived.law.renamed(f"{place}: {derived.law.name}")
-                if law is None or derived.obstacle:
-                    self._excuse(law or f"{place}: {derived.topic}", derived.obstacle)
-                    continue
-                with self._excusing(law):
-                    self._add_law(model, point, place, derived.measurand, law)
+            limited(self._add_laws, model, point, place, seconds=_SECONDS_EACH)
+        self._spent += time.thread_time() - began
+
+    def _add_laws(self, model: Model, point: CriticalPoint | Cycle, place: str) -> None:
+        for derived in derivations(model, point):
+            law = derived.law and derived.law.renamed(f"{place}: {derived.law.name}")
+            if law is None or derived.obstacle:
+                self._excuse(law or f"{place}: {derived.topic}", derived.obstacle)
+                continue
+            with self._excusing(law):
+                self._add_law(model, point, place, derived.measurand, law)
 
     def _add_law(self, model: Model, point: Any, place: str, measurand: Any, law: Law) -> None:
         if model.equations.couplings:
