@@ -21,6 +21,7 @@ _GOOD, _SLOW = 0.1, 0.15
 _SEPARATION = 5.0
 # The share by which the return map's Jacobian changes over a finite difference.
 _DIFFERENCE = 3e-3
+_EXTENTS = (1e-5, 0.1)  # the least and the most that is assumed without a cubic term
 _RESONANT = 1e-3
 _HALVINGS = 40
 
@@ -168,19 +169,22 @@ def _at_crossing(event: Event) -> Unfolding:
     mode, phase = np.zeros((2, base.orbit.system.size))
     mode[section.free] = np.sqrt(2) * np.abs(right) if turning else right.real
     phase[section.free] = (1 + turning) * right.real
-    cubic, doubt, obstacle, extent = np.nan, 0.0, "", 0.1
+    scales, drift = section.orbit.scales, section.shift(base.tangent) / base.tangent.value
+    # Unless the Jacobian's own change tells more: as far as the cycle moves within the reach.
+    extent = float(np.clip(reach * np.abs(drift / scales).max(), *_EXTENTS))
+    cubic, doubt, obstacle = np.nan, 0.0, ""
     try:
         step = _difference_step(section, jacobian, right)
+        extent = min(linear := 0.8 * step / _DIFFERENCE, _EXTENTS[1])
         rough, fine = (
             _cubic(event, section, jacobian, values[k], right, left, h) for h in (2 * step, step)
         )
         cubic, doubt = (4 * fine - rough) / 3, abs(rough / fine - 1) + 1e-6
         if not doubt < 0.05 or abs(cubic) * step**2 < 1e-11:
             raise DerivationError("the cubic term vanishes, so the point is degenerate")
-        extent = 0.8 * step / _DIFFERENCE
+        extent = linear
     except (DerivationError, Lost) as error:
         cubic, obstacle = np.nan, str(error) or "the return map could not be differentiated"
-    scales, drift = section.orbit.scales, section.shift(base.tangent) / base.tangent.value
     angle = abs(float(np.angle(values[k])))
     return Unfolding(
         section,

@@ -20,6 +20,13 @@ from .._ode._returns import Returns, blocks
 _E_FOLDS = (0.8, 2.5)
 # A result has settled when it moves, in a quarter of the run, by this share of its whole way.
 _SETTLED = 2e-3
+# A decay's doubt can vanish by chance, so it counts as the first of these at least. Up to the
+# second, the best reading is taken once the solver's own scatter makes later ones worse.
+_DOUBTS = (5e-4, 0.03)
+_EARLIER = (0.77, 0.6)  # the shares of a run from which such readings are taken
+# Thousands of returns add up the solver's errors. Times from two tolerances that differ by this
+# share need no third run, as the difference goes into their error.
+_CLOSE_ENOUGH = 2e-3
 _ROUNDING = 1e-13
 _TIME_ROUNDING = 3e-15  # of a return's time, in radians for each round
 
@@ -38,6 +45,8 @@ class OfReturns(Measure):
         patience: With a section, the time after which a solution that is not back has left.
         turns: For each state, the turn after which the equations repeat in it, or 0.
         most: The returns after which a solution that has given no answer is given up.
+        within: A solution has left if its last return is further than this from its first. It may
+            be on its way to another cycle.
     """
 
     observable: str | None = None
@@ -48,6 +57,7 @@ class OfReturns(Measure):
     patience: float = 1e6
     turns: tuple[float, ...] = ()
     most: int | None = None
+    within: float = np.inf
 
     def kernel(self, model: Model, settings: Settings) -> Kernel:
         refuse_noise(self, settings)
@@ -81,14 +91,17 @@ class OfSequence(OfReturns):
     """A measure that follows each solution until its returns so far give an answer."""
 
     _first_round: ClassVar[int] = 32
+    _slack: ClassVar[float] = 0.0  # as a share of the value
 
     def _read(self, follow: Follow, start: np.ndarray, model: Model) -> Outcome:
         returns = follow(start)
         value, error = np.full((2, len(start)), np.nan)
         for row in returns.rounds(self._first_round, self.most):
-            if found := self._answer(returns.t[row], returns.seen[row]):
+            if abs(returns.seen[row][-1] - returns.seen[row][0]) > self.within:
+                returns.give_up(row)
+            elif found := self._answer(returns.t[row], returns.seen[row]):
                 (value[row], error[row]), returns.done[row] = found, True
-        return Outcome(value, error, returns.orbits.status)
+        return Outcome(value, error, returns.orbits.status, slack=self._slack * np.abs(value))
 
     @abstractmethod
     def _answer(self, t: np.ndarray, seen: np.ndarray) -> tuple[float, float] | None:
@@ -99,6 +112,8 @@ class OfSequence(OfReturns):
 class ReturnDecay(OfSequence):
     """The time in which the returns' distance from where they settle shrinks by a factor e."""
 
+    _slack = _CLOSE_ENOUGH
+
     @property
     def quantity(self) -> str:
         return "relaxation time"
@@ -106,15 +121,25 @@ class ReturnDecay(OfSequence):
     def _answer(self, t: np.ndarray, seen: np.ndarray) -> tuple[float, float] | None:
         if len(seen) < self._first_round:
             return None
+        time, doubt, e_folds = self._timed(t, seen)
+        if doubt < _SETTLED or (doubt < np.inf and e_folds > _E_FOLDS[1]):
+            return time, time * doubt
+        ends = [n for share in _EARLIER if (n := int(share * len(seen))) >= self._first_round]
+        readings = [self._timed(t[:n], seen[:n]) for n in ends]
+        time, least, _ = min(readings, key=lambda reading: reading[1], default=(0, np.inf, 0))
+        return (time, time * 2 * least) if least < min(doubt, _DOUBTS[1]) else None
+
+    @staticmethod
+    def _timed(t: np.ndarray, seen: np.ndarray) -> tuple[float, float, float]:
+        """The time, its relative error, and the e-folds of the last quarter."""
         _, spreads, length = blocks(seen)
         earlier, later = -np.diff(np.log(spreads))
+        if not (earlier > _E_FOLDS[0] and later > _E_FOLDS[0]):
+            return np.nan, np.inf, later
         # What bends the decay fades with the displacement itself, or faster.
-        doubt = abs(earlier / later - 1) * (1.5 / np.expm1(later) + 0.1)
-        if not (min(earlier, later) > _E_FOLDS[0] and (doubt < _SETTLED or later > _E_FOLDS[1])):
-            return None
-        time = (t[-1] - t[-1 - length]) / later
+        doubt = max(abs(earlier / later - 1) * (1.5 / np.expm1(later) + 0.1), _DOUBTS[0])
         blur = _ROUNDING * np.abs(seen).max() / spreads[-1] / later
-        return time, time * (doubt + blur)
+        return (t[-1] - t[-1 - length]) / later, doubt + blur, later
 
 
 @dataclass(frozen=True)
@@ -166,6 +191,7 @@ class ReturnPassage(OfSequence):
     """The time until the returns pass a ``level``, interpolated between two of them."""
 
     level: float = 0.0
+    _slack = _CLOSE_ENOUGH
 
     @property
     def quantity(self) -> str:

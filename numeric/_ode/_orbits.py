@@ -153,6 +153,11 @@ class Orbits:
             waiting &= self.elapsed[rows] == 0
             rows, target = rows[waiting], target[waiting]
 
+    def wind_back(self, rows: np.ndarray) -> None:
+        """Set the clocks to the start, after a whole number of a forcing's periods."""
+        self._reviewed_t[rows] -= self.elapsed[rows]
+        self.t[rows] = self.runs.t[rows]
+
     def budget(self, rows: np.ndarray) -> np.ndarray:
         """The steps that an open-ended search may take. A refined run needs more."""
         if self.integrator.settings.t_max is not None:

@@ -16,8 +16,10 @@ _GROWTH = 1.3
 _MOST_RETURNS = 40_000
 # A steady rotation is exact at any step, which could then pass over the section many times.
 _FEWEST_STEPS = 20  # in the patience
-# An angle's error is in proportion to its size, so it is wound back after so many returns.
-_UNWOUND = 16
+# The error of an angle, and of a forcing's phase, is in proportion to its size. So they are wound
+# back after so many turns, and periods; always after an odd number of returns, or the rhythm of
+# the errors would drive a doubling.
+_MOST_TURNS, _MOST_PERIODS = 3, 63
 
 
 class Returns:
@@ -46,6 +48,7 @@ class Returns:
         self.seen = list(observable(orbits.t[:, None], orbits.y[:, None], orbits.runs.given))
         self.done = np.zeros(len(orbits.runs), bool)
         self._left = np.zeros(len(orbits.runs), bool)
+        self._forced = event is None and orbits.integrator.model.kind == "flow"
         if event is not None:
             orbits.longest[:] = np.minimum(orbits.longest, spacing / (_FEWEST_STEPS * every))
             # Off the section first, or rounding decides if the start is a return.
@@ -58,7 +61,9 @@ class Returns:
         rows = orbits.alive(orbits.everyone)
         while len(rows) and count < (most or _MOST_RETURNS):
             more = max(first, round(count * (_GROWTH - 1)))
-            going, at_once = rows, _UNWOUND if any(self._turns) else more
+            going, at_once = rows, more
+            if any(self._turns) or self._forced:
+                at_once = (_MOST_TURNS if any(self._turns) else _MOST_PERIODS) // self._every | 1
             for first_of_part in range(0, more, at_once):
                 self._extend(going, min(at_once, more - first_of_part))
                 if not len(going := going[~self._left[going]]):
@@ -71,16 +76,20 @@ class Returns:
         orbits.status[rows] = Status.NOT_SETTLED
         orbits.status[self.done] = Status.OK  # What befell it after its answer does not count.
 
+    def give_up(self, row: int) -> None:
+        """Count this solution as one that has left the cycle."""
+        self._left[row] = True
+
     def _extend(self, rows: np.ndarray, count: int) -> None:
         orbits, every, trigger = self.orbits, self._every, None
         if self._event is None:
-            made = np.array([len(self.t[row]) for row in rows])[:, None] + np.arange(count)
-            targets = orbits.runs.t[rows, None] + every * made * self._spacing[rows, None]
+            waits = every * (1 + np.arange(count))
         else:
             waits = 1 + np.arange(count * every) // every
-            targets = orbits.t[rows, None] + waits * self._spacing[rows, None]
             trigger = Trigger(*(part[rows] for part in self._event.trigger(orbits.runs.given)))
-        targets[targets > orbits.integrator.horizon] = np.nan
+        targets = orbits.t[rows, None] + waits * self._spacing[rows, None]
+        wound = np.array([self.t[row][-1] - orbits.t[row] for row in rows]) * self._forced
+        targets[targets + wound[:, None] > orbits.integrator.horizon] = np.nan
         record = orbits.advance(
             rows, targets, trigger, orbits.lanes.steps[rows] + orbits.budget(rows)
         )
@@ -90,9 +99,11 @@ class Returns:
             t, y, good = (part[:, every - 1 :: every] for part in (t, y, good))
         seen = self._observable(t, y, orbits.runs.given[rows])
         for k, row in enumerate(rows):
-            self.t[row] = np.append(self.t[row], t[k, good[k]])
+            self.t[row] = np.append(self.t[row], t[k, good[k]] + wound[k])
             self.seen[row] = np.append(self.seen[row], seen[k, good[k]])
         self._left[rows] = ~good.all(axis=1)
+        if self._forced:
+            orbits.wind_back(rows)
         for i in np.flatnonzero(self._turns):
             orbits.y[rows, i] -= self._turns[i] * np.round(orbits.y[rows, i] / self._turns[i])
 

@@ -7,6 +7,8 @@ from the simulated returns to that section.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +27,8 @@ from ...analytic._internals import _measurands as measurands
 from ...model import Model
 from ...numeric._internals import MirrorGap, ReturnDecay, ReturnPassage, ReturnTime, SettledReturns
 from .._claims._study import Figure
-from ._plan import Cell, OutOfReach, Plan, design
+from .._verdicts._verdict import Verdict
+from ._plan import Cell, OutOfReach, Plan, design, mendable
 
 _CELLS = 7
 # The factor by which a law's remainder shrinks along a sweep: at best, and at the least.
@@ -35,9 +38,50 @@ _CHEAP, _DEAR = 2e3, 4e4
 _DEAR_AT_FOLD = 1e5  # where the remainder shrinks only as the root of the distance
 # A run that has no answer after so many relaxation times, and so many returns more, has strayed.
 _PATIENCE, _SPARE_RETURNS = 20, 300
+_STRAYED = (
+    4.0  # So has one that ends this many times further off than a kick and the drift explain.
+)
 _LONGEST = 5000.0  # periods, however short
 # The solver's own error moves the point by about a thousandth of this share of its value.
 _NEAREST = 1e-8
+# After an inconclusive verdict, the factors on a kick that lost the cycle, or else on the
+# distances; and the tolerance from then on.
+_GENTLER, _NEARER, _FINER = 1 / 30, 1 / 3, 1e-11
+
+
+@dataclass(frozen=True)
+class _Aim:
+    """Factors on the farthest distance from the point, and on a start's distance from the cycle."""
+
+    distance: float = 1.0
+    kick: float = 1.0
+
+
+_Design = Callable[[CyclePoint, Unfolding, Law, _Aim], Plan]
+
+
+def _cycle_design(predicted: type[measurands.Measurand]) -> Callable[[_Design], _Design]:
+    """Register a design that needs the unfolding of a point, and can be aimed anew."""
+
+    def register(aimed: _Design) -> _Design:
+        def planned(_: Any, model: Model, point: CyclePoint, law: Law) -> list[Plan | Figure]:
+            def make(aim: _Aim) -> Plan:
+                plan = aimed(point, unfolding_of(point._event), law, aim)
+                finer = aim != _Aim() and model.kind == "flow"
+                return replace(plan, keywords={"rtol": _FINER}) if finer else plan
+
+            return [mendable(make, _Aim(), _aims_after)]
+
+        design.register(predicted, planned)
+        return aimed
+
+    return register
+
+
+def _aims_after(aim: _Aim, plan: Plan, verdict: Verdict) -> list[_Aim]:
+    gentler, nearer = replace(aim, kick=aim.kick * _GENTLER), _Aim(aim.distance * _NEARER, aim.kick)
+    strayed = verdict.data["status"].values[0] != "ok"
+    return [gentler, nearer] if strayed else [nearer, gentler]
 
 
 def returns_to(section: Section, longest: float | None = None) -> dict[str, Any]:
@@ -103,46 +147,40 @@ def _far(point: CyclePoint, form: Unfolding) -> float:
     return far
 
 
-@design.register
-def _relaxation(
-    _: measurands.CycleDecayTime, model: Model, point: CyclePoint, law: Law
-) -> list[Plan | Figure]:
-    form = unfolding_of(point._event)
-    offsets = _offsets(point, form, law, _far(point, form))
+@_cycle_design(measurands.CycleDecayTime)
+def _relaxation(point: CyclePoint, form: Unfolding, law: Law, aim: _Aim) -> Plan:
+    offsets = _offsets(point, form, law, aim.distance * _far(point, form))
     born = not form.bend and offsets[0] * form.rate > 0
-    share = 1.01 if form.bend or born else 0.1
+    share = 1.01 if form.bend or born else 0.1 * aim.kick
     cells = [_start(point, form, d, share * form.width(d)) for d in offsets]
     rounds = _rounds(form, offsets)
+    moves = share * form.width(offsets[0]) * form.mode, offsets[0] * form.drift
+    rounds["within"] = _STRAYED * float(np.abs(moves)[:, form.seen].sum())
     if born and point.kind == "period_doubling":
         rounds["every"] *= 2
+        rounds["most"] //= 2
         rounds |= {"patience": 2 * rounds["patience"]} if "patience" in rounds else {}
     note = "Each run starts beside the stable cycle, and the decay of its returns is timed."
-    return [Plan(ReturnDecay(observed(form)[0], **rounds), cells, note)]
+    return Plan(ReturnDecay(observed(form)[0], **rounds), cells, note)
 
 
-@design.register
-def _ghost(
-    _: measurands.CycleGhostTime, model: Model, point: CyclePoint, law: Law
-) -> list[Plan | Figure]:
-    form = unfolding_of(point._event)
+@_cycle_design(measurands.CycleGhostTime)
+def _ghost(point: CyclePoint, form: Unfolding, law: Law, aim: _Aim) -> Plan:
     edge, (observable, centre) = form.width(form.reach), observed(form)
     try:
-        offsets = _offsets(point, form, law, form.reach / 16, slower=math.pi / 2)
+        offsets = _offsets(point, form, law, aim.distance * form.reach / 16, slower=math.pi / 2)
     except OutOfReach:  # Further out, the passage falls short of the law by up to a third.
-        offsets = _offsets(point, form, law, form.reach / 4, slower=math.pi / 2)
+        offsets = _offsets(point, form, law, aim.distance * form.reach / 4, slower=math.pi / 2)
     # The stable cycle lay at u > 0, so the flow beyond the fold runs towards u < 0.
     level = centre - edge * float(form.mode[form.seen])
     note = "All runs start at one state before the ghost, and end when their returns are past it."
     measure = ReturnPassage(observable, level, **_rounds(form, offsets))
-    return [Plan(measure, [_start(point, form, d, edge) for d in offsets], note)]
+    return Plan(measure, [_start(point, form, d, edge) for d in offsets], note)
 
 
-@design.register
-def _component(
-    _: measurands.NewComponent, model: Model, point: CyclePoint, law: Law
-) -> list[Plan | Figure]:
-    form = unfolding_of(point._event)
-    offsets = _offsets(point, form, law, _far(point, form))
+@_cycle_design(measurands.NewComponent)
+def _component(point: CyclePoint, form: Unfolding, law: Law, aim: _Aim) -> Plan:
+    offsets = _offsets(point, form, law, aim.distance * _far(point, form))
     cells = [_start(point, form, d, 0.7 * form.width(d)) for d in offsets]
     observable, rounds = observed(form)[0], _rounds(form, offsets)
     measure = SettledReturns(observable, "std", **rounds)
@@ -150,7 +188,7 @@ def _component(
         _, *centre = _start(point, form, 0.0, 0.0).values()
         measure = MirrorGap(observable, "mean", tuple(centre), **rounds)
     note = "Each run starts well short of the new orbit, and goes on until its returns settle."
-    return [Plan(measure, cells, note)]
+    return Plan(measure, cells, note)
 
 
 @design.register

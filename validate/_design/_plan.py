@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from functools import singledispatch
-from typing import Any
+from functools import partial, singledispatch
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,13 +18,14 @@ from ...numeric._internals import Measure
 from .._claims._study import Figure
 from .._verdicts._verdict import Verdict
 
+Aim = TypeVar("Aim")
 Cell = dict[str, float]
 Local = Callable[[Neighbourhood, Law], Any]
 
 _MENDS = 2  # further sweeps that a law gets, while its verdict is inconclusive
 _MOVE = 10.0  # the factor by which such a sweep begins nearer to the point
 _SOUND = 0.01  # A cell whose numerical error is a larger share of the law's term has failed.
-_MENDED = "A sweep at other distances was inconclusive, and this one replaces it."
+_MENDED = "An earlier sweep was inconclusive, and this one replaces it."
 
 
 class OutOfReach(DerivationError):
@@ -64,7 +66,9 @@ def local_design(*predicted: type[measurands.Measurand]) -> Callable[[Local], Lo
             around = neighbourhood_of(centre_of(model, point, measurand.topic))
             if not isinstance(made := local(around, law), Plan):
                 return made
-            return [made if measurand.noisy else _mendable(made, local, around, law, _MENDS)]
+            if not measurand.noisy:
+                made = mendable(lambda moved: local(moved, law), around, partial(_moved, law), made)
+            return [made]
 
         for kind in predicted:
             design.register(kind, planned)
@@ -73,30 +77,39 @@ def local_design(*predicted: type[measurands.Measurand]) -> Callable[[Local], Lo
     return register
 
 
-def _mendable(plan: Plan, local: Local, around: Neighbourhood, law: Law, tries: int) -> Plan:
-    """The plan, with a way to move its cells: outwards if the nearest failed, and else inwards."""
+def mendable(
+    make: Callable[[Aim], Plan],
+    aim: Aim,
+    after: Callable[[Aim, Plan, Verdict], Iterable[Aim]],
+    made: Plan | None = None,
+    tries: int = _MENDS,
+) -> Plan:
+    """The plan for an aim. It is mended by the first of the aims ``after`` it to give another."""
+    plan = made or make(aim)
 
     def mend(verdict: Verdict) -> Plan | None:
         if "status" not in verdict.data:  # The sweep did not end.
             return None
-        table, point = verdict.table, around.centre.point
-        size = abs(table["predicted"] - law.baseline)
-        sound = ((table["status"] == "ok") & (table["numerical_error"] < _SOUND * size)).to_numpy()
-        if sound[-1] or not sound.any():
-            moved = around.rescaled(1 / _MOVE, around.nearest)
-        else:
-            last = plan.cells[np.flatnonzero(sound)[-1]].get(point.parameter, point.value)
-            moved = around.rescaled(1.0, max(abs(last - point.value), around.nearest))
-        try:
-            better = local(moved, law)
-        except (Error, ArithmeticError):
-            return None
-        if better.cells == plan.cells:
-            return None
-        better = replace(better, note=f"{better.note} {_MENDED}".strip())
-        return _mendable(better, local, moved, law, tries - 1)
+        for other in after(aim, plan, verdict):
+            with contextlib.suppress(Error, ArithmeticError):
+                better = make(other)
+                if (better.cells, better.keywords) != (plan.cells, plan.keywords):
+                    better = replace(better, note=f"{better.note} {_MENDED}".strip())
+                    return mendable(make, other, after, better, tries - 1)
+        return None
 
     return replace(plan, mend=mend) if tries else plan
+
+
+def _moved(law: Law, around: Neighbourhood, plan: Plan, verdict: Verdict) -> list[Neighbourhood]:
+    """Outwards if the nearest cells failed, and else inwards."""
+    table, point = verdict.table, around.centre.point
+    size = abs(table["predicted"] - law.baseline)
+    sound = ((table["status"] == "ok") & (table["numerical_error"] < _SOUND * size)).to_numpy()
+    if sound[-1] or not sound.any():
+        return [around.rescaled(1 / _MOVE, around.nearest)]
+    last = plan.cells[np.flatnonzero(sound)[-1]].get(point.parameter, point.value)
+    return [around.rescaled(1.0, max(abs(last - point.value), around.nearest))]
 
 
 def cell(around: Neighbourhood, offset: float, state: np.ndarray, **more: float) -> Cell:
