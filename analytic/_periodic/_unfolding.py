@@ -6,6 +6,7 @@ import contextlib
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,7 @@ _DIFFERENCE = 3e-3
 _EXTENTS = (1e-5, 0.1)  # the least and the most that is assumed without a cubic term
 _RESONANT = 1e-3
 _HALVINGS = 40
+_PRECISE, _MOST_REFINEMENTS = 1e-3, 4  # A coefficient's error, and the halvings spent to reach it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,10 +84,15 @@ def unfolding_of(event: Event) -> Unfolding:
         ) from None
 
 
-def _slow_limit(event: Event) -> float:
+def fading(event: Event) -> float:
+    """The e-folds by which the slowest of the other modes decays in a period."""
     multipliers = event.sample.multipliers
     others = np.abs(np.delete(multipliers, critical(event.kind, multipliers)))
-    return float(min(_SLOW, np.abs(np.log(others + 1e-300)).min(initial=np.inf) / _SEPARATION))
+    return float(np.abs(np.log(others + 1e-300)).min(initial=np.inf))
+
+
+def _slow_limit(event: Event) -> float:
+    return min(_SLOW, fading(event) / _SEPARATION)
 
 
 def _logarithm(event: Event, sample: Sample) -> float:
@@ -100,6 +107,22 @@ def _shrunk(start: float, good: Callable[[float], bool]) -> float:
             if good(step):
                 return float(step)
     raise Lost
+
+
+def _extrapolated(difference: Callable[[float], Any], step: float) -> tuple[Any, float]:
+    """A central difference at a step of zero, and its relative error, from halvings that help."""
+
+    def from_(k: int) -> Any:
+        return (4 * difference(step / 2 ** (k + 1)) - difference(step / 2**k)) / 3
+
+    def error(k: int) -> float:
+        return float(np.abs(from_(k) / from_(k + 1) - 1).sum()) + 1e-7
+
+    k = 0
+    with contextlib.suppress(Lost):
+        while k < _MOST_REFINEMENTS and error(k) > _PRECISE and error(k + 1) < error(k):
+            k += 1
+    return from_(k + 1), error(k)
 
 
 def _at_fold(event: Event) -> Unfolding:
@@ -127,9 +150,7 @@ def _at_fold(event: Event) -> Unfolding:
             "The cycle is a canard here: the fold's laws rule only nearer to it than double "
             "precision can go."
         )
-    wide, middle, narrow = (coefficients(length / k) for k in (1, 2, 4))
-    rough, (bend, growth) = (4 * middle - wide) / 3, (4 * narrow - middle) / 3
-    precision = float(np.abs(rough / [bend, growth] - 1).sum()) + 1e-7
+    (bend, growth), precision = _extrapolated(coefficients, length)
     scales = base.orbit.scales
     moves = np.roll(base.gauge.nodes * scales, 1, axis=0)
     section = section_of(base.orbit, np.linalg.norm(moves, axis=1))
@@ -155,8 +176,7 @@ def _at_crossing(event: Event) -> Unfolding:
 
     unit = base.orbit.system.unit(base.value)
     reach = _shrunk(min(0.1 * max(unit, abs(base.value)), slow / abs(slope(1e-6 * unit))), good)
-    rate = (4 * slope(reach / 8) - slope(reach / 4)) / 3
-    precision = abs((4 * slope(reach / 4) - slope(reach / 2)) / 3 / rate - 1) + 1e-7
+    rate, precision = _extrapolated(slope, reach / 2)
 
     section = section_of(base.orbit)
     jacobian = section.jacobian(np.zeros(len(section.free)))

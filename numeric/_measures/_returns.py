@@ -110,8 +110,12 @@ class OfSequence(OfReturns):
 
 @dataclass(frozen=True)
 class ReturnDecay(OfSequence):
-    """The time in which the returns' distance from where they settle shrinks by a factor e."""
+    """The time in which the returns' distance from where they settle shrinks by a factor e.
 
+    It is read from ``least`` returns or more, so that faster modes have gone.
+    """
+
+    least: int = 0
     _slack = _CLOSE_ENOUGH
 
     @property
@@ -119,12 +123,12 @@ class ReturnDecay(OfSequence):
         return "relaxation time"
 
     def _answer(self, t: np.ndarray, seen: np.ndarray) -> tuple[float, float] | None:
-        if len(seen) < self._first_round:
+        if len(seen) < (first := max(self._first_round, self.least)):
             return None
         time, doubt, e_folds = self._timed(t, seen)
         if doubt < _SETTLED or (doubt < np.inf and e_folds > _E_FOLDS[1]):
             return time, time * doubt
-        ends = [n for share in _EARLIER if (n := int(share * len(seen))) >= self._first_round]
+        ends = [n for share in _EARLIER if (n := int(share * len(seen))) >= first]
         readings = [self._timed(t[:n], seen[:n]) for n in ends]
         time, least, _ = min(readings, key=lambda reading: reading[1], default=(0, np.inf, 0))
         return (time, time * 2 * least) if least < min(doubt, _DOUBTS[1]) else None

@@ -18,6 +18,7 @@ from ...analytic._internals import (
     Section,
     Unfolding,
     direction,
+    fading,
     observed,
     section_of,
     unfolding_of,
@@ -41,6 +42,10 @@ _PATIENCE, _SPARE_RETURNS = 20, 300
 _STRAYED = (
     4.0  # So has one that ends this many times further off than a kick and the drift explain.
 )
+# A start lies this share outside a cycle's leading term, in the farthest cell and at the least.
+# That is more than the term's error, or it could land on the cycle, with only faster modes to time.
+_OUTSIDE = (0.2, 0.02)
+_FADED = 40  # e-folds of the other modes, before a decay is read from the last three quarters
 _LONGEST = 5000.0  # periods, however short
 # The solver's own error moves the point by about a thousandth of this share of its value.
 _NEAREST = 1e-8
@@ -151,14 +156,19 @@ def _far(point: CyclePoint, form: Unfolding) -> float:
 def _relaxation(point: CyclePoint, form: Unfolding, law: Law, aim: _Aim) -> Plan:
     offsets = _offsets(point, form, law, aim.distance * _far(point, form))
     born = not form.bend and offsets[0] * form.rate > 0
-    share = 1.01 if form.bend or born else 0.1 * aim.kick
-    cells = [_start(point, form, d, share * form.width(d)) for d in offsets]
+    shares = np.full(len(offsets), 0.1 * aim.kick)
+    if form.bend or born:
+        shares = 1 + np.maximum(_OUTSIDE[0] * (offsets / offsets[0]) ** law.remainder, _OUTSIDE[1])
+    cells = [
+        _start(point, form, d, s * form.width(d)) for d, s in zip(offsets, shares, strict=True)
+    ]
     rounds = _rounds(form, offsets)
-    moves = share * form.width(offsets[0]) * form.mode, offsets[0] * form.drift
+    moves = shares[0] * form.width(offsets[0]) * form.mode, offsets[0] * form.drift
     rounds["within"] = _STRAYED * float(np.abs(moves)[:, form.seen].sum())
+    rounds["least"] = math.ceil(_FADED / fading(point._event))
     if born and point.kind == "period_doubling":
         rounds["every"] *= 2
-        rounds["most"] //= 2
+        rounds |= {name: rounds[name] // 2 for name in ("least", "most")}
         rounds |= {"patience": 2 * rounds["patience"]} if "patience" in rounds else {}
     note = "Each run starts beside the stable cycle, and the decay of its returns is timed."
     return Plan(ReturnDecay(observed(form)[0], **rounds), cells, note)
