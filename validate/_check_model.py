@@ -7,6 +7,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, TypeVar
 
+import numpy as np
+
 from ..analytic import CriticalPoint, CriticalPoints, CyclePoint
 from ..analytic._internals import (
     all_points,
@@ -38,6 +40,9 @@ Point = TypeVar("Point", bound=CriticalPoint)
 # CPU time after which a sweep is stopped, without noise and with it; and after which none is begun.
 # Each is several times what any of the examples needs.
 _SECONDS_EACH, _SECONDS_WITH_NOISE, _SECONDS_IN_ALL = 60.0, 600.0, 1200.0
+_SECONDS_FOR_A_STATE = (
+    8.0  # A larger model's steps cost more, and its sweeps get this at the least.
+)
 _RATE_EQUATIONS = (
     "The laws near critical points are tested on the rate equations, and those of a stable state "
     "on the random events."
@@ -160,7 +165,10 @@ def _limit(groups: list[tuple[Sweep, ...]]) -> None:
     for sweep in itertools.chain(*groups):
         model = sweep.model
         random = isinstance(model, Model) and (model.noisy or bool(model.equations.jumps))
-        sweep._seconds = min(sweep._seconds, _SECONDS_WITH_NOISE if random else _SECONDS_EACH)
+        sized = np.clip(
+            _SECONDS_FOR_A_STATE * len(model.states), _SECONDS_EACH, _SECONDS_WITH_NOISE
+        )
+        sweep._seconds = min(sweep._seconds, _SECONDS_WITH_NOISE if random else float(sized))
 
 
 def _places(points: Sequence[CriticalPoint]) -> list[str]:

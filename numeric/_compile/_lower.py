@@ -89,6 +89,8 @@ class _Walk:
             return self.piecewise(node)
         if isinstance(node, sp.Sum):
             return self.sum(node.function, node.limits)
+        if node.is_Add and sp.exp not in self.functions and (short := _short_of_one(node)):
+            return float(short[0]) * jnp.expm1(self(short[1]))
         if node.func in self.functions:
             return self.functions[node.func](*map(self, node.args))
         return self.call(node)
@@ -203,6 +205,13 @@ def _on_host(function: Callable[..., np.ndarray], *arguments: Any) -> Array:
 def divides(factor: Any) -> bool:
     """Whether a factor is a negative power, by whose inverse a product is divided."""
     return bool(factor.is_Pow and factor.exp.is_Number and factor.exp < 0)
+
+
+def _short_of_one(total: Any) -> tuple[sp.Expr, sp.Expr] | None:
+    """c and u, if a sum is c*(exp(u) - 1). As written, it is only rounding error for small u."""
+    constant, rest = total.as_coeff_Add()
+    factor, power = rest.as_coeff_Mul()
+    return (factor, power.exp) if isinstance(power, sp.exp) and factor == -constant else None
 
 
 def _number(value: Any) -> float:

@@ -1,6 +1,7 @@
 """The laws of cycles in `check_model`, the command and `explore`."""
 
 import json
+import math
 import re
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ import pytest
 import nearcrit as nc
 from nearcrit.analytic import _cycle_points
 from nearcrit.cli import main
+from nearcrit.numeric._internals import ReturnDecay
 from nearcrit.validate._check_model import study_of
 
 slow = pytest.mark.slow
@@ -73,13 +75,28 @@ def test_an_example_s_laws_of_cycles_hold_and_are_refuted_when_planted_wrong(nam
         ("x' = v; v' = p*(1 - x^2)*v - x + s*xi; s = 0.1; x(0) = 2", (0.5, 3), ["diffusion"]),
         ("x' = p + sin(y - x); y' = 1 + sin(x - y)", (2, 3.1), ["relaxation", "ghost"]),
         ("x' = y; y' = z; z' = x^2 - 2*z - y - p*x", (0.5, 4), ["homoclinic.*: period"]),
+        ("x' = y; y' = cos(t) - sin(x) - p*y", (0.02, 0.06), ["doubling.*below", "ghost"]),
     ],
-    ids=["a period that the step shifts", "a steady rotation", "a saddle-focus"],
+    ids=["a period that the step shifts", "a steady rotation", "a saddle-focus", "a driven rotor"],
 )
 def test_the_laws_of_cycles_hold_beyond_the_examples(text, span, laws):
     claims = study_of(nc.Model(f"{text}; p = 1"), "p", span).claims
     study = nc.Study("cycles", [claim for claim in claims if OF_CYCLES.search(claim.name)])
     assert_hold_and_can_fail(study.run().verdicts, laws)
+
+
+def test_returns_that_stray_to_another_cycle_are_flagged_and_not_timed():
+    """From beside 0, which repels, the orbit goes to 1, and settles there at another rate."""
+    model = nc.Model("x[n+1] = x + x*(1 - x)/10; x(0) = 0.01")
+    free, held = (nc.sweep(model, ReturnDecay("x", within=bound)) for bound in (2, 0.04))
+    assert abs(free["value"] + 1 / math.log(0.9)) < free["numerical_error"] < 2
+    assert held["status"] == "no cycle"
+
+
+def test_a_decay_is_not_read_before_a_faster_mode_has_gone():
+    model = nc.Model("x[n+1] = 0.999*x; y[n+1] = 0.6*y; x(0) = 1e-6; y(0) = 1")
+    data = nc.sweep(model, ReturnDecay("x + y", least=round(40 / -math.log(0.6))))
+    assert float(data["value"]) == pytest.approx(-1 / math.log(0.999), rel=0.01)
 
 
 def test_a_breakdown_in_the_search_for_cycles_costs_no_other_claim(monkeypatch):

@@ -3,12 +3,14 @@
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
 import nearcrit as nc
 from nearcrit.analytic._internals import settled_point
 from nearcrit.validate._check_model import study_of
+from nearcrit.validate._design import _agenda, _noise_free
 from nearcrit.validate._design._agenda import Agenda
 
 slow = pytest.mark.slow
@@ -144,6 +146,40 @@ def test_the_laws_at_an_epidemic_threshold_hold_and_can_be_refuted(incidence, la
     report = nc.check_model(model, "b", cycles=False)
     assert [verdict.status for verdict in report.verdicts] == ["holds"] * laws
     assert {planted(verdict, 1.2).status for verdict in report.verdicts} == {"refuted"}
+
+
+def test_an_epidemic_in_whole_steps_comes_to_rest_and_its_threshold_law_holds():
+    model = nc.Model(
+        """S[n+1] = S*exp(-b*I); I[n+1] = S*(1 - exp(-b*I)) + I/2; R[n+1] = R + I/2
+        b = 0.1; S(0) = 0.99; I(0) = 0.01"""
+    )
+    [verdict] = nc.check_model(model, "b", (0.05, 2), cycles=False).verdicts
+    assert (verdict.status, planted(verdict, 1.2).status) == ("holds", "refuted")
+
+
+def test_a_sweep_that_is_too_far_out_is_mended_alone_and_in_a_study(monkeypatch):
+    distances = _noise_free._distances
+
+    def bunched_at_first(around, far, *rest):
+        first.setdefault("far", far)
+        found = distances(around, far, *rest)
+        return np.geomspace(far, 0.9 * far, len(found)) if far == first["far"] else found
+
+    first = {}
+    monkeypatch.setattr(_noise_free, "_distances", bunched_at_first)
+    study = study_of(nc.Model("x' = r + x^2 + x^3; r = -0.1"), "r", (-0.1, 0.1), cycles=False)
+    claim = study.claims[0]
+    assert nc.check(claim.law, claim.sweeps[0].run()).status == "inconclusive"
+    for verdict in claim.check(), *nc.Study("mended", [claim]).run().verdicts:
+        assert verdict.status == "holds"
+        assert "replaces it" in verdict._case.terms.note
+
+
+def test_no_laws_are_begun_once_those_of_nearer_points_have_taken_their_time(monkeypatch):
+    monkeypatch.setattr(_agenda, "_SECONDS_IN_ALL", 0.0)
+    study = study_of(nc.Model("x' = r + x - x^3; r = 0.3"), "r", (-1, 1), cycles=False)
+    assert {claim.name.split(":")[0] for claim in study.claims} == {"fold at r = 0.3849"}
+    assert "other points had taken" in dict(study.unjudged)["fold at r = -0.3849: laws"]
 
 
 def test_points_at_negative_values_are_set_apart():
