@@ -13,12 +13,18 @@ from .._contract._measure import Aim
 
 Run = Callable[..., xr.Dataset]
 
-# Of the error allowed. The rest is for the step, and for the pilot's own error in the spread.
-_SAMPLING = 0.68
+# Of the error allowed. The rest is for the step, and for the pilot's own error in the spread. Where
+# more paths can be added to those of a run, it pays to begin with fewer.
+_SAMPLING, _SAMPLING_AT_FIRST = 0.68, 0.82
+# Much of a step's measured error is the scatter of the few pairs that part ways. So before the
+# step is shortened, up to so many times the usual number of pairs are run, and at least so many
+# times more in each try.
+_MOST_PAIRS, _MORE_PAIRS = 6.0, 1.5
+_SPARE = 0.97  # of what the step's error leaves, for the sampling error of the next try
 # A step that fails is shortened in proportion to its error, with this margin and in these bounds.
 _MARGIN, _SHORTENINGS = 1.5, (0.25, 0.6)
 _MOST_PATHS = 10**8
-_ATTEMPTS = 4
+_ATTEMPTS = 8
 # Errors add up over the steps of a solution, so its tolerance starts well below the precision.
 _FIRST_TOLERANCE, _TIGHTER, _TOLERANCES = 1e-3, 1e-3, (1e-13, 1e-5)
 
@@ -44,26 +50,36 @@ def noisy(run: Run, keep: Run | None, precision: float, pilot: int, stepped: boo
     That step is shortened if its measured error is too large. A store is written once, so with one
     the pilot alone decides.
     """
-    aim = Aim(precision) if stepped else None
-    paths = _enough(pilot, _errors(run(paths=pilot, aim=aim, refine=False))[0] / precision)
+    aim = Aim(precision, kept=None if keep else {}) if stepped else None
+    sampling = _errors(run(paths=pilot, aim=aim, refine=False))[0] / precision
+    adds = bool(aim and aim.kept and "paths" in aim.kept)
+    paths = _enough(pilot, sampling, _SAMPLING_AT_FIRST if adds else _SAMPLING)
+    aim = replace(aim, pairs=1.0) if aim and adds else aim
     for _ in range(1 if keep else _ATTEMPTS):
         data = (keep or run)(paths=paths, aim=aim)
         sampling, numerical = (error / precision for error in _errors(data))
         unsure = aim is not None and (data["status"].values == "not converged").any()
         if sampling + numerical <= 1 and not unsure:
             break
-        if aim and (unsure or numerical > 1 - _SAMPLING):
-            factor = 0 if unsure else (1 - _SAMPLING) / (_MARGIN * numerical)
-            aim = replace(aim, shortening=aim.shortening * float(np.clip(factor, *_SHORTENINGS)))
-        elif _enough(paths, sampling) == paths:
+        share, excess = _SAMPLING, numerical / (1 - _SAMPLING)
+        if adds and not unsure and excess <= 1:
+            share = _SPARE * (1 - numerical)
+        elif aim and adds and not unsure and aim.pairs < _MOST_PAIRS:
+            pairs = aim.pairs * float(np.clip(_MARGIN * excess, _MORE_PAIRS, _MOST_PAIRS / 2))
+            aim, share = replace(aim, pairs=min(pairs, _MOST_PAIRS)), _SAMPLING_AT_FIRST
+        elif aim and (unsure or excess > 1):
+            factor = 0 if unsure else 1 / (_MARGIN * excess)
+            shortening = aim.shortening * float(np.clip(factor, *_SHORTENINGS))
+            aim = replace(aim, shortening=shortening, pairs=2.0, kept={})
+        elif _enough(paths, sampling, share) == paths:
             break
-        paths = _enough(paths, sampling)
+        paths = _enough(paths, sampling, share)
     return _remarked(data, precision)
 
 
-def _enough(paths: int, share: float) -> int:
-    """The paths for a precision, of which so many have taken this share."""
-    return min(math.ceil(paths * max(share / _SAMPLING, 1) ** 2), _MOST_PATHS)
+def _enough(paths: int, taken: float, share: float) -> int:
+    """The paths whose sampling error is a share of the precision, if so many have taken another."""
+    return min(math.ceil(paths * max(taken / share, 1) ** 2), _MOST_PATHS)
 
 
 def _errors(data: xr.Dataset) -> tuple[float, float]:

@@ -25,6 +25,7 @@ from .._contract._measure import (
 )
 from .._ode._start import Start, StartOption
 from ._estimates import SHIFT, WIDE_SHIFT, mean_summary
+from ._kept import extended
 from ._lanes import MOST_CELLS, MOST_PATHS, Table, Task
 from ._random import path_keys
 from ._simulation import Scout, Simulation
@@ -73,9 +74,11 @@ class NoisyKernel(Kernel):
         solver = self.simulation.stepper.solver
         if solver is None or not self.settings.refine:
             return 0
-        # With a precision to meet, that error is charged to it, and is worth more pairs.
-        one_in = (4 if self.settings.aim else 8) if self._pairs_stay_close() else 2
-        return min(max(paths // one_in, _FEWEST_PAIRS), paths)
+        more = self.settings.aim.pairs if self.settings.aim else 1
+        pairs = (
+            int(paths * more / 8) if self._pairs_stay_close() else int(paths * max(more / 8, 0.5))
+        )
+        return min(max(pairs, _FEWEST_PAIRS), paths)
 
     def _pairs_stay_close(self) -> bool:
         """Whether a path hardly changes with the step, so that few pairs are needed."""
@@ -211,6 +214,13 @@ class LaneKernel(NoisyKernel):
         )
 
     def _tracks(self, cells: Cells, paths: range, paired: bool, tick: Tick) -> list[Arrays]:
+        if (aim := self.settings.aim) is None or aim.kept is None:
+            return self._new_tracks(cells, paths, paired, tick)
+        labels = [(*cell, paired) for cell in zip(cells.index, cells.pilot["dt"], strict=True)]
+        kept = aim.kept.setdefault("paths", {})
+        return extended(kept, labels, paths, lambda new: self._new_tracks(cells, new, paired, tick))
+
+    def _new_tracks(self, cells: Cells, paths: range, paired: bool, tick: Tick) -> list[Arrays]:
         rows = np.repeat(np.arange(len(cells)), len(paths))
         keys = path_keys(self.settings.seed, cells.index[:, None], paths).ravel()
         simulation = self.simulation.at(cells.pilot["y"][0], cells.parameters[0])

@@ -99,7 +99,10 @@ def choose_step(
         tolerance = min(_OF_A_PRECISION * aim.precision, _LOOSEST_TOLERANCE)
         aim.found[cell] = _searched(scout, watched, explore, span, tolerance)[0]
     step = Step(aim.found[cell].h * aim.shortening, aim.found[cell].stiff)
-    return step, explore(step)
+    trials = {} if aim.kept is None else aim.kept.setdefault("trials", {})
+    if cell not in trials:
+        trials[cell] = explore(step)
+    return step, trials[cell]
 
 
 def _searched(

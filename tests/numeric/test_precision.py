@@ -1,10 +1,14 @@
 import math
 
+import numpy as np
 import pytest
 import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
 
 import nearcrit as nc
 from nearcrit.numeric._engine._precision import noisy
+from nearcrit.numeric._noise._kept import extended
 
 DRIFTING = nc.Model("x' = 1 + s*xi; s = 1")
 ARRIVED = nc.FirstPassage("x > 1")
@@ -23,10 +27,10 @@ def test_a_noise_free_value_gets_a_tolerance():
     assert data["numerical_error"] <= 1e-3 * data["value"]
 
 
-@pytest.mark.parametrize("given", [{"paths": 10}, {"rtol": 1e-6}, {"refine": False}])
-def test_precision_goes_with_nothing_that_it_chooses(given):
+@pytest.mark.parametrize("chosen", [{"paths": 10}, {"rtol": 1e-6}, {"refine": False}])
+def test_precision_goes_with_nothing_that_it_chooses(chosen):
     with pytest.raises(nc.InputError, match="precision="):
-        nc.sweep(DRIFTING, ARRIVED, precision=0.01, **given)
+        nc.sweep(DRIFTING, ARRIVED, precision=0.01, **chosen)
 
 
 def test_a_loose_precision_gets_a_longer_step_than_a_fine_one():
@@ -46,11 +50,32 @@ def test_a_step_whose_error_is_too_large_is_shortened():
     assert data["paths"] < 25_000
 
 
+def test_paths_that_are_added_to_a_run_are_those_of_one_run_of_that_size():
+    data = nc.sweep(DRIFTING, ARRIVED, {"s": [0.5, 1]}, precision=0.02)
+    for k, dt in enumerate(data["dt"].values):
+        whole = nc.sweep(DRIFTING, ARRIVED, {"s": [0.5, 1]}, paths=data.sizes["path"], dt=dt)
+        np.testing.assert_array_equal(data["samples"][k], whole["samples"][k])
+
+
+@given(st.lists(st.tuples(st.sets(st.integers(0, 2), min_size=1), *[st.integers(0, 30)] * 2)))
+def test_kept_paths_are_returned_in_order_and_never_simulated_twice_in_a_row(requests):
+    kept = {}
+    for chosen, first, count in requests:
+        cells, paths = sorted(chosen), range(first, first + count + 1)
+
+        def simulate(paths, cells=cells):
+            return [{"x": 100 * np.array(cells)[:, None] + np.array(paths) + k} for k in (0, 0.5)]
+
+        for run in simulate, None:
+            np.testing.assert_equal(extended(kept, cells, paths, run), simulate(paths))
+
+
 @pytest.mark.slow
 def test_a_store_with_a_precision_is_recognised_and_keeps_the_step(tmp_path):
     plain = nc.sweep(DRIFTING, ARRIVED, precision=0.05)
     for _ in range(2):
         kept = nc.sweep(DRIFTING, ARRIVED, precision=0.05, store=tmp_path / "run.zarr")
-        assert (kept["dt"], kept["value"]) == (plain["dt"], plain["value"])
+        assert kept["dt"] == plain["dt"]
+        assert (kept["samples"][:500] == plain["samples"][:500]).all()
     with pytest.raises(nc.Error, match="precision"):
-        nc.sweep(DRIFTING, ARRIVED, paths=plain.sizes["path"], store=tmp_path / "run.zarr")
+        nc.sweep(DRIFTING, ARRIVED, paths=kept.sizes["path"], store=tmp_path / "run.zarr")
