@@ -39,12 +39,27 @@ _poisson.defjvps(None, lambda change, value, k, x: (_poisson(k - 1, x) - value) 
 @jax.custom_jvp
 def _poisson_tail(k: Any, x: Any) -> Any:
     """P(X >= k), continued to x > -1 so that a state at zero can be nudged either way."""
-    order = np.maximum(k, 1.0)
-    series: Any = 1.0
-    for j in range(_SERIES_TERMS, 0, -1):
-        series = 1 + series * x / (order + j)
-    continued = np.where(x > -1, _poisson(order, x) * series, np.nan)
-    return np.where(k <= 0, 1.0, np.where(x < 0, continued, special.gammainc(order, np.abs(x))))
+    order = np.where(k > 0, k, 1.0)
+    # Of the two tails, that away from the mean is summed, since its terms fall from the first.
+    # The lower one's series ends only for a whole k, but is as good as exact for a large x.
+    lower = (x >= order) & ((order % 1 == 0) | (x > 50))
+    wanted = (k > 0) & (x > -1) & (x < np.inf)
+    zero = np.zeros(np.shape(lower), np.result_type(order, x))
+
+    def add(state: Any) -> Any:
+        j, term, total = state
+        for _ in range(4):
+            j += 1
+            term *= np.where(lower, order - j, x) / np.where(lower, x, order + j)
+            total += term
+        counts = np.abs(term) > np.finfo(zero.dtype).eps / 8 * np.abs(total)
+        return j, np.where(counts, term, 0.0), total
+
+    start = (0, np.where(wanted, 1 + zero, zero), 1 + zero)
+    total = jax.lax.while_loop(lambda state: np.any(state[1] != 0), add, start)[2]
+    tail = _poisson(np.where(lower, order - 1, order), x) * total
+    beyond = np.where((k <= 0) | (x == np.inf), 1.0, np.nan)
+    return np.where(wanted, np.where(lower, 1 - tail, tail), beyond)
 
 
 _poisson_tail.defjvps(None, lambda change, _, k, x: _poisson(k - 1, x) * change)

@@ -9,10 +9,12 @@ import mpmath as mp
 import numpy as np
 import pytest
 import sympy as sp
+from scipy import special
 
 import nearcrit as nc
 from nearcrit.analytic._symbolic._differentiate import differentiate
 from nearcrit.analytic._symbolic._evaluate import numpy_function
+from nearcrit.model._functions import _jax
 from nearcrit.model._internals import ENTRIES, formula_from_tree, formula_tree, symbol, to_text
 from nearcrit.numeric._compile._lower import evaluate
 
@@ -261,3 +263,10 @@ def test_each_of_sympys_functions_gives_a_value_or_an_error_of_ours():
                 with contextlib.suppress(nc.Error):
                     law.code(target)
     assert valued > 120
+
+
+def test_the_poisson_tail_under_jax_is_the_incomplete_gamma_function():
+    k = np.array([0.5, 1, 2, 2.5, 7, 30, 100.5, 1000])[:, None]
+    x = np.array([0, 1e-30, 0.3, 1, 2, 7, 29, 31, 49, 51, 101, 990, 1e3, 1e7, np.inf])
+    with jax.enable_x64(True):
+        np.testing.assert_allclose(_jax._poisson_tail(k, x), special.gammainc(k, x), rtol=1e-11)
