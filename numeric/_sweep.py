@@ -28,9 +28,6 @@ from ._storage import as_path
 
 __all__ = ["sweep"]
 
-# Of the trial run for `precision=`: enough to know the spread to a tenth. Splitting takes no fewer.
-_PILOT_PATHS, _PILOT_WALKERS = 500, 4096
-
 
 def sweep(
     model: Model | Simulator,
@@ -113,9 +110,9 @@ def sweep(
     keep = None if store is None else partial(run, store)
     if isinstance(model, Model) and not settings.noisy:
         return _precision.noise_free(run, keep, precision)
-    pilot = _PILOT_WALKERS if getattr(measure, "method", "") == "splitting" else _PILOT_PATHS
+    split = getattr(measure, "method", "") == "splitting"
     stepped = isinstance(model, Model) and model.kind == "flow" and not jumps
-    return _precision.noisy(run, keep, precision, pilot, stepped)
+    return _precision.noisy(run, keep, precision, stepped, split)
 
 
 def check_pair(model: object, measure: object) -> None:

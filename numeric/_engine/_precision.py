@@ -23,6 +23,8 @@ _MOST_PAIRS, _MORE_PAIRS = 6.0, 1.5
 _SPARE = 0.97  # of what the step's error leaves, for the sampling error of the next try
 # A step that fails is shortened in proportion to its error, with this margin and in these bounds.
 _MARGIN, _SHORTENINGS = 1.5, (0.25, 0.6)
+# Of the trial run: enough to know the spread to a tenth. Splitting takes no fewer.
+_PILOT_PATHS, _PILOT_WALKERS = 500, 4096
 _MOST_PATHS = 10**8
 _ATTEMPTS = 8
 # Errors add up over the steps of a solution, so its tolerance starts well below the precision.
@@ -44,17 +46,17 @@ def noise_free(run: Run, keep: Run | None, precision: float) -> xr.Dataset:
     return _remarked((keep or run)(rtol=rtol), precision)
 
 
-def noisy(run: Run, keep: Run | None, precision: float, pilot: int, stepped: bool) -> xr.Dataset:
+def noisy(run: Run, keep: Run | None, precision: float, stepped: bool, split: bool) -> xr.Dataset:
     """The sweep with as many paths as a pilot's scatter asks for, at a step to suit the precision.
 
     That step is shortened if its measured error is too large. A store is written once, so with one
     the pilot alone decides.
     """
-    aim = Aim(precision, kept=None if keep else {}) if stepped else None
+    adds = stepped and not (split or keep)  # whether a further run keeps the earlier paths
+    aim = Aim(precision, pairs=1.0, kept={}) if adds else Aim(precision) if stepped else None
+    pilot = _PILOT_WALKERS if split else _PILOT_PATHS
     sampling = _errors(run(paths=pilot, aim=aim, refine=False))[0] / precision
-    adds = bool(aim and aim.kept and "paths" in aim.kept)
     paths = _enough(pilot, sampling, _SAMPLING_AT_FIRST if adds else _SAMPLING)
-    aim = replace(aim, pairs=1.0) if aim and adds else aim
     for _ in range(1 if keep else _ATTEMPTS):
         data = (keep or run)(paths=paths, aim=aim)
         sampling, numerical = (error / precision for error in _errors(data))
@@ -70,7 +72,7 @@ def noisy(run: Run, keep: Run | None, precision: float, pilot: int, stepped: boo
         elif aim and (unsure or excess > 1):
             factor = 0 if unsure else 1 / (_MARGIN * excess)
             shortening = aim.shortening * float(np.clip(factor, *_SHORTENINGS))
-            aim = replace(aim, shortening=shortening, pairs=2.0, kept={})
+            aim = replace(aim, shortening=shortening, pairs=2.0, kept={} if adds else None)
         elif _enough(paths, sampling, share) == paths:
             break
         paths = _enough(paths, sampling, share)

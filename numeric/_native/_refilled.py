@@ -3,14 +3,13 @@
 Rows that need unequal numbers of passes would leave most lanes of a vector waiting for the slowest.
 """
 
-import itertools
 from collections.abc import Callable
 from typing import Any
 
 import jax
 import numpy as np
 
-from ._translation import ENTRY, translate
+from ._translation import ENTRY, translate, word_views
 
 _DRIVER = "refilled"
 # A row is done, state and fixed, with eight bytes for each element. In `given` and `found` each
@@ -116,12 +115,8 @@ class Refilled:
         traced = jax.jit(function).trace(np.False_, state, fixed).jaxpr
         self._kinds = traced.in_avals
         self._tree: Any = jax.tree.structure((False, state))
-        ends = np.cumsum([0, *(kind.size for kind in self._kinds)]).tolist()
-        self._columns, self._size = (
-            list(itertools.starmap(slice, itertools.pairwise(ends))),
-            ends[-1],
-        )
-        size, changing = self._size, ends[1 + len(jax.tree.leaves(state))]
+        size = self._size = sum(kind.size for kind in self._kinds)
+        changing = 1 + sum(np.size(leaf) for leaf in jax.tree.leaves(state))
         sizes = {"size": size, "changing": changing, "lanes": lanes, "copied": 8 * changing * lanes}
         parts = [
             translate(traced, lanes).replace(_COPY, ""),
@@ -136,7 +131,7 @@ class Refilled:
         """Rows that are not done, from arrays whose last axis runs over them."""
         columns = jax.tree.leaves((state, fixed))
         table = np.zeros((columns[0].shape[-1], self._size), np.int64)
-        for part, column in zip(self._parts(table)[1:], columns, strict=True):
+        for part, column in zip(word_views(table.T, self._kinds)[1:], columns, strict=True):
             part[...] = column.reshape(-1, len(table))
         return table
 
@@ -147,15 +142,10 @@ class Refilled:
 
     def views(self, table: np.ndarray) -> tuple[np.ndarray, Any]:
         """Of `done` and `state`, in 64 bits. Their last axis runs over the rows."""
-        pairs = zip(self._parts(table)[: self._tree.num_leaves], self._kinds, strict=False)
+        pairs = zip(
+            word_views(table.T, self._kinds)[: self._tree.num_leaves], self._kinds, strict=False
+        )
         return self._tree.unflatten(part.reshape(*kind.shape, -1) for part, kind in pairs)
-
-    def _parts(self, table: np.ndarray) -> list[np.ndarray]:
-        whole, real = table.T, table.view(float).T
-        return [
-            (real if kind.dtype.kind == "f" else whole)[columns]
-            for kind, columns in zip(self._kinds, self._columns, strict=True)
-        ]
 
 
 def _mover(name: str, words: int, lanes: int) -> str:

@@ -13,7 +13,7 @@ import jax
 import numpy as np
 
 from .._compile._thread_jit import thread_jit
-from ._translation import ENTRY, translate
+from ._translation import ENTRY, translate, word_views
 
 _log = logging.getLogger(__name__)
 
@@ -93,9 +93,5 @@ class _Native:
 
 def _table(kinds: list[Any], rows: int) -> tuple[np.ndarray, list[np.ndarray]]:
     """Eight bytes for each element and row, and the view of them that each array has."""
-    ends = np.cumsum([kind.size for kind in kinds]).tolist()
-    table = np.empty((ends[-1], rows))
-    return table, [
-        (table if kind.dtype.kind == "f" else table.view(np.int64))[end - kind.size : end]
-        for kind, end in zip(kinds, ends, strict=True)
-    ]
+    table = np.empty((sum(kind.size for kind in kinds), rows))
+    return table, word_views(table, kinds)

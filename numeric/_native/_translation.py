@@ -54,6 +54,15 @@ def translate(traced: Any, lanes: int) -> str:
     return str(code.module)
 
 
+def word_views(table: np.ndarray, kinds: Sequence[Any]) -> list[np.ndarray]:
+    """Each array's part of a table whose first axis has eight bytes for every element in turn."""
+    ends = np.cumsum([kind.size for kind in kinds]).tolist()
+    return [
+        table.view(float if kind.dtype.kind == "f" else np.int64)[end - kind.size : end]
+        for kind, end in zip(kinds, ends, strict=True)
+    ]
+
+
 def _evaluate(code: Function, traced: Any, given: Sequence[Value], index: int | str) -> None:
     """Write the function's results to the `index`-th block at the address `%found`."""
     results = _Walk(code).closed(traced, given)

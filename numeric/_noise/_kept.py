@@ -1,6 +1,6 @@
 """The paths that earlier runs of a sweep have simulated, so that a larger run adds only the rest.
 
-A path depends on its cell, its number and its step alone, so keeping it changes no result.
+A path depends on its cell, its number and its plan alone, so keeping it changes no result.
 """
 
 from collections.abc import Callable, Hashable, Iterator, Sequence

@@ -216,7 +216,8 @@ class LaneKernel(NoisyKernel):
     def _tracks(self, cells: Cells, paths: range, paired: bool, tick: Tick) -> list[Arrays]:
         if (aim := self.settings.aim) is None or aim.kept is None:
             return self._new_tracks(cells, paths, paired, tick)
-        labels = [(*cell, paired) for cell in zip(cells.index, cells.pilot["dt"], strict=True)]
+        plans = zip(cells.index, *cells.pilot.values(), strict=True)
+        labels = [(paired, *(entry.tobytes() for entry in plan)) for plan in plans]
         kept = aim.kept.setdefault("paths", {})
         return extended(kept, labels, paths, lambda new: self._new_tracks(cells, new, paired, tick))
 

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import special
 
 import nearcrit as nc
 from nearcrit.numeric._engine._precision import noisy
@@ -45,7 +46,7 @@ def test_a_step_whose_error_is_too_large_is_shortened():
         errors = {"sampling_error": paths**-0.5, "numerical_error": 0.02 * aim.shortening}
         return xr.Dataset({"value": 1.0, "status": "ok", "paths": paths} | errors)
 
-    data = noisy(run, None, 0.01, 500, True)
+    data = noisy(run, None, 0.01, stepped=True, split=False)
     assert 0.001 < data["numerical_error"] <= 0.01 - data["sampling_error"]
     assert data["paths"] < 25_000
 
@@ -55,6 +56,18 @@ def test_paths_that_are_added_to_a_run_are_those_of_one_run_of_that_size():
     for k, dt in enumerate(data["dt"].values):
         whole = nc.sweep(DRIFTING, ARRIVED, {"s": [0.5, 1]}, paths=data.sizes["path"], dt=dt)
         np.testing.assert_array_equal(data["samples"][k], whole["samples"][k])
+
+
+@pytest.mark.parametrize(
+    ("measure", "exact"),
+    [(nc.Variance("x"), 0.5), (nc.FirstPassage("x > 0", start={"x": -1}, quantile=0.5), None)],
+)
+def test_other_noisy_measures_reach_a_precision(measure, exact):
+    # The median: erf(1/sqrt(exp(2 t) - 1)) = 1/2.
+    exact = exact or math.log(1 + special.erfinv(0.5) ** -2) / 2
+    data = nc.sweep(nc.Model("x' = -x + xi"), measure, precision=0.02)
+    assert data["sampling_error"] + data["numerical_error"] <= 0.02 * data["value"]
+    assert abs(data["value"] / exact - 1) < 0.06
 
 
 @given(st.lists(st.tuples(st.sets(st.integers(0, 2), min_size=1), *[st.integers(0, 30)] * 2)))
