@@ -40,6 +40,7 @@ from ._periodic._section import section_of as section_of
 from ._periodic._unfolding import Unfolding as Unfolding
 from ._periodic._unfolding import fading as fading
 from ._periodic._unfolding import unfolding_of as unfolding_of
+from ._search._box import turns_of as turns_of
 from ._search._field import Field as Field
 from ._search._locus import Locus as Locus
 from ._search._problem import Problem as Problem

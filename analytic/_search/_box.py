@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import functools
 import math
+from dataclasses import replace
 
 import numpy as np
 import sympy as sp
 
+from ...model import Model
+from ...model._internals import symbol
 from ._field import Field
 from ._newton import nudge, on_continuum, singular, solve_all
 from ._problem import Problem
@@ -56,11 +59,12 @@ def survey_region(
     problem: Problem, scales: tuple[float, float]
 ) -> tuple[Region, np.ndarray, list[str]]:
     """The declared boxes, one period of each angle, and next to no limit on the other states."""
-    boxes, notes = problem.box | problem.ranges, []
+    boxes, angles = problem.box | problem.ranges, dict[str, list[str]]()
     for i, name in enumerate(problem.states):
         if name not in boxes and (period := period_in(problem.field, i)):
             boxes[name] = (-period / 2 + _SEAM * period, period / 2)
-            notes.append(f"The equations repeat in {name} every {period:.6g}.")
+            angles.setdefault(f"{period:.6g}", []).append(name)
+    notes = [f"The equations repeat in {', '.join(own)} every {p}." for p, own in angles.items()]
     names = [*problem.states, *problem.ranges]
     open_ended = np.array([name not in boxes for name in names])
     low, high = np.array(
@@ -88,6 +92,16 @@ def period_in(field: Field, i: int) -> float | None:
         if (np.abs(after - before) <= ROUNDING * np.abs(before).max(axis=0)).all():
             return period
     return None
+
+
+def turns_of(model: Model) -> tuple[float, ...]:
+    """For each state, the period of the noise-free equations in it, or 0."""
+    equations, exact = model.equations, {symbol(n): value for n, value in model.exact.items()}
+    if not _waves(equations.noise_free_drift):
+        return (0.0,) * len(model.states)
+    drift = tuple(rate.xreplace({equations.time: sp.S.One}) for rate in equations.noise_free_drift)
+    field = Field(replace(equations, drift=drift), (), exact)
+    return tuple(period_in(field, i) or 0.0 for i in range(field.size))
 
 
 @functools.lru_cache(maxsize=16)

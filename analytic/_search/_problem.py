@@ -250,12 +250,17 @@ def _keyed_by_tallies(
 
     Such a state is often a vast reservoir, and another would be the small difference from it.
     """
+
+    def collected(law: sp.Expr) -> sp.Expr:
+        """With each coefficient in its lowest terms, so that those of the keys are 1 and 0."""
+        return sp.Add(*(sp.factor(law.diff(x)) * x for x in equations.states if law.has(x)))
+
     tallies = _tallies(equations)
     for x in (x for x in tallies if x not in laws):
         key = next((key for key, law in laws.items() if key not in tallies and law.has(x)), None)
         if key is not None:
-            own = sp.expand_mul(laws[key] / laws[key].diff(x))
-            laws = {y: sp.expand_mul(q - q.diff(x) * own) for y, q in laws.items() if y != key}
+            own = collected(laws[key] / laws[key].diff(x))
+            laws = {y: collected(q - q.diff(x) * own) for y, q in laws.items() if y != key}
             laws[x] = own
     return laws
 

@@ -7,6 +7,7 @@ import numpy as np
 from ...model import Model
 from ...model._internals import symbol
 from .._symbolic._evaluate import numpy_function
+from ._box import turns_of
 from ._region import ROUNDING
 
 _TRIALS = 400  # states at which each face of the non-negative region is tested
@@ -16,7 +17,8 @@ _DECADES = 3  # on either side of a state's initial size, over which they are sc
 def kept_non_negative(model: Model, parameter: str, limits: tuple[float, float]) -> list[str]:
     """The states that start non-negative, and that no trial state on their edge pushes across it.
 
-    A state that starts at 0 only for want of a start, in a box that reaches below, is left out.
+    A state that starts at 0 only for want of a start, in a box that reaches below, is left out. So
+    is an angle, whose negative values are the same as positive ones.
     """
     equations, random, box = model.equations, np.random.default_rng(0), model.box
     if equations.resets or model.noisy:
@@ -39,4 +41,9 @@ def kept_non_negative(model: Model, parameter: str, limits: tuple[float, float])
 
     while leaving := [i for i in np.flatnonzero(kept) if crosses(int(i))]:
         kept[leaving] = False
-    return [name for name, keeps in zip(model.states, kept, strict=True) if keeps]
+    turns = turns_of(model)
+    return [
+        name
+        for name, keeps, turn in zip(model.states, kept, turns, strict=True)
+        if keeps and not turn
+    ]

@@ -18,6 +18,7 @@ _TRANSIENT = 0.85  # of t_max
 # A solution that has not come to rest is taken as it is after so many steps, and a share of the
 # second number for each state: those in which a small model shows itself to be stiff.
 _LONG_RUN, _BEFORE_STIFF = 3_000, 25_000
+_MOST_TURNS = 200
 _GONE = 1e-12  # of its peak: a state that ends below this is at zero
 _LATE = 0.2  # of the time so far, or of those steps: the window in which its extremes are found
 
@@ -65,8 +66,11 @@ class _Brief(Orbits):
 class LongRun(OfObservable):
     """Like `Extremes`, for a model whose time scale is not known.
 
-    A run ends at rest, which `resting` records, or after a fixed number of steps.
+    A run ends at rest, which `resting` records, or after a fixed number of steps. `turns` holds
+    each angle's period, and 0 for other states. A run also ends before an angle loses accuracy.
     """
+
+    turns: tuple[float, ...] = ()
 
     @property
     def quantity(self) -> str:
@@ -84,6 +88,9 @@ class LongRun(OfObservable):
             while len(rows := orbits.alive(rows)):
                 resting[rows] = stretch(stillness, rows)[1]
                 rows = rows[~resting[rows] & ~orbits.exhausted(rows)]
+                if any(self.turns):
+                    moved = np.abs(orbits.y - runs.y)[rows] * np.sign(self.turns)
+                    rows = rows[(moved <= _MOST_TURNS * np.array(self.turns)).all(axis=1)]
             last = np.where(np.abs(orbits.y) < _GONE * orbits.lanes.peak, 0.0, orbits.y)
             found = np.tile(observable(orbits.t, last, runs.given), (2, 1))
             if len(rows := orbits.alive(np.flatnonzero(~resting))):

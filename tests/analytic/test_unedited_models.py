@@ -107,3 +107,13 @@ def test_derive_needs_no_range_and_no_parameter(tmp_path, capsys):
     assert [row["distance"] for row in rows] == pytest.approx([0.2, 0.25])
     assert main(["derive", str(file), "--vary", "h", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["points"][0]["value"] == pytest.approx(0.25)
+
+
+def test_a_product_whose_conserved_sum_has_a_sum_of_rates_for_its_weight_is_eliminated():
+    model = nc.Model(
+        """P' = (a + b)*x + c*y; x' = -k*x + y; y' = x - 2*y
+        a = 1; b = 2; c = 1; k = 1; x(0) = 1"""
+    )
+    [point] = nc.fixed_points(model)
+    # The integrals of x and y over all time are 2 and 1.
+    assert point.state == pytest.approx({"P": 7, "x": 0, "y": 0})

@@ -129,6 +129,13 @@ def test_no_critical_point_gives_no_verdict_and_says_what_was_searched():
     assert "comes to rest for k from 1.03 to 1.97" in str(report)
 
 
+def test_phases_that_go_round_are_followed_as_angles():
+    model = nc.Model("a' = 1 + k*sin(b - a); b' = 2 + k*sin(a - b) + cos(a)/9; k = 0.1")
+    text = str(nc.check_model(model, "k", (0.01, 0.1), cycles=False))
+    assert "with sin(a) from -1 to 1" in text
+    assert "repeat in a, b every 6.28319" in text
+
+
 @slow
 def test_a_search_that_fails_still_leaves_an_account_of_what_the_model_does():
     model = nc.Model("x' = -k*x + sin(t); k = 1")

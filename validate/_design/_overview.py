@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
-from ...analytic._internals import Problem, autonomous_core
+from ...analytic._internals import Problem, autonomous_core, turns_of
 from ...model import DerivationError, Model
 from ...model._internals import SIMULATION, THEORY, axis_scale, label
 from ...numeric._internals import LongRun
@@ -38,7 +39,12 @@ def overview(
     scale, state = axis_scale(*limits), model.states[0]
     values = (np.geomspace if scale == "log" else np.linspace)(*limits, 2 * _CELLS + 1)[1::2]
     options = {} if model.kind == "map" else {"rtol": 1e-6}
-    sweep = Sweep(model, LongRun(state), {parameter: values}, refine=False, **options)
+    turns = turns_of(model)
+    if turns[0]:  # An angle that goes round shows as the whole range of its sine.
+        state = (
+            f"sin({state})" if math.isclose(turns[0], math.tau) else f"mod({state}, {turns[0]!r})"
+        )
+    sweep = Sweep(model, LongRun(state, turns=turns), {parameter: values}, refine=False, **options)
 
     def draw(canvas: Canvas, data: xr.Dataset) -> None:
         ax, fates = canvas.subplots(), _fates(data)
