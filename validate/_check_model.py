@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import itertools
 from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, TypeVar
-
-import numpy as np
 
 from ..analytic import CriticalPoint, CriticalPoints, CyclePoint
 from ..analytic._internals import (
@@ -23,9 +20,9 @@ from ..analytic._internals import (
 )
 from ..model import DerivationError, Model
 from ._check_cycles import add_cycle_points, add_phase, diagram_of
-from ._claims._claim import Sweep, as_sweeps
+from ._claims._claim import as_sweeps
 from ._claims._study import Figure, Study, Table
-from ._design._agenda import Agenda
+from ._design._agenda import Agenda, limit_time
 from ._design._overview import overview
 from ._report._narrative import narrative
 from ._report._report import Report
@@ -37,12 +34,7 @@ __all__ = ["check_model"]
 
 Point = TypeVar("Point", bound=CriticalPoint)
 
-# CPU time after which a sweep is stopped, without noise and with it; and after which none is begun.
-# Each is several times what any of the examples needs.
-_SECONDS_EACH, _SECONDS_WITH_NOISE, _SECONDS_IN_ALL = 60.0, 600.0, 1200.0
-_SECONDS_FOR_A_STATE = (
-    8.0  # A larger model's steps cost more, and its sweeps get this at the least.
-)
+_SECONDS_IN_ALL = 1200.0  # of CPU time, after which no sweep is begun
 _RATE_EQUATIONS = (
     "The laws near critical points are tested on the rate equations, and those of a stable state "
     "on the random events."
@@ -142,7 +134,8 @@ def study_of(
         account = overview(model.with_values(**quiet), parameter, range)
         agenda.figures.append(account[0])
     figures = [*diagrams, *agenda.figures]
-    _limit([*(claim.sweeps for claim in agenda.claims), *(as_sweeps(f.data) for f in figures)])
+    for figure in figures:
+        limit_time(as_sweeps(figure.data))
     return Study(
         f"{model.name}: the laws near its critical points",
         agenda.claims,
@@ -159,16 +152,6 @@ def study_of(
 
 def _reached(points: Sequence[Point] | None) -> list[Point]:
     return [point for point in points or () if not point._unreached]
-
-
-def _limit(groups: list[tuple[Sweep, ...]]) -> None:
-    for sweep in itertools.chain(*groups):
-        model = sweep.model
-        random = isinstance(model, Model) and (model.noisy or bool(model.equations.jumps))
-        sized = np.clip(
-            _SECONDS_FOR_A_STATE * len(model.states), _SECONDS_EACH, _SECONDS_WITH_NOISE
-        )
-        sweep._seconds = min(sweep._seconds, _SECONDS_WITH_NOISE if random else float(sized))
 
 
 def _places(points: Sequence[CriticalPoint]) -> list[str]:

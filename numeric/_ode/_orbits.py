@@ -111,6 +111,7 @@ class Orbits:
         )
         self.t, self.y, self.status = self.lanes.t, self.lanes.y, self.lanes.status
         self.longest, self.shake = runs.dt.copy(), runs.shake.copy()
+        self.cap = np.full(count, np.inf)  # on the step; unlike `longest`, whatever the method
         self.stiff = np.zeros(count, bool)
         self.everyone = np.arange(count)
         self._reviewed_steps, self._reviewed_t = np.zeros(count, np.int64), self.t.copy()
@@ -234,7 +235,7 @@ class Orbits:
             legs < total, targets[places[:, None], np.minimum(legs, total - 1)], np.nan
         )
         pause = np.minimum(limit, self._next_review(rows))
-        columns = runs.p, runs.rtol, runs.atol, self.shake, self.longest
+        columns = runs.p, runs.rtol, runs.atol, self.shake, np.minimum(self.longest, self.cap)
         controls = Controls._make([*(column[rows] for column in columns), pause, trigger])
         before = Lane(*(column[rows] for column in self.lanes))
         after, new = self.integrator.run(bool(self.stiff[rows[0]]), before, controls, ahead)

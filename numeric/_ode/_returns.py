@@ -50,7 +50,7 @@ class Returns:
         self._left = np.zeros(len(orbits.runs), bool)
         self._forced = event is None and orbits.integrator.model.kind == "flow"
         if event is not None:
-            orbits.longest[:] = np.minimum(orbits.longest, spacing / (_FEWEST_STEPS * every))
+            orbits.cap[:] = spacing / (_FEWEST_STEPS * every)
             # Off the section first, or rounding decides if the start is a return.
             orbits.advance(orbits.everyone, (orbits.t + _LEAD * spacing)[:, None])
             orbits.lanes.inside[:] = True

@@ -93,6 +93,13 @@ def test_returns_that_stray_to_another_cycle_are_flagged_and_not_timed():
     assert held["status"] == "no cycle"
 
 
+@slow
+def test_no_return_is_stepped_over_when_a_steady_rotation_is_stiff():
+    model = nc.Model("a' = 1; b' = 1 + 1e5*sin(a - b); c' = -c/300; c(0) = 1")
+    measure = ReturnDecay("c", section="sin(a) > 0", patience=20.0, turns=(math.tau, math.tau, 0))
+    assert float(nc.sweep(model, measure)["value"]) == pytest.approx(300, rel=1e-3)
+
+
 def test_a_decay_is_not_read_before_a_faster_mode_has_gone():
     model = nc.Model("x[n+1] = 0.999*x; y[n+1] = 0.6*y; x(0) = 1e-6; y(0) = 1")
     data = nc.sweep(model, ReturnDecay("x + y", least=round(40 / -math.log(0.6))))

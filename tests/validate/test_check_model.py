@@ -176,10 +176,21 @@ def test_a_sweep_that_is_too_far_out_is_mended_alone_and_in_a_study(monkeypatch)
     monkeypatch.setattr(_noise_free, "_distances", bunched_at_first)
     study = study_of(nc.Model("x' = r + x^2 + x^3; r = -0.1"), "r", (-0.1, 0.1), cycles=False)
     claim = study.claims[0]
-    assert nc.check(claim.law, claim.sweeps[0].run()).status == "inconclusive"
+    assert (unmended := nc.check(claim.law, claim.sweeps[0].run())).status == "inconclusive"
+    assert claim._mend(unmended).sweeps[0]._seconds == 60
     for verdict in claim.check(), *nc.Study("mended", [claim]).run().verdicts:
         assert verdict.status == "holds"
         assert "replaces it" in verdict._case.terms.note
+
+
+@slow
+def test_a_sweep_that_runs_out_of_time_is_moved_outwards_under_further_terms():
+    study = study_of(nc.Model("x' = v; v' = (mu - x^2)*v - x; mu = 0.1"), "mu", (-1, 1), 0.1, False)
+    [claim] = [claim for claim in study.claims if "decay" in claim.name]
+    claim.sweeps[0]._seconds = 0.0
+    [verdict] = nc.Study("mended", [claim]).run().verdicts
+    assert verdict.status == "holds"
+    assert abs(verdict.data["mu"]).min() > 3 * abs(claim.sweeps[0].over[-1]["mu"])
 
 
 def test_no_laws_are_begun_once_those_of_nearer_points_have_taken_their_time(monkeypatch):

@@ -7,7 +7,7 @@ import importlib
 import math
 import pkgutil
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -47,6 +47,9 @@ _MOST_POINTS = 8  # of fixed points, whose laws are derived and tested
 # CPU time in which the laws of one point must be derived and given sweeps, and after which those
 # of no further point are begun.
 _SECONDS_EACH, _SECONDS_IN_ALL = 60.0, 90.0
+# CPU time after which a sweep is stopped, without noise and with it. Each is several times what any
+# of the examples needs. A large model's steps cost more, so it has the last for each state.
+_SWEEP_SECONDS, _SECONDS_FOR_A_STATE = (60.0, 600.0), 8.0
 
 
 @dataclass
@@ -162,6 +165,7 @@ class Agenda:
             note=plan.note,
             resolution=self.resolution,
         )
+        limit_time(claim.sweeps)
         claim._terms = replace(claim._terms, rtol=plan.jitter)
         if mend := plan.mend:
             claim._mend = lambda verdict: (
@@ -182,6 +186,14 @@ class Agenda:
             self._excuse(subject, str(error))
         except (ArithmeticError, np.linalg.LinAlgError) as error:
             self._excuse(subject, f"its numbers broke down ({error})")
+
+
+def limit_time(sweeps: Iterable[Sweep]) -> None:
+    for sweep in sweeps:
+        model = sweep.model
+        random = isinstance(model, Model) and (model.noisy or bool(model.equations.jumps))
+        wanted = math.inf if random else _SECONDS_FOR_A_STATE * len(model.states)
+        sweep._seconds = min(sweep._seconds, float(np.clip(wanted, *_SWEEP_SECONDS)))
 
 
 def _first_with_a_barrier(

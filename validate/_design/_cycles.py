@@ -84,6 +84,8 @@ def _cycle_design(predicted: type[measurands.Measurand]) -> Callable[[_Design], 
 
 
 def _aims_after(aim: _Aim, plan: Plan, verdict: Verdict) -> list[_Aim]:
+    if "status" not in verdict.data:  # The sweep ran out of time, as any other would.
+        return []
     gentler, nearer = replace(aim, kick=aim.kick * _GENTLER), _Aim(aim.distance * _NEARER, aim.kick)
     strayed = verdict.data["status"].values[0] != "ok"
     return [gentler, nearer] if strayed else [nearer, gentler]

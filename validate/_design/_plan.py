@@ -24,6 +24,7 @@ Local = Callable[[Neighbourhood, Law], Any]
 
 _MENDS = 2  # further sweeps that a law gets, while its verdict is inconclusive
 _MOVE = 10.0  # the factor by which such a sweep begins nearer to the point
+_CHEAPER = 4.0  # and by which it stays further away, after one that ran out of time
 _SOUND = 0.01  # A cell whose numerical error is a larger share of the law's term has failed.
 _MENDED = "An earlier sweep was inconclusive, and this one replaces it."
 
@@ -88,8 +89,6 @@ def mendable(
     plan = made or make(aim)
 
     def mend(verdict: Verdict) -> Plan | None:
-        if "status" not in verdict.data:  # The sweep did not end.
-            return None
         for other in after(aim, plan, verdict):
             with contextlib.suppress(Error, ArithmeticError):
                 better = make(other)
@@ -102,8 +101,12 @@ def mendable(
 
 
 def _moved(law: Law, around: Neighbourhood, plan: Plan, verdict: Verdict) -> list[Neighbourhood]:
-    """Outwards if the nearest cells failed, and else inwards."""
-    table, point = verdict.table, around.centre.point
+    """Outwards if the sweep did not end or its nearest cells failed, and else inwards."""
+    point = around.centre.point
+    if "status" not in verdict.data:  # Only a law with further terms can be tested that far out.
+        nearest = abs(plan.cells[-1].get(point.parameter, point.value) - point.value)
+        return [around.rescaled(1.0, _CHEAPER * nearest)]
+    table = verdict.table
     size = abs(table["predicted"] - law.baseline)
     sound = ((table["status"] == "ok") & (table["numerical_error"] < _SOUND * size)).to_numpy()
     if sound[-1] or not sound.any():
