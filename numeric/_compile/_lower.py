@@ -23,6 +23,8 @@ from ...model._internals import entry_of, slope
 Primitives = Mapping[Any, Callable[..., Any]]
 Values = Mapping[sp.Symbol, Any]
 
+_MOST_PRODUCTS = 8  # A higher power would gather rounding errors.
+
 
 def _fold(function: Callable[[Any, Any], Any]) -> Callable[..., Any]:
     return lambda *arguments: reduce(function, arguments)
@@ -150,6 +152,8 @@ class _Walk:
         x = jnp.asarray(self(base))
         if exponent.is_Integer and abs(exponent) < 2**30:
             return x if exponent == 1 else x ** int(exponent)
+        if exponent.is_Rational and exponent.q == 2 and 1 < exponent < _MOST_PRODUCTS:
+            return x ** int(exponent) * self.power(base, sp.S.Half)  # Far faster than `pow`.
         # A root's slope at zero is infinite, and would turn a zero slope inside it into NaN.
         smooth = (x != 0) | (self(exponent) >= 1)
         x = _guarded(smooth, x)
