@@ -78,7 +78,10 @@ def require_point(model: Model, point: CriticalPoint, verb: str, *kinds: str) ->
             "Call critical_points on this model or, if its protocol was frozen, use point.model."
         )
     if point.kind in ("border", "degenerate"):
-        cause = point.note or "the equations are not smooth there"
+        cause = (
+            point.note.removeprefix("Degenerate: ").rstrip(".")
+            or "the equations are not smooth there"
+        )
         raise DerivationError(f"No {verb} is derived at a {point.kind} point: {cause}.")
     if kinds and point.kind not in kinds:
         raise InputError(f"The {verb} is a law of {' or '.join(kinds)} points, not {point.kind}.")

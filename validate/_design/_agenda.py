@@ -48,7 +48,7 @@ _MOST_POINTS = 8  # of fixed points, whose laws are derived and tested
 # of no further point are begun.
 _SECONDS_EACH, _SECONDS_IN_ALL = 60.0, 90.0
 # CPU time after which a sweep is stopped, without noise and with it. Each is several times what any
-# of the examples needs. A large model's steps cost more, so it has the last for each state.
+# of the examples needs. A large model's steps cost more, so a law's has the last for each state.
 _SWEEP_SECONDS, _SECONDS_FOR_A_STATE = (60.0, 600.0), 8.0
 
 
@@ -165,7 +165,7 @@ class Agenda:
             note=plan.note,
             resolution=self.resolution,
         )
-        limit_time(claim.sweeps)
+        limit_time(claim.sweeps, _SECONDS_FOR_A_STATE)
         claim._terms = replace(claim._terms, rtol=plan.jitter)
         if mend := plan.mend:
             claim._mend = lambda verdict: (
@@ -188,11 +188,11 @@ class Agenda:
             self._excuse(subject, f"its numbers broke down ({error})")
 
 
-def limit_time(sweeps: Iterable[Sweep]) -> None:
+def limit_time(sweeps: Iterable[Sweep], for_a_state: float = 0.0) -> None:
     for sweep in sweeps:
         model = sweep.model
         random = isinstance(model, Model) and (model.noisy or bool(model.equations.jumps))
-        wanted = math.inf if random else _SECONDS_FOR_A_STATE * len(model.states)
+        wanted = math.inf if random else for_a_state * len(model.states)
         sweep._seconds = min(sweep._seconds, float(np.clip(wanted, *_SWEEP_SECONDS)))
 
 

@@ -93,6 +93,14 @@ def _further(around: Neighbourhood, law: Law, measurand: Any) -> tuple[Any, np.n
     return series, direction(_side(law)) * distances
 
 
+def _rest(around: Neighbourhood, offset: float) -> np.ndarray:
+    if not np.isfinite(state := around.rest(offset)).all():
+        raise OutOfReach(
+            "the point is so nearly degenerate that the fixed points beside it are lost in rounding"
+        )
+    return state
+
+
 def _displaced(around: Neighbourhood, offsets: np.ndarray, share: float) -> list[Cell]:
     """Starts beside the stable state, on the side away from its unstable neighbour."""
     steady = around.kind in ("fold", "transcritical")
@@ -101,7 +109,7 @@ def _displaced(around: Neighbourhood, offsets: np.ndarray, share: float) -> list
     for offset in offsets:
         u, _ = around.stable(offset) or (0.0, 0.0)
         step = around.state(u + away * share * around.width(abs(offset))) - around.state(u)
-        cells.append(cell(around, offset, around.rest(offset) + step))
+        cells.append(cell(around, offset, _rest(around, offset) + step))
     return cells
 
 
@@ -176,7 +184,10 @@ def exit_of(around: Neighbourhood) -> float:
 
 
 def _upstream(around: Neighbourhood, law: Law, far: float) -> list[Cell]:
-    return [cell(around, d, around.state(-exit_of(around))) for d in _offsets(around, law, far)]
+    offsets = _offsets(around, law, far)
+    for offset in offsets:  # A ghost is as hard to resolve as the fixed point that it mirrors.
+        _rest(around, -offset)
+    return [cell(around, d, around.state(-exit_of(around))) for d in offsets]
 
 
 @local_design(measurands.GhostTime)
@@ -205,7 +216,7 @@ def ramp(around: Neighbourhood, law: Law) -> Plan:
         lead = _LEAD * distance
         rate = law.limit.scale * (distance / around.reach) ** 1.5
         start = dict(
-            zip(law.model.states, [*around.rest(-sign * lead).tolist(), -lead], strict=True)
+            zip(law.model.states, [*_rest(around, -sign * lead).tolist(), -lead], strict=True)
         )
         cells.append({law.limit.parameter: rate, **start})
     note = "Each ramp starts on the stable branch, several delays before the fold."
