@@ -13,8 +13,8 @@ from .. import model as models
 if TYPE_CHECKING:
     from ..validate import Study
 
-# Core-minutes at the paper's sizes, scaled up from the times of the default sizes.
-_FULL_COST = {"memory": 35, "netlet": 8, "retrieval": 13, "adaptation": 95, "regulation": 40}
+# Core-minutes at the paper's sizes. Adaptation's is scaled up from its default sizes.
+_FULL_COST = {"memory": 14, "netlet": 6, "retrieval": 7, "adaptation": 95, "regulation": 53}
 
 NAMES = tuple(_FULL_COST)
 
