@@ -215,6 +215,17 @@ def test_a_sweep_is_stopped_at_its_limit_of_time():
     assert "stopped after 0 s" in str(study.run())
 
 
+def test_no_sweep_is_begun_once_three_have_run_out_of_time():
+    model = nc.Model("x' = v; v = 1")
+    law, passage = nc.Law("1/v", model=model), nc.FirstPassage("x > 1")
+    claims = [nc.Claim(law, passage, {"v": [v]}) for v in range(1, 9)]
+    for claim in claims:
+        claim.sweeps[0]._seconds = 0.0
+    verdicts = nc.Study("costly", claims).run().verdicts
+    assert "stopped after 0 s" in str(verdicts[0])
+    assert "3 others had run out of time" in str(verdicts[-1])
+
+
 def test_a_noisy_model_gets_the_laws_of_noise_and_a_data_collapse():
     study = study_of(nc.Model("x' = r + x^2 + s*xi; r = -0.5; s = 0.2; x(0) = -1"), "r", (-1, 1))
     names = " ".join(item.name for item in (*study.claims, *study.figures))

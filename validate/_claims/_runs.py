@@ -27,6 +27,7 @@ from ._allowance import Overrun, allowing
 from ._claim import Sweep
 
 _AT_ONCE = 4
+_MOST_STOPPED = 3  # sweeps that run out of time, before the model is taken to be too costly
 
 
 class Runs:
@@ -41,6 +42,7 @@ class Runs:
             is_watched() and progress is not False,
             progress and not is_watched(),
         )
+        self._stopped: list[int] = []
         self._seed, self._seconds, self._began = seed, seconds, time.process_time()
 
     def add(self, wanted: Iterable[tuple[str, Sweep]]) -> None:
@@ -64,14 +66,23 @@ class Runs:
                 f"Its sweep was not begun, as the others had taken {self._seconds:.0f} s of CPU "
                 "time. Check a narrower range."
             )
+        if len(self._stopped) >= _MOST_STOPPED:
+            raise Overrun(
+                f"Its sweep was not begun, as {_MOST_STOPPED} others had run out of time. "
+                "nc.sweep has no such limit."
+            )
         first = number == 0 or name != [*self._distinct.values()][number - 1][0]
         if first:
             self.say(f"[sweep {number + 1} of {len(self._distinct)}] {name}")
-        with (
-            allowing(sweep._seconds, stop),
-            reporting_to(partial(self._fractions.__setitem__, number)),
-        ):
-            return sweep.run((1000 * self._seed + number) % 2**63, progress=False)
+        try:
+            with (
+                allowing(sweep._seconds, stop),
+                reporting_to(partial(self._fractions.__setitem__, number)),
+            ):
+                return sweep.run((1000 * self._seed + number) % 2**63, progress=False)
+        except Overrun:
+            self._stopped.append(number)
+            raise
 
     def _await(self, pending: set[Future[xr.Dataset]]) -> None:
         """Our own errors are left for the claims that they concern. Any other stops the study."""

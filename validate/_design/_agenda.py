@@ -48,8 +48,10 @@ _MOST_POINTS = 8  # of fixed points, whose laws are derived and tested
 # of no further point are begun.
 _SECONDS_EACH, _SECONDS_IN_ALL = 60.0, 90.0
 # CPU time after which a sweep is stopped, without noise and with it. Each is several times what any
-# of the examples needs. A large model's steps cost more, so a law's has the last for each state.
-_SWEEP_SECONDS, _SECONDS_FOR_A_STATE = (60.0, 600.0), 8.0
+# of the examples needs.
+_SWEEP_SECONDS, _NOISY_SECONDS = 60.0, 600.0
+# A large model's steps cost more. So a law's sweep has this for each state, up to so many states.
+_SECONDS_FOR_A_STATE, _STATES_COUNTED = 8.0, 20
 
 
 @dataclass
@@ -192,8 +194,8 @@ def limit_time(sweeps: Iterable[Sweep], for_a_state: float = 0.0) -> None:
     for sweep in sweeps:
         model = sweep.model
         random = isinstance(model, Model) and (model.noisy or bool(model.equations.jumps))
-        wanted = math.inf if random else for_a_state * len(model.states)
-        sweep._seconds = min(sweep._seconds, float(np.clip(wanted, *_SWEEP_SECONDS)))
+        sized = max(_SWEEP_SECONDS, for_a_state * min(len(model.states), _STATES_COUNTED))
+        sweep._seconds = min(sweep._seconds, _NOISY_SECONDS if random else sized)
 
 
 def _first_with_a_barrier(
