@@ -10,6 +10,8 @@ import numpy as np
 
 from .._compile._observable import numbers
 from .._contract._measure import DEFAULT_PATHS
+from .._ode._batches import Batching
+from .._ode._probe import compiled_probe
 from .._ode._switches import model_switches
 from ._probe import WINDOW, Errors, Watched, probe
 from ._simulation import Scout, Sight
@@ -44,6 +46,7 @@ _PULSE_STEPS = (8, 256)  # the fewest and the most that two switches in time are
 # more than `_ROUGH` to the pooled error.
 _BESIDE_EDGES, _BESIDE_WALLS = 1 / 4, 1 / 2
 _FIRST_POOLED = 0.5  # for the first step, when all paths may start on an edge
+_SAFE_GUESS = 4.0  # of the shortest time scale: a step that is unstable, if at all, for all to see
 
 
 class Step(NamedTuple):
@@ -114,9 +117,8 @@ def _searched(
 ) -> tuple[Step, Visit]:
     ceiling = math.inf if span is None else span / (2 * WINDOW)
     nowhere = Visit(np.zeros(0), np.zeros((*scout.y.shape, 0)), 0.0)
-    step = Step(
-        _Search(scout, watched, nowhere, scout.simulation.stepper, ceiling).first(tolerance)
-    )
+    search = _Search(scout, watched, nowhere, scout.simulation.stepper, ceiling)
+    step = Step(search.first(tolerance, scout))
     for _ in range(_ROUNDS):
         visit, tried = explore(step), step
         step = _improved(scout, watched, visit, tried, tolerance, ceiling)
@@ -212,11 +214,13 @@ class _Search:
             low, high = (middle, high) if good(self.errors(middle)) else (low, middle)
         return 2 ** (low / _RUNGS)
 
-    def first(self, tolerance: float) -> float:
+    def first(self, tolerance: float, scout: Scout) -> float:
         """A step to explore with, judged at the start alone."""
         guess = min(self.ceiling, 1.0)
         if not self.stepper.confined:
             return self.longest(_accurate(_AGREED * tolerance), guess)
+        # An edge turns back what an unstable step overshoots, so far too long a step can look good.
+        guess /= max(guess * _fastest_rate(scout) / _SAFE_GUESS, 1)
         return self.longest(lambda e: max(e.pooled, e.gross) <= _FIRST_POOLED, guess) / WINDOW
 
     def affordable(self, tolerance: float, guess: float) -> float:
@@ -267,6 +271,14 @@ def _starts(scout: Scout, visit: Visit, count: int) -> tuple[np.ndarray, np.ndar
         picks = np.linspace(0, len(visit.t) - 1, count - own).round().astype(int)
         t[own:], y[..., own:] = visit.t[picks], visit.y[..., picks]
     return t, y
+
+
+def _fastest_rate(scout: Scout) -> float:
+    """Of the drift at the start; 0 if it has none, as on a pole."""
+    model, nodes = scout.simulation.model, scout.simulation.nodes
+    start = np.array([model.t0]), scout.y[None], scout.parameters[None]
+    [rate] = compiled_probe(model.equations, Batching(0, 1))(*start, shared=nodes).rate
+    return float(rate) if np.isfinite(rate) else 0.0
 
 
 def _events(scout: Scout, duration: float) -> np.ndarray:

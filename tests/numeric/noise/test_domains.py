@@ -168,3 +168,13 @@ def test_splitting_reaches_an_end_that_absorbs(assert_agrees):
 def test_splitting_gives_no_mean_where_there_is_none():
     rare = nc.FirstPassage("x > 1", method="splitting")
     assert nc.sweep(nc.Model("x' = xi"), rare, paths=4096)["status"] != "ok"
+
+
+def test_an_end_does_not_hide_that_a_step_is_millions_of_time_scales_long():
+    model = nc.Model(
+        """x' = L*((0.86 - 1.28*y)/T + sqrt(y)*xi/sqrt(T)); y = x/L - 2.84
+        L = 1.7e-7; T = 1.2e-7; x(0) = 3.5*L"""
+    )
+    data = nc.sweep(model, nc.AutocorrelationTime("y"), paths=200)
+    assert data["dt"] < 1.2e-7
+    assert abs(data["value"] - 1.2e-7 / 1.28) < 3 * data["sampling_error"] + data["numerical_error"]
