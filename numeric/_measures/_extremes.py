@@ -18,7 +18,7 @@ _TRANSIENT = 0.85  # of t_max
 # A solution that has not come to rest is taken as it is after so many steps, and a share of the
 # second number for each state: those in which a small model shows itself to be stiff.
 _LONG_RUN, _BEFORE_STIFF = 3_000, 25_000
-_MOST_TURNS = 200
+_MOST_TURNS = 200  # of an angle, whose error grows with its size
 _GONE = 1e-12  # of its peak: a state that ends below this is at zero
 _LATE = 0.2  # of the time so far, or of those steps: the window in which its extremes are found
 

@@ -75,10 +75,8 @@ class NoisyKernel(Kernel):
         if solver is None or not self.settings.refine:
             return 0
         more = self.settings.aim.pairs if self.settings.aim else 1
-        pairs = (
-            int(paths * more / 8) if self._pairs_stay_close() else int(paths * max(more / 8, 0.5))
-        )
-        return min(max(pairs, _FEWEST_PAIRS), paths)
+        share = more / 8 if self._pairs_stay_close() else max(more / 8, 0.5)
+        return min(max(int(paths * share), _FEWEST_PAIRS), paths)
 
     def _pairs_stay_close(self) -> bool:
         """Whether a path hardly changes with the step, so that few pairs are needed."""

@@ -118,7 +118,7 @@ def _searched(
     ceiling = math.inf if span is None else span / (2 * WINDOW)
     nowhere = Visit(np.zeros(0), np.zeros((*scout.y.shape, 0)), 0.0)
     search = _Search(scout, watched, nowhere, scout.simulation.stepper, ceiling)
-    step = Step(search.first(tolerance, scout))
+    step = Step(search.first(tolerance))
     for _ in range(_ROUNDS):
         visit, tried = explore(step), step
         step = _improved(scout, watched, visit, tried, tolerance, ceiling)
@@ -172,7 +172,7 @@ class _Search:
     def __init__(
         self, scout: Scout, watched: Watched, visit: Visit, stepper: Stepper, ceiling: float
     ) -> None:
-        simulation, self.stepper = scout.simulation, stepper
+        simulation, self.scout, self.stepper = scout.simulation, scout, stepper
         self.with_stepper = partial(_Search, scout, watched, visit, ceiling=ceiling)
         self.duration, self.events = visit.duration, _events(scout, visit.duration)
         gap = np.diff(self.events).min(initial=np.inf)
@@ -214,13 +214,13 @@ class _Search:
             low, high = (middle, high) if good(self.errors(middle)) else (low, middle)
         return 2 ** (low / _RUNGS)
 
-    def first(self, tolerance: float, scout: Scout) -> float:
+    def first(self, tolerance: float) -> float:
         """A step to explore with, judged at the start alone."""
         guess = min(self.ceiling, 1.0)
         if not self.stepper.confined:
             return self.longest(_accurate(_AGREED * tolerance), guess)
         # An edge turns back what an unstable step overshoots, so far too long a step can look good.
-        guess /= max(guess * _fastest_rate(scout) / _SAFE_GUESS, 1)
+        guess /= max(guess * _fastest_rate(self.scout) / _SAFE_GUESS, 1)
         return self.longest(lambda e: max(e.pooled, e.gross) <= _FIRST_POOLED, guess) / WINDOW
 
     def affordable(self, tolerance: float, guess: float) -> float:

@@ -139,12 +139,15 @@ class Claim:
 
     def check(self, seed: int = 0, progress: bool | None = None) -> Verdict:
         """Run the sweeps and judge the law."""
-        runs = [one.run(seed + number, progress) for number, one in enumerate(self.sweeps)]
-        verdict = self._judged(runs, self.name)
-        claim, latest = self, verdict
+
+        def tested(claim: Claim) -> Verdict:
+            runs = [one.run(seed + number, progress) for number, one in enumerate(claim.sweeps)]
+            return claim._judged(runs, self.name)
+
+        claim, verdict = self, tested(self)
+        latest = verdict
         while mended := claim._mended(latest):
-            runs = [one.run(seed + number, progress) for number, one in enumerate(mended.sweeps)]
-            claim, latest = mended, mended._judged(runs, self.name)
+            claim, latest = mended, tested(mended)
         announce(verdict := verdict if latest.status == "inconclusive" else latest)
         return verdict
 

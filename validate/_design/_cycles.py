@@ -39,9 +39,8 @@ _CHEAP, _DEAR = 2e3, 4e4
 _DEAR_AT_FOLD = 1e5  # where the remainder shrinks only as the root of the distance
 # A run that has no answer after so many relaxation times, and so many returns more, has strayed.
 _PATIENCE, _SPARE_RETURNS = 20, 300
-_STRAYED = (
-    4.0  # So has one that ends this many times further off than a kick and the drift explain.
-)
+# So has one that ends this many times further off than a kick and the drift explain.
+_STRAYED = 4.0
 # A start lies this share outside a cycle's leading term, in the farthest cell and at the least.
 # That is more than the term's error, or it could land on the cycle, with only faster modes to time.
 _OUTSIDE = (0.2, 0.02)
