@@ -18,6 +18,9 @@ _OPTIONS = {
     # which can cost several times the operation itself.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
+    # YNNPACK multiplies matrices well. Its sums along a leading axis, as over the stages of a step,
+    # take up to a hundred times as long as XLA's own.
+    "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
 }
 _LINEAR_ALGEBRA = {value for name, value in vars(jax.lax.linalg).items() if name.endswith("_p")}
 # A batched LAPACK call holds one of XLA's threads, and waits for others to do its parts. If every
