@@ -23,12 +23,13 @@ _COMPARISONS: dict[str, tuple[Any, str]] = {
     "ge": (np.greater_equal, "oge"),
 }
 # For each: NumPy's function, and the instruction for floating-point numbers and for all others.
-# A product and a sum are fused if both may `contract`, and only `add_fused` may.
+# A product and a sum are fused if both may `contract`, and only sums named "fused" may.
 _INSTRUCTIONS: dict[str, tuple[Any, str | None, str | None]] = {
     "add": (np.add, "fadd", "add"),
     "add_any": (np.add, "fadd", "add"),
     "add_fused": (np.add, "fadd contract", "add"),
     "sub": (np.subtract, "fsub", "sub"),
+    "sub_fused": (np.subtract, "fsub contract", "sub"),
     "mul": (np.multiply, "fmul contract", "mul"),
     "div": (np.divide, "fdiv", None),
     "rem": (np.fmod, "frem", None),
@@ -106,7 +107,7 @@ def _rule(code: Function, name: str, given: np.dtype, dtype: np.dtype) -> Rule:
 
 def _simplified(name: str, dtype: np.dtype, a: Element, b: Element = None) -> Element | None:
     """The result, if one known operand decides it or changes nothing."""
-    if name in ("sub", "div"):
+    if name in ("sub", "sub_fused", "div"):
         return a if b == (name == "div") or (name == "div" and a == 0) else None
     neutral, absorbing = _NEUTRAL.get(name), _ABSORBING.get(name)
     if dtype.kind == "b" and name in ("and", "or"):

@@ -119,7 +119,7 @@ class Refilled:
         changing = 1 + sum(np.size(leaf) for leaf in jax.tree.leaves(state))
         sizes = {"size": size, "changing": changing, "lanes": lanes, "copied": 8 * changing * lanes}
         parts = [
-            translate(traced, lanes).replace(_COPY, ""),
+            translate(traced, lanes, fused=True).replace(_COPY, ""),
             _COPY,
             _TEXT.format(driver=_DRIVER, entry=ENTRY, **sizes),
             _mover("take", size, lanes),

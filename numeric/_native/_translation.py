@@ -36,17 +36,17 @@ _REDUCTIONS = {
 }
 
 
-def translate(traced: Any, lanes: int) -> str:
+def translate(traced: Any, lanes: int, fused: bool = False) -> str:
     """The module whose `ENTRY` takes two addresses, and a number of groups of lanes.
 
     At the first, each group has all the arguments of the traced function, element after element.
-    At the second it gets the results in the same way.
+    At the second it gets the results in the same way. With `fused`, sums may absorb products.
     """
     code = Function(Module(lanes))
 
     def group(index: str, _: Any) -> list[Value]:
         given = _laid_out(code, "%given", index, traced.in_avals)
-        _evaluate(code, traced, given, index)
+        _evaluate(_Walk(code, fused), traced, given, index)
         return []
 
     code.repeat("%groups", group)
@@ -63,9 +63,9 @@ def word_views(table: np.ndarray, kinds: Sequence[Any]) -> list[np.ndarray]:
     ]
 
 
-def _evaluate(code: Function, traced: Any, given: Sequence[Value], index: int | str) -> None:
+def _evaluate(walk: "_Walk", traced: Any, given: Sequence[Value], index: int | str) -> None:
     """Write the function's results to the `index`-th block at the address `%found`."""
-    results = _Walk(code).closed(traced, given)
+    code, results = walk.code, walk.closed(traced, given)
     rooms = _laid_out(code, "%found", index, traced.out_avals)
     for result, room in zip(results, rooms, strict=True):
         code.store(result, room.pointer)
@@ -150,7 +150,7 @@ class _Walk:
             [result] = _Walk(self.code, vectors).closed(traced, operands)
             shape = np.broadcast_shapes(*(operand.shape for operand in operands))
             return Held(np.broadcast_to(self.code.held(result).elements, shape), dtype)
-        name = "add_fused" if name == "add" and self.fused else name
+        name += "_fused" * (self.fused and name in ("add", "sub"))
         return elementwise(self.code, name, operands, dtype)
 
     def reduced(self, name: str, x: Held, axes: Sequence[int]) -> Held:
@@ -187,7 +187,7 @@ class _Walk:
             module.called[traced] = name = f"@inner{len(module.called)}"
             inner, kinds = Function(module), traced.in_avals
             given = [Stored(f"%x{k}", kind.shape, kind.dtype) for k, kind in enumerate(kinds)]
-            _evaluate(inner, traced, given, 0)
+            _evaluate(_Walk(inner, self.fused), traced, given, 0)
             arguments = "".join(f", ptr {x.pointer}" for x in given)
             inner.define(f"internal void {name}(ptr noalias %found{arguments})")
         found = code.allocate((sum(kind.size for kind in traced.out_avals),), float).pointer
