@@ -108,7 +108,7 @@ class Aim:
     pairs: float = field(default=2.0, repr=False)  # a factor on the paths that measure that error
     # The steps that the runs of one call have searched for. Without it they are found again.
     found: dict[Any, Any] = field(default_factory=dict, repr=False, compare=False)
-    # Likewise the trial runs and paths at this step, where memory allows and a measure keeps them.
+    # Likewise the plans and paths at this step, where memory allows and a measure keeps them.
     kept: dict[Any, Any] | None = field(default=None, repr=False, compare=False)
 
 

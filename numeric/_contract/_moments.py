@@ -86,4 +86,5 @@ class Moments:
 
 
 def _largest(values: np.ndarray) -> np.ndarray:
-    return -np.sort(-values, axis=2)[:, :, :EXTREMES]
+    least = np.partition(-values, min(EXTREMES, values.shape[2]) - 1, axis=2)[:, :, :EXTREMES]
+    return -np.sort(least, axis=2)

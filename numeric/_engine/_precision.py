@@ -63,20 +63,24 @@ def noisy(run: Run, keep: Run | None, precision: float, stepped: bool, split: bo
         unsure = aim is not None and (data["status"].values == "not converged").any()
         if sampling + numerical <= 1 and not unsure:
             break
-        share, excess = _SAMPLING, numerical / (1 - _SAMPLING)
-        if adds and not unsure and excess <= 1:
-            share = _SPARE * (1 - numerical)
-        elif aim and adds and not unsure and aim.pairs < _MOST_PAIRS:
-            pairs = aim.pairs * float(np.clip(_MARGIN * excess, _MORE_PAIRS, _MOST_PAIRS / 2))
-            aim, share = replace(aim, pairs=min(pairs, _MOST_PAIRS)), _SAMPLING_AT_FIRST
-        elif aim and (unsure or excess > 1):
-            factor = 0 if unsure else 1 / (_MARGIN * excess)
-            shortening = aim.shortening * float(np.clip(factor, *_SHORTENINGS))
-            aim = replace(aim, shortening=shortening, pairs=2.0, kept={} if adds else None)
-        elif _enough(paths, sampling, share) == paths:
+        if aim and (unsure or numerical > 1 - _SAMPLING):
+            surer = _surer(aim, math.inf if unsure else numerical / (1 - _SAMPLING))
+            aim, share = surer, _SAMPLING_AT_FIRST if surer.pairs > aim.pairs else _SAMPLING
+        elif paths < _MOST_PATHS:
+            share = _SPARE * (1 - numerical) if adds else _SAMPLING
+        else:
             break
         paths = _enough(paths, sampling, share)
     return _remarked(data, precision)
+
+
+def _surer(aim: Aim, excess: float) -> Aim:
+    """With more pairs or else a shorter step, for a step's error of so many times its share."""
+    if aim.kept is not None and excess < math.inf and aim.pairs < _MOST_PAIRS:
+        more = float(np.clip(_MARGIN * excess, _MORE_PAIRS, _MOST_PAIRS / 2))
+        return replace(aim, pairs=min(aim.pairs * more, _MOST_PAIRS))
+    shortening = aim.shortening * float(np.clip(1 / (_MARGIN * excess), *_SHORTENINGS))
+    return replace(aim, shortening=shortening, pairs=2.0, kept=None if aim.kept is None else {})
 
 
 def _enough(paths: int, taken: float, share: float) -> int:

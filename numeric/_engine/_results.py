@@ -1,6 +1,7 @@
 """Where finished units go: the interface, and the results held in memory."""
 
 import math
+from collections.abc import Collection
 from typing import Any, Protocol
 
 import numpy as np
@@ -61,7 +62,8 @@ class InMemory:
             self._variables[slab.name][1][place] = slab.data
 
     def dataset(self) -> xr.Dataset:
-        return in_order(xr.Dataset(self._variables, self._layout.coords, self._attrs))
+        variables = {name: self._variables[name] for name in _ordered(self._variables)}
+        return xr.Dataset(variables, self._layout.coords, self._attrs)
 
     def close(self) -> None:
         self._variables = {}
@@ -69,6 +71,10 @@ class InMemory:
 
 def in_order(data: xr.Dataset) -> xr.Dataset:
     """The dataset with the standard variables first, whichever unit finished first."""
-    names = [name for name in STANDARD if name in data.data_vars]
-    names += sorted(str(name) for name in data.data_vars if name not in STANDARD)
-    return xr.Dataset({name: data.variables[name] for name in names}, data.coords, data.attrs)
+    variables = {name: data.variables[name] for name in _ordered(data.data_vars)}
+    return xr.Dataset(variables, data.coords, data.attrs)
+
+
+def _ordered(names: Collection[Any]) -> list[str]:
+    own = sorted(str(name) for name in names if name not in STANDARD)
+    return [name for name in STANDARD if name in names] + own

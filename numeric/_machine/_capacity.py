@@ -13,12 +13,12 @@ from ...model import InputError
 _CGROUPS = Path("/sys/fs/cgroup")
 _OWN_CGROUP = Path("/proc/self/cgroup")
 _USABLE = 0.8  # of the free memory; the work itself needs the rest
+_SLIGHT = 2**22  # bytes; less than any sweep's own work takes, and not worth asking the system for
 
 
 def require_memory(size: int, what: str, remedy: str) -> None:
     """Refuse to hold `size` bytes unless they leave a fifth of the free memory for the work."""
-    free = free_memory()
-    if size > _USABLE * free:
+    if size > _SLIGHT and size > _USABLE * (free := free_memory()):
         raise InputError(
             f"{what} would take {in_units(size)} of memory, and {in_units(free)} is free. {remedy}"
         )

@@ -102,9 +102,13 @@ class NoisyKernel(Kernel):
         plan = {name: np.full(len(cells), np.nan) for name in ("dt", "steps", *self.plan_entries)}
         plan |= {"y": y, "status": status, "stiff": np.zeros(len(cells), bool)}
         quiet = plan["quiet"] = self.simulation.is_quiet(cells.parameters) & bool(self.noise_free)
+        aim = self.settings.aim
+        plans = {} if aim is None or aim.kept is None else aim.kept.setdefault("plans", {})
         for row in np.flatnonzero((status == Status.OK) & ~quiet):
             scout = Scout.of(self.simulation, y[row], cells.parameters[row], tick)
-            for name, value in self.plan(scout).items():
+            if scout.cell not in plans:
+                plans[scout.cell] = self.plan(scout)
+            for name, value in plans[scout.cell].items():
                 plan[name][row] = value
         status[(status == Status.OK) & (plan["steps"] > MOST_STEPS)] = Status.TOO_MANY_STEPS
         if quiet.any():

@@ -179,6 +179,11 @@ class Scout:
         return cls(simulation.at(y, parameters), y, parameters, tick)
 
     @property
+    def cell(self) -> tuple[bytes, bytes]:
+        """A label that tells this cell from any with another start or other parameters."""
+        return self.y.tobytes(), self.parameters.tobytes()
+
+    @property
     def keys(self) -> np.ndarray:
         return path_keys(0, _PILOT_CELL, np.arange(self.simulation.width))
 

@@ -97,15 +97,11 @@ def choose_step(
     if (aim := settings.aim) is None:
         share = math.sqrt(min(_PATHS_SERVED / (settings.paths or DEFAULT_PATHS), 1))
         return _searched(scout, watched, explore, span, TOLERANCE * share)
-    cell = scout.y.tobytes(), scout.parameters.tobytes()
-    if cell not in aim.found:
+    if scout.cell not in aim.found:
         tolerance = min(_OF_A_PRECISION * aim.precision, _LOOSEST_TOLERANCE)
-        aim.found[cell] = _searched(scout, watched, explore, span, tolerance)[0]
-    step = Step(aim.found[cell].h * aim.shortening, aim.found[cell].stiff)
-    trials = {} if aim.kept is None else aim.kept.setdefault("trials", {})
-    if cell not in trials:
-        trials[cell] = explore(step)
-    return step, trials[cell]
+        aim.found[scout.cell] = _searched(scout, watched, explore, span, tolerance)[0]
+    step = Step(aim.found[scout.cell].h * aim.shortening, aim.found[scout.cell].stiff)
+    return step, explore(step)
 
 
 def _searched(
