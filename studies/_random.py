@@ -11,6 +11,10 @@ import numpy as np
 from jax import Array
 from jax.extend.random import define_prng_impl
 
+from ..numeric._internals import Stream, normals
+
+_LANES = 256  # streams of normal numbers that are drawn side by side
+
 
 def _outputs(key: Array, numbers: Array) -> Array:
     state = key[0].astype(jnp.uint64) << 32 | key[1].astype(jnp.uint64)
@@ -43,3 +47,12 @@ def fast_keys(key: Array, count: int = 2) -> Array:
     """As `jax.random.split`. The keys work with all of `jax.random`, in 64-bit mode."""
     seed = jax.random.wrap_key_data(jax.random.key_data(key), impl=_SPLITMIX)
     return jax.random.split(seed, count)
+
+
+def fast_normal(key: Array, shape: tuple[int, ...]) -> Array:
+    """As `jax.random.normal` in float32, from the four times faster generator of noisy paths."""
+    keys, size = jax.random.bits(key, (_LANES,), jnp.uint64), math.prod(shape)
+    # XLA must not know the block's number, or it would merge the generator's loops.
+    block = (keys & 1).astype(int)
+    numbers = normals(keys, Stream.INCREMENTS, block, 2 * math.ceil(size / (2 * _LANES)))
+    return numbers.ravel()[:size].reshape(shape)

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from .._random import fast_normal
 from .._scalar_loops import for_each, in_one_kernel
 
 THRESHOLD, SOFTNESS = 0.04, 0.01
@@ -161,9 +162,8 @@ def basins(key: Array, net: Network, probes: int) -> tuple[Array, Array]:
 
 def degrade(key: Array, net: Network, eps: Array | float, sigma: Array | float) -> Network:
     """Eq. 2.7: every synapse shrinks by a random factor of its own."""
-    noise = jax.random.normal(key, (net.weights.size,), jnp.float32)
-    factors = jnp.exp(jnp.float32(sigma) * noise - jnp.float32(eps))
-    return net._replace(weights=net.weights * factors.reshape(net.weights.shape))
+    noise = jnp.float32(sigma) * fast_normal(key, net.weights.shape)
+    return net._replace(weights=net.weights * jnp.exp(noise - jnp.float32(eps)))
 
 
 def scale_inputs(net: Network, factors: Array) -> Network:

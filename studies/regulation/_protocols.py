@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from ...numeric import Simulator
-from .._random import fast_keys
+from .._random import fast_keys, fast_normal
 from .._sources import HALF
 from ._network import (
     Network,
@@ -241,7 +241,7 @@ def survival(
     stored = (jax.random.uniform(building, (25, 10_000)) < 0.16).sum(axis=0)
 
     def epoch(number: Array, weights: Array) -> Array:
-        noise = jax.random.normal(jax.random.fold_in(running, number), weights.shape, jnp.float32)
+        noise = fast_normal(jax.random.fold_in(running, number), weights.shape)
         worn = jnp.where(
             additive > 0, weights - 0.2 * (1 + noise), weights * jnp.exp(0.1 * noise - 0.01)
         )

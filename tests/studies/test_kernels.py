@@ -4,10 +4,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy import stats
 
 import nearcrit as nc
 from nearcrit.numeric._internals import float64
-from nearcrit.studies._random import fast_keys
+from nearcrit.studies._random import fast_keys, fast_normal
 from nearcrit.studies._scalar_loops import for_each
 from nearcrit.studies.adaptation import _cell, _lattice
 from nearcrit.studies.netlet._neurons import Axons
@@ -82,3 +83,12 @@ def test_corrected_fields_lead_where_fields_summed_anew_do(size):
     found, plain = map(np.asarray, both())
     assert plain.any(axis=0).sum() > 10
     np.testing.assert_array_equal(found, plain)
+
+
+def test_fast_normal_numbers_are_normal_and_unrelated():
+    draw = jax.jit(jax.vmap(lambda key: fast_normal(key, (3, 33_333))))
+    first, second = np.reshape(draw(fast_keys(jax.random.key(0))), (2, -1)).astype(float)
+    assert stats.kstest(first, "norm").pvalue > 1e-3
+    for other in second, *(np.roll(first, lag) for lag in (1, 256, 512)):
+        for power in 1, 2:
+            assert abs(np.corrcoef(first**power, other**power)[0, 1]) < 4 / np.sqrt(len(first))
