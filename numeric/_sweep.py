@@ -22,6 +22,7 @@ from ._engine._schedule import Schedule
 from ._engine._settings import is_noisy, positive_number, switch, whole_number
 from ._engine._workers import Threads, Workers
 from ._machine._capacity import require_memory, usable_cores
+from ._machine._progress import Progress
 from ._measures._output import Output
 from ._simulator._simulator import Simulator
 from ._storage import as_path
@@ -95,24 +96,33 @@ def sweep(
 
         maker = jump_kernel
 
+    bar, failures = Progress(measure.quantity, progress), list[str]()
+
     def run(store: str | os.PathLike[str] | None = None, **chosen: Any) -> xr.Dataset:
         layout = Layout(Job(model, measure, replace(settings, **chosen), maker), grid)
+        share = 1.0 if precision is None else _precision.share(layout.job.settings)
         with (
             caching(),
             closing(_workers(layout.job, client, threads)) as workers,
             closing(_results(layout, store)) as results,
         ):
-            Schedule(layout, results, workers).run(progress)
+            failures[:] = Schedule(layout, results, workers).run(bar.stage(share, results.resumed))
             return results.dataset()
 
-    if precision is None:
-        return run(store)
     keep = None if store is None else partial(run, store)
-    if isinstance(model, Model) and not settings.noisy:
-        return _precision.noise_free(run, keep, precision)
-    split = getattr(measure, "method", "") == "splitting"
-    stepped = isinstance(model, Model) and model.kind == "flow" and not jumps
-    return _precision.noisy(run, keep, precision, stepped, split)
+    with closing(bar):
+        if precision is None:
+            data = run(store)
+        elif isinstance(model, Model) and not settings.noisy:
+            data = _precision.noise_free(run, keep, precision)
+        else:
+            split = getattr(measure, "method", "") == "splitting"
+            stepped = isinstance(model, Model) and model.kind == "flow" and not jumps
+            data = _precision.noisy(run, keep, precision, stepped, split)
+        bar.show(1.0)
+    for line in failures:
+        bar.say(line)
+    return data
 
 
 def check_pair(model: object, measure: object) -> None:

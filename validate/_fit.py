@@ -92,7 +92,7 @@ def fit(
     with float64(), np.errstate(all="ignore"):
         residuals = Residuals(unknowns, observations, start)
         points = starting_points(unknowns, observations, starts, whole_number("seed", seed, 0))
-        with closing(Progress("fit", progress, 0.0)) as bar, deferred_interrupt() as residuals.tick:
+        with closing(Progress("fit", progress)) as bar, deferred_interrupt() as residuals.tick:
             found = minima(residuals, points, bar.show)
             bar.show(1.0)
         inference = infer(residuals, found, profiled, along)

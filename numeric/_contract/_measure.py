@@ -170,6 +170,11 @@ def no_tick(fraction: float | None = None, /) -> None:
     """The tick for running a kernel outside a sweep."""
 
 
+def part_of(tick: Tick, start: float, end: float) -> Tick:
+    """The tick for the work that lies between two fractions of a unit's."""
+    return lambda done=None: tick(None if done is None else start + done * (end - start))
+
+
 @dataclass(frozen=True)
 class Tally:
     """All the paths of a block of cells, reduced."""

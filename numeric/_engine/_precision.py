@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ...model import NearcritWarning
-from .._contract._measure import Aim
+from .._contract._measure import Aim, Settings
 
 Run = Callable[..., xr.Dataset]
 
@@ -29,6 +29,13 @@ _MOST_PATHS = 10**8
 _ATTEMPTS = 8
 # Errors add up over the steps of a solution, so its tolerance starts well below the precision.
 _FIRST_TOLERANCE, _TIGHTER, _TOLERANCES = 1e-3, 1e-3, (1e-13, 1e-5)
+# The shares of the time left that the progress bar gives to a pilot, and to any other run.
+_PILOT_TIME, _RUN_TIME = 0.04, 0.8
+
+
+def share(settings: Settings) -> float:
+    """How much of the time that is left a run with these settings can be expected to take."""
+    return _RUN_TIME if settings.refine else _PILOT_TIME
 
 
 def noise_free(run: Run, keep: Run | None, precision: float) -> xr.Dataset:

@@ -2,15 +2,13 @@
 
 import queue
 from collections import Counter, deque
-from collections.abc import Iterator
-from contextlib import closing
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from .._contract._measure import Arrays, Cells, Status, Tally
 from .._machine._interrupt import deferred_interrupt
-from .._machine._progress import Progress
 from ._job import Piece, merged
 from ._layout import Layout
 from ._results import Results
@@ -48,10 +46,9 @@ class Schedule:
         self._failures: Counter[int] = Counter()
         self._done = results.resumed
 
-    def run(self, progress: bool | None) -> None:
-        """Do all that remains."""
-        label = self._job.measure.quantity
-        with closing(Progress(label, progress, self._done)) as bar, deferred_interrupt() as check:
+    def run(self, show: Callable[[float], None]) -> list[str]:
+        """Do all that remains, showing how far it has come. Returns a line for each failure."""
+        with deferred_interrupt() as check:
             while self._submit():
                 check()
                 try:
@@ -62,12 +59,13 @@ class Schedule:
                 else:
                     self._gather(task, *self._workers.result(future))
                 running = self._workers.fractions.copy().items()
-                bar.show(self._done + sum(part * self._share(task) for task, part in running))
-            bar.show(1.0)
-            for code, count in sorted(self._failures.items()):
-                status, bound = Status(code), "at least " if self._results.resumed else ""
-                cells = f"{bound}{count:,} of {self._layout.grid.size:,} cells"
-                bar.say(f'"{status.label}" in {cells}. {status.remedy}')
+                show(self._done + sum(part * self._share(task) for task, part in running))
+        bound, size = "at least " if self._results.resumed else "", self._layout.grid.size
+        failures = ((Status(code), count) for code, count in sorted(self._failures.items()))
+        return [
+            f'"{status.label}" in {bound}{count:,} of {size:,} cells. {status.remedy}'
+            for status, count in failures
+        ]
 
     def _submit(self) -> bool:
         """Keep every worker busy with one task in reserve; say whether any is outstanding."""

@@ -30,32 +30,39 @@ def reporting_to(listener: Callable[[float], object]) -> Iterator[None]:
 class Progress:
     """Shows a fraction that only rises. Only the thread that called `sweep` draws it."""
 
-    def __init__(self, label: str, shown: bool | None, already: float) -> None:
+    def __init__(self, label: str, shown: bool | None) -> None:
         self._watched, self._logged = is_watched(), False
         self._interval = 0.2 if self._watched else 10.0  # a log file wants few lines
         self._next = time.monotonic() + (0 if shown else _PATIENCE)
-        self._label, self._already = label, already
+        self._label, self._already, self._reached = label, 0.0, 0.0
         self._hidden = shown is False or sys.stderr is None
         self._bar: tqdm | None = None
         self._began = time.time()
-        self.show(already)
+
+    def stage(self, share: float, already: float) -> Callable[[float], None]:
+        """As `show`, for work that is a share of what is left, and of which a part is done."""
+        start, length = self._reached, share * (1 - self._reached)
+        self._already += length * already
+        self.show(start + length * already)
+        return lambda fraction: self.show(start + length * fraction)
 
     def show(self, fraction: float) -> None:
+        fraction = self._reached = min(max(fraction, self._reached), 1.0)
         if listener := getattr(_thread, "listener", None):
             listener(fraction)
         if self._hidden:
             return
         if self._bar is not None:
-            self._bar.n = max(self._bar.n, min(fraction, 1.0))
+            self._bar.n = fraction
         if time.monotonic() >= self._next or (self._logged and fraction >= 1):
             self._next = time.monotonic() + self._interval
             if not self._watched:
-                print(f"{self._label}: {min(fraction, 1.0):.0%}", file=sys.stderr, flush=True)
+                print(f"{self._label}: {fraction:.0%}", file=sys.stderr, flush=True)
                 self._logged = fraction < 1
                 return
             if self._bar is None:
                 self._bar = self._new_bar()
-                self._bar.n = min(fraction, 1.0)
+                self._bar.n = fraction
             self._bar.refresh()
 
     def _new_bar(self) -> tqdm:

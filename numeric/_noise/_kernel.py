@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -22,6 +21,7 @@ from .._contract._measure import (
     Tally,
     Tick,
     doubted,
+    part_of,
 )
 from .._ode._start import Start, StartOption
 from ._estimates import SHIFT, WIDE_SHIFT, mean_summary
@@ -192,12 +192,12 @@ class LaneKernel(NoisyKernel):
         refined, wide = (paths[: max(count - paths.start, 0)] for count in (pairs, wide_pairs))
         marks = np.cumsum([len(paths), 4 * len(refined), 2 * len(wide)])
         marks = marks / marks[-1]
-        [records] = self._tracks(cells, paths, False, _part(tick, 0, marks[0]))
+        [records] = self._tracks(cells, paths, False, part_of(tick, 0, marks[0]))
         if refined:
-            records |= self._shifts(SHIFT, cells, refined, _part(tick, *marks[:2]))
+            records |= self._shifts(SHIFT, cells, refined, part_of(tick, *marks[:2]))
         if wide:
             cells = replace(cells, pilot=self.widened(cells.pilot))
-            records |= self._shifts(WIDE_SHIFT, cells, wide, _part(tick, *marks[1:]))
+            records |= self._shifts(WIDE_SHIFT, cells, wide, part_of(tick, *marks[1:]))
         return records
 
     def _shifts(self, kind: str, cells: Cells, paths: range, tick: Tick) -> Arrays:
@@ -240,8 +240,3 @@ class LaneKernel(NoisyKernel):
 
     def halvings(self, paired: bool, track: int) -> int:
         return track
-
-
-def _part(tick: Tick, start: float, end: float) -> Callable[..., None]:
-    """The tick for one stretch of a unit's work."""
-    return lambda done=None: tick(None if done is None else start + done * (end - start))

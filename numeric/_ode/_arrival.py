@@ -48,7 +48,7 @@ def arrive(orbits: Orbits, trigger: Trigger) -> Record:
 
     rows, horizon = orbits.everyone, np.full((count, 1), orbits.integrator.horizon)
     rows = orbits.alive(rows[keep(rows, orbits.advance(rows, horizon, trigger, _FIRST_STEPS))])
-    while len(rows := rows[~orbits.exhausted(rows)]):
+    while orbits.awaits(rows := rows[~orbits.exhausted(rows)]):
         own = Trigger(*(column[rows] for column in trigger))
         record, still, periodic = stretch(stillness, rows, own)
         futile = (still | periodic) & ~_timed(orbits, own)

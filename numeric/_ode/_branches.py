@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._compile._observable import Observable
-from .._contract._measure import Status, Tick
+from .._contract._measure import Status, Tick, part_of
 from ._integrator import Integrator
 from ._orbits import Orbits, Runs, by_row
 from ._rest import kicked, settle
@@ -16,6 +16,7 @@ _DEAD = 1e-13  # of a state's peak
 # The sweeps are apart if they differ by this share of the observable's range; with a dwell, which
 # leaves them lagging, by that one. Rounding may add the last share of its size.
 _APART, _APART_WITH_DWELL, _ROUNDING = 1e-6, 0.1, 1e-8
+_ON_THE_GRID = 0.5  # of the time, roughly; the rest goes on closing in on the edges
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class Branches:
             below, above = up.y, down.y
             rising.append(up)
             falling.append(down)
+            self.tick(_ON_THE_GRID * len(rising) / len(values))
         return rising, falling[::-1]
 
     def edges(self, rising: list[Point], falling: list[Point]) -> tuple[np.ndarray, ...]:
@@ -126,7 +128,8 @@ class Branches:
         # it would take ever longer to grow back.
         peak = self.peak[rows % count]
         start = np.where(np.abs(y[rows]) < _DEAD * peak, 0.0, y[rows])
-        orbits = Orbits(self.integrator, kicked(replace(runs, y=start), peak), self.tick)
+        runs = kicked(replace(runs, y=start), peak)
+        orbits = Orbits(self.integrator, runs, part_of(self.tick, 0, 0))
         orbits.lanes.peak[:] = np.maximum(orbits.lanes.peak, peak)
         seen[rows] = self._stay(orbits) if len(rows) else 0.0
         y[rows] = orbits.y

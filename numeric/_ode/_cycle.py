@@ -50,7 +50,7 @@ class Cycles:
         self._ratio, self._wanted = np.zeros(count), np.full(count, _RETURNS)
         orbits.set_out(orbits.everyone)
         rows = orbits.alive(orbits.everyone)
-        while len(rows):
+        while orbits.awaits(rows):
             self._round(rows)
             rows = self._unsettled(rows)
             orbits.status[rows[orbits.exhausted(rows) | self.irregular[rows]]] = Status.NOT_SETTLED

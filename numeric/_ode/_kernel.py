@@ -5,11 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from ...model import InputError
-from .._contract._measure import Arrays, Cells, Kernel, Settings, Status, Tick
+from .._contract._measure import Arrays, Cells, Kernel, Settings, Status, Tick, part_of
 from ._convergence import Outcome, Refinement
 from ._integrator import Integrator
 from ._orbits import Runs
 from ._start import Start, StartOption
+
+_SEARCH = 0.85  # of a unit's time; the rest reads off the results, and refines a few again
 
 
 class NoiseFreeKernel(Kernel):
@@ -29,7 +31,8 @@ class NoiseFreeKernel(Kernel):
         self.attrs = integrator.attrs
 
     def run(self, cells: Cells, paths: range, tick: Tick) -> Arrays:
-        y, status = self.start(cells, tick)
+        y, status = self.start(cells, part_of(tick, 0, 0))
+        tick = part_of(tick, 0, _SEARCH)
         shapes = {n: [len(self.coords[a]) for a in axes] for n, axes in self.variables.items()}
         shapes |= {"value": [], "numerical_error": []}
         result = {name: np.full((len(cells), *shape), np.nan) for name, shape in shapes.items()}

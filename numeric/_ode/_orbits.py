@@ -114,6 +114,7 @@ class Orbits:
         self.cap = np.full(count, np.inf)  # on the step; unlike `longest`, whatever the method
         self.stiff = np.zeros(count, bool)
         self.everyone = np.arange(count)
+        self._awaited: np.ndarray | None = None
         self._reviewed_steps, self._reviewed_t = np.zeros(count, np.int64), self.t.copy()
         self._stalls = np.zeros(count, int)
         # Tries of the stiff method that did not repay, and the count of steps at the next one.
@@ -133,6 +134,17 @@ class Orbits:
     def alive(self, rows: np.ndarray) -> np.ndarray:
         """Those of the rows that have not failed."""
         return rows[self.status[rows] == Status.OK]
+
+    def awaits(self, rows: np.ndarray) -> bool:
+        """Whether a search has any solutions left. Progress is told by these from now on."""
+        self._awaited = rows
+        return len(rows) > 0
+
+    def _progress(self) -> float | None:
+        if (rows := self._awaited) is None:
+            return None
+        span = self.integrator.horizon - self.integrator.t0
+        return 1 - float((self.integrator.horizon - self.t[rows]).sum()) / (span * len(self.t))
 
     def exhausted(self, rows: np.ndarray) -> np.ndarray:
         """Whether each has reached the horizon or, if none was given, used up its steps."""
@@ -226,7 +238,7 @@ class Orbits:
         record: Record,
     ) -> None:
         """Run one block through its next legs, and file what it finished."""
-        self.tick()
+        self.tick(self._progress())
         runs, total = self.runs, targets.shape[1]
         legs = done[places, None] + np.arange(
             min(self.integrator.batches.legs, total - done[places].min())

@@ -150,7 +150,7 @@ def settle(orbits: Orbits) -> np.ndarray:
     stillness = Stillness(orbits)
     orbits.set_out(orbits.everyone)
     rows = orbits.alive(orbits.everyone)
-    while len(rows):
+    while orbits.awaits(rows):
         _, still, periodic = stretch(stillness, rows)
         orbits.status[rows[periodic]] = Status.NOT_SETTLED
         rows = orbits.alive(rows[~still])

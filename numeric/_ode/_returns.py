@@ -59,7 +59,7 @@ class Returns:
         """Each solution, whenever it has made more returns, until the caller marks it ``done``."""
         orbits, count = self.orbits, 0
         rows = orbits.alive(orbits.everyone)
-        while len(rows) and count < (most or _MOST_RETURNS):
+        while orbits.awaits(rows) and count < (most or _MOST_RETURNS):
             more = max(first, round(count * (_GROWTH - 1)))
             going, at_once = rows, more
             if any(self._turns) or self._forced:

@@ -87,7 +87,7 @@ class Runs:
     def _await(self, pending: set[Future[xr.Dataset]]) -> None:
         """Our own errors are left for the claims that they concern. Any other stops the study."""
         count = len(self._results)
-        bar = Progress(f"{count} sweep{'s' * (count != 1)}", None if self._bar else False, 0.0)
+        bar = Progress(f"{count} sweep{'s' * (count != 1)}", None if self._bar else False)
         with closing(bar), deferred_interrupt() as check:
             while pending:
                 check()

@@ -5,7 +5,9 @@ import pytest
 import xarray as xr
 
 import nearcrit as nc
+from nearcrit.numeric._contract._measure import Settings
 from nearcrit.numeric._engine._store import Store
+from nearcrit.numeric._internals import float64, read_grid, reporting_to
 
 CALLS = {
     "flow": ("x' = r + x^2; r = 1; x(0) = -1", {"over": {"r": np.linspace(-0.1, 1, 3000)}}),
@@ -73,3 +75,22 @@ def test_a_notebook_shows_progress_and_survives_an_interrupt(tmp_path, monkeypat
     finally:
         client.stop_channels()
         manager.shutdown_kernel(now=True)
+
+
+def test_one_noise_free_cell_reports_how_far_it_has_come():
+    model, seen = nc.Model("x' = -x + sin(t)"), []
+    kernel = nc.FirstPassage("x > 2").kernel(model, Settings(t_max=1e5))
+    with float64():
+        kernel.run(read_grid(None, []).cells((), model.parameters), range(1), seen.append)
+    told = [fraction for fraction in seen if fraction is not None]
+    assert len(set(told)) > 5 and 0 <= min(told) < 0.1 and 0.5 < max(told) < 1
+
+
+def test_the_runs_of_a_sweep_with_a_precision_share_one_bar(capsys):
+    model, seen = nc.Model("x' = r + xi; r = 1"), []
+    over, measure = {"r": [-9, 1]}, nc.FirstPassage("x > 1")
+    with reporting_to(seen.append):
+        nc.sweep(model, measure, over, precision=0.05, t_max=50, progress=True)
+    assert seen == sorted(seen) and seen.index(1) == len(seen) - 1
+    shown = capsys.readouterr().err
+    assert (shown.count("100%"), shown.count('censored" in')) == (1, 1)
