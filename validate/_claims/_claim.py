@@ -144,15 +144,8 @@ class Claim:
             runs = [one.run(seed + number, progress) for number, one in enumerate(claim.sweeps)]
             return claim._judged(runs, self.name)
 
-        claim, verdict = self, tested(self)
-        latest = verdict
-        while mended := claim._mended(latest):
-            claim, latest = mended, tested(mended)
-        announce(verdict := verdict if latest.status == "inconclusive" else latest)
+        [verdict] = decided({self.name: self}, lambda claims: list(map(tested, claims.values())))
         return verdict
-
-    def _mended(self, verdict: Verdict) -> Claim | None:
-        return self._mend(verdict) if self._mend and verdict.status == "inconclusive" else None
 
     def _judged(self, runs: Sequence[xr.Dataset], name: str) -> Verdict:
         data = self._data(runs)
@@ -173,3 +166,21 @@ class Claim:
 
     def __repr__(self) -> str:
         return f"<Claim {self.name!r}>"
+
+
+def decided(
+    claims: dict[str, Claim], judge: Callable[[dict[str, Claim]], list[Verdict]]
+) -> list[Verdict]:
+    """An inconclusive claim that can mend its sweep does so, and keeps a verdict that decides."""
+    verdicts: dict[str, Verdict] = {}
+    while claims:
+        tried, claims = claims, {}
+        for (name, claim), verdict in zip(tried.items(), judge(tried), strict=True):
+            open_still = verdict.status == "inconclusive"
+            if name not in verdicts or not open_still:
+                verdicts[name] = verdict
+            if open_still and claim._mend and (mended := claim._mend(verdict)):
+                claims[name] = mended
+    for verdict in verdicts.values():
+        announce(verdict)
+    return list(verdicts.values())

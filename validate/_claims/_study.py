@@ -8,6 +8,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,9 +23,8 @@ from .._pages._figures import rendered
 from .._report._contents import Contents, Listing, ModelEntry, Picture, Unjudged, provenance
 from .._report._report import Report
 from .._verdicts._case import Case
-from .._verdicts._ledger import announce
 from .._verdicts._verdict import Verdict
-from ._claim import Claim, Sweep, as_sweeps
+from ._claim import Claim, Sweep, as_sweeps, decided
 from ._runs import Runs
 
 __all__ = ["Figure", "Study", "Table"]
@@ -108,7 +108,8 @@ class Study:
         runs = Runs(whole_number("seed", seed, 0), progress, self._seconds)
         runs.add(wanted)
         runs.say("Judging and drawing")
-        verdicts = _verdicts(dict(zip(names, self.claims, strict=True)), runs)
+        claims = dict(zip(names, self.claims, strict=True))
+        verdicts = decided(claims, partial(_verdicts, runs=runs))
         summary = self.summary
         if self._account:
             with contextlib.suppress(Error):  # The note on the figure gives the cause.
@@ -150,18 +151,9 @@ def _picture(figure: Figure, runs: Runs) -> Picture:
 
 
 def _verdicts(claims: dict[str, Claim], runs: Runs) -> list[Verdict]:
-    """An inconclusive claim that can mend its sweep does so, and keeps a verdict that decides."""
-    verdicts = {name: _verdict(claim, name, runs) for name, claim in claims.items()}
-    latest = dict(verdicts)
-    while claims := {
-        name: mended for name, claim in claims.items() if (mended := claim._mended(latest[name]))
-    }:
-        runs.add((f"{name}, again", one) for name, claim in claims.items() for one in claim.sweeps)
-        latest = {name: _verdict(claim, name, runs) for name, claim in claims.items()}
-        verdicts |= {name: new for name, new in latest.items() if new.status != "inconclusive"}
-    for verdict in verdicts.values():
-        announce(verdict)
-    return list(verdicts.values())
+    """Only a mended claim has sweeps that have not been run."""
+    runs.add((f"{name}, again", one) for name, claim in claims.items() for one in claim.sweeps)
+    return [_verdict(claim, name, runs) for name, claim in claims.items()]
 
 
 def _verdict(claim: Claim, name: str, runs: Runs) -> Verdict:
