@@ -34,6 +34,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = parser().parse_args(words)
     except SystemExit as stop:
         return int(stop.code or 0)
+    if argv is None and arguments.command == "check":
+        # A check needs no Dask. xarray would import it, in a twentieth of a small check's time.
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
     arguments.typed = shlex.join(["nearcrit", *words])
     try:
         with warnings.catch_warnings():
