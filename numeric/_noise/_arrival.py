@@ -7,7 +7,7 @@ One uniform number for each clause decides when the chances have added up to a t
 
 import math
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -21,7 +21,7 @@ from .._compile._runge_kutta import State
 from ._boundary import Boundary, Side
 from ._brownian import interleaved
 from ._dynamics import LANES, ROUNDING, Point
-from ._fusion import apart, is_one_lane
+from ._fusion import apart, is_one_lane, only_if
 from ._lanes import Block, Table
 from ._pace import Pacing, is_paced, longest_step
 from ._random import Stream, uniform
@@ -32,6 +32,8 @@ from ._stepper import Stepper
 _NO_NOISE = 1e-100  # stands in for zero, which keeps distances finite and in proportion
 _MET = np.float32(2)  # a hazard above 1
 _ON_EDGE = 1e-90  # stands in for a margin of zero: far from the edge only where there is no noise
+# In roots of a step. From further away the chance of a touch is below 2**-26, and rounds to none.
+_REACH = 3.01
 
 
 class View(NamedTuple):
@@ -105,7 +107,12 @@ class Arrival:
             root = jnp.sqrt(views.clock[1] if paced else h)
             views = _with_midpoints(memory.after, views, [root * lift for lift in lifts])
             h, first = h / 2, 2 * first
-        memory, ended = self._decided(memory, views, h if bridged else None, first)
+        decide = partial(self._decided, memory, views, h if bridged else None, first)
+        if is_one_lane(first):
+            near = _within_reach(memory.after, views, _REACH * jnp.sqrt(h) * bridged)
+            memory, ended = only_if(near[0], decide, _untouched(memory, views, first))
+        else:
+            memory, ended = decide()
         return y, memory, ended | (memory.after.clock[0] > limits.stop) if paced else ended
 
     def _known_spreads(self, stepper: Stepper, start: Point) -> Any:
@@ -210,6 +217,21 @@ def _off_zero(stepper: Stepper, side: Side, margin: Array, point: Point) -> Arra
     # No path gets beyond an edge, so one that comes to rest on it has arrived.
     terms = stepper.observe(sp.Add.make_args(side.margin), point)
     return jnp.where(abs(margin) <= 4 * ROUNDING * sum(map(jnp.abs, terms)), _ON_EDGE, margin)
+
+
+def _within_reach(last: View, views: View, reach: Array) -> Array:
+    """Whether a path has come so near to any side, or has failed."""
+    rows = [
+        jnp.concatenate([a[None], b]) for a, b in zip(last.distance, views.distance, strict=True)
+    ]
+    return ~(jnp.stack(rows) < -reach).all(axis=(0, 1))
+
+
+def _untouched(memory: Memory, views: View, first: Array) -> tuple[Memory, Array]:
+    """What `Arrival._decided` finds for a path that stays out of reach."""
+    before, after = (jax.tree.map(lambda a, k=k: a[k], views) for k in (-2, -1))
+    step = first + (len(views.distance[0]) - 1)
+    return Memory(memory.hazard, step, before, after), jnp.zeros(first.shape, bool)
 
 
 def _log_touch(before: Array, after: Array, h: Array | None) -> Array:

@@ -1,4 +1,4 @@
-"""A way to keep XLA from merging two loops that are faster apart."""
+"""Branches that steer the compilers: to keep loops apart in XLA, and to skip work in LLVM."""
 
 from collections.abc import Callable
 from typing import Any
@@ -25,3 +25,8 @@ def apart(compute: Callable[[], Any], counts: Array) -> Any:
     return lax.cond(
         counts[0] >= 0, compute, lambda: jax.tree.map(jnp.zeros_like, jax.eval_shape(compute))
     )
+
+
+def only_if(needed: Array, compute: Callable[[], Any], otherwise: Any) -> Any:
+    """As `lax.cond` for one lane. Machine code skips `compute` when none of its lanes needs it."""
+    return lax.while_loop(lambda c: c[0], lambda _: (False, compute()), (needed, otherwise))[1]
