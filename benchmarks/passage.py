@@ -85,7 +85,7 @@ def same_accuracy(case: Case, times: np.ndarray) -> None:
     peer = with_numba(case)
     calls: dict[str, Callable[[], Any]] = {str(p): over_seeds(case, p) for p in (0.01, 0.02)}
     calls |= {name: partial(peer, parts[name], h, 0) for name, (h, *_) in terms.items()}
-    timings = side_by_side(calls, repeats=1)
+    timings = side_by_side(calls)
     for name, (step, paths, precision) in terms.items():
         theirs, own = timings[name].warm * paths / parts[name], timings[str(precision)]
         error = f"{np.sqrt(np.mean((own.result / mean - 1) ** 2)):.2%}"

@@ -106,6 +106,8 @@ class Aim:
     precision: float
     shortening: float = 1.0  # a factor on the step, once its error has been measured
     pairs: float = field(default=2.0, repr=False)  # a factor on the paths that measure that error
+    # Whether a mean time's error may be inferred from twice the step, which takes fewer steps.
+    wide: bool = field(default=False, repr=False)
     # The steps that the runs of one call have searched for. Without it they are found again.
     found: dict[Any, Any] = field(default_factory=dict, repr=False, compare=False)
     # Likewise the plans and paths at this step, where memory allows and a measure keeps them.

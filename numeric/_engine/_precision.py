@@ -20,6 +20,7 @@ _SAMPLING, _SAMPLING_AT_FIRST = 0.68, 0.82
 # step is shortened, up to so many times the usual number of pairs are run, and at least so many
 # times more in each try.
 _MOST_PAIRS, _MORE_PAIRS = 6.0, 1.5
+_TOO_WIDE = 6.0  # times its share: an error so large suggests that twice the step is unstable
 _SPARE = 0.97  # of what the step's error leaves, for the sampling error of the next try
 # A step that fails is shortened in proportion to its error, with this margin and in these bounds.
 _MARGIN, _SHORTENINGS = 1.5, (0.25, 0.6)
@@ -60,7 +61,9 @@ def noisy(run: Run, keep: Run | None, precision: float, stepped: bool, split: bo
     the pilot alone decides.
     """
     adds = stepped and not (split or keep)  # whether a further run keeps the earlier paths
-    aim = Aim(precision, pairs=1.0, kept={}) if adds else Aim(precision) if stepped else None
+    aim = Aim(precision) if stepped else None
+    if adds:
+        aim = Aim(precision, pairs=1.0, wide=True, kept={})
     pilot = _PILOT_WALKERS if split else _PILOT_PATHS
     sampling = _errors(run(paths=pilot, aim=aim, refine=False))[0] / precision
     paths = _enough(pilot, sampling, _SAMPLING_AT_FIRST if adds else _SAMPLING)
@@ -72,7 +75,8 @@ def noisy(run: Run, keep: Run | None, precision: float, stepped: bool, split: bo
             break
         if aim and (unsure or numerical > 1 - _SAMPLING):
             surer = _surer(aim, math.inf if unsure else numerical / (1 - _SAMPLING))
-            aim, share = surer, _SAMPLING_AT_FIRST if surer.pairs > aim.pairs else _SAMPLING
+            share = _SAMPLING if surer.shortening < aim.shortening else _SAMPLING_AT_FIRST
+            aim = surer
         elif paths < _MOST_PATHS:
             share = _SPARE * (1 - numerical) if adds else _SAMPLING
         else:
@@ -82,7 +86,9 @@ def noisy(run: Run, keep: Run | None, precision: float, stepped: bool, split: bo
 
 
 def _surer(aim: Aim, excess: float) -> Aim:
-    """With more pairs or else a shorter step, for a step's error of so many times its share."""
+    """With finer or more pairs, or else a shorter step, for a step's error of so many times its share."""
+    if aim.wide and excess > _TOO_WIDE:
+        return replace(aim, wide=False)
     if aim.kept is not None and excess < math.inf and aim.pairs < _MOST_PAIRS:
         more = float(np.clip(_MARGIN * excess, _MORE_PAIRS, _MOST_PAIRS / 2))
         return replace(aim, pairs=min(aim.pairs * more, _MOST_PAIRS))

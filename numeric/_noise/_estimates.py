@@ -2,7 +2,8 @@
 
 Some paths are run in pairs on one Brownian path. "shift of NAME" records how a record changes from
 the step to half of it, and "wide shift of NAME" how it changes from twice the step to the step. The
-first says how large the error is, and the two together how fast it falls.
+first says how large the error is, and the two together how fast it falls. If most pairs are wide,
+the size follows from theirs, by that rate.
 """
 
 from collections.abc import Callable
@@ -30,6 +31,14 @@ class Change(NamedTuple):
     size: Any
     doubt: Any  # its standard error
 
+    @property
+    def bound(self) -> Any:
+        return np.abs(self.size) + self.doubt
+
+    @property
+    def is_real(self) -> Any:
+        return np.abs(self.size) > _CLEAR * self.doubt
+
 
 class Convergence(NamedTuple):
     ratio: np.ndarray  # of each change to the one before
@@ -41,7 +50,7 @@ def convergence(fine: Change, wide: Change | None, scale: Any, assumed: float) -
     size = np.abs(fine.size)
     if wide is None:
         return Convergence(np.full(size.shape, assumed), np.zeros(size.shape, bool))
-    real = size > _CLEAR * fine.doubt
+    real = fine.is_real
     ratio = np.where(real, np.nan_to_num(size / np.abs(wide.size), posinf=1), 0)
     excess = size - _STALLED * np.abs(wide.size)
     doubt = np.hypot(fine.doubt, wide.doubt)
@@ -50,11 +59,11 @@ def convergence(fine: Change, wide: Change | None, scale: Any, assumed: float) -
     return Convergence(np.clip(ratio, assumed, _SLOWEST), stalled)
 
 
-def mean_summary(tally: Tally) -> Arrays:
+def mean_summary(tally: Tally, by_wide: bool = False) -> Arrays:
     """The mean of the samples. Without shifts it has no numerical error."""
     samples = tally.moments["samples"]
     summary = {"value": samples.mean, "sampling_error": samples.mean_error}
-    return assessed(summary, tally, mean_change)
+    return assessed(summary, tally, mean_change, by_wide=by_wide)
 
 
 def spread_summary(tally: Tally, centre: Any = 0.0) -> Arrays:
@@ -91,6 +100,7 @@ def assessed(
     change: Callable[[Tally, str], Change],
     power: int = 1,
     tailed: str = "samples",
+    by_wide: bool = False,
 ) -> Arrays:
     """A value and its standard error, completed by "numerical_error" and "status".
 
@@ -106,6 +116,9 @@ def assessed(
         wide = change(tally, WIDE_SHIFT) if WIDE_SHIFT + "samples" in tally.moments else None
         scale = np.fmax(np.abs(summary["value"]), samples.std)
         ratio, stalled = convergence(fine, wide, scale, _FIRST_ORDER)
-        summary["numerical_error"] = _SAFETY * (np.abs(fine.size) + fine.doubt) / (1 - ratio)
+        size = fine.bound
+        if by_wide and wide:
+            size = np.maximum(ratio * wide.bound, np.where(fine.is_real, size, 0))
+        summary["numerical_error"] = _SAFETY * size / (1 - ratio)
         status = doubted(status, stalled, Status.NOT_CONVERGED)
     return summary | {"status": status}

@@ -57,6 +57,7 @@ class NoisyKernel(Kernel):
     tailed: tuple[str, ...] = ("samples",)
     plan_entries: tuple[str, ...] = ()  # what `plan` returns besides "dt", "steps" and "stiff"
     refined_records: tuple[str, ...] = ("samples",)
+    by_wide = False  # whether most of the pairs are wide ones
 
     def __init__(
         self, model: Model, settings: Settings, start: StartOption, noise_free: Measure | None
@@ -157,7 +158,7 @@ class NoisyKernel(Kernel):
 
     def statistics(self, tally: Tally, plan: Arrays) -> Arrays:
         """Each cell's value, errors and status."""
-        return mean_summary(tally)
+        return mean_summary(tally, self.by_wide)
 
 
 class LaneKernel(NoisyKernel):
@@ -179,17 +180,25 @@ class LaneKernel(NoisyKernel):
 
     def summarise(self, tally: Tally, cells: Cells) -> Arrays:
         summary = super().summarise(tally, cells)
-        if shift := tally.moments.get(SHIFT + "samples"):
-            lost = (shift.count < PAIRS_THAT_END * self.refined_paths) & ~cells.pilot["quiet"]
+        kinds = (SHIFT, WIDE_SHIFT)[: 1 + self.by_wide]
+        for kind, pairs in zip(kinds, self._pair_counts(), strict=False):
+            if not (shift := tally.moments.get(kind + "samples")):
+                continue
+            lost = (shift.count < PAIRS_THAT_END * pairs) & ~cells.pilot["quiet"]
             lost &= tally.moments["samples"].std > 0
             summary["status"] = doubted(summary["status"], lost, Status.NOT_CONVERGED)
         return summary
 
+    def _pair_counts(self) -> tuple[int, int]:
+        """Of pairs at the step, and of wide ones."""
+        most = self.refined_paths
+        if self.by_wide:
+            return min(most, _FEWEST_PAIRS), most
+        return most, min(max(most // (4 if self.settings.aim else 2), _FEWEST_PAIRS), most)
+
     @np.errstate(all="ignore")
     def simulated(self, cells: Cells, paths: range, tick: Tick) -> Arrays:
-        pairs = self.refined_paths
-        wide_pairs = min(max(pairs // (4 if self.settings.aim else 2), _FEWEST_PAIRS), pairs)
-        refined, wide = (paths[: max(count - paths.start, 0)] for count in (pairs, wide_pairs))
+        refined, wide = (paths[: max(count - paths.start, 0)] for count in self._pair_counts())
         marks = np.cumsum([len(paths), 4 * len(refined), 2 * len(wide)])
         marks = marks / marks[-1]
         [records] = self._tracks(cells, paths, False, part_of(tick, 0, marks[0]))

@@ -40,7 +40,7 @@ def passage_kernel(measure: Any, model: Model, settings: Settings) -> Kernel:
     arguments = model, settings, measure.start, noise_free, [model.condition(measure.until)]
     if measure.method == "splitting":
         return SplittingKernel(*arguments, statistic=measure.statistic)
-    return SpreadKernel(*arguments) if measure.statistic == "std" else PassageKernel(*arguments)
+    return SpreadKernel(*arguments) if measure.statistic == "std" else MeanKernel(*arguments)
 
 
 class Arrivals(NamedTuple):
@@ -195,6 +195,15 @@ def _horizon(seen: Arrivals, h: float) -> float:
     if seen.continuing:
         return max(_FOLLOWED * seen.mean, _FOLLOWED_STEPS * h)
     return max(4 * seen.times.max(initial=0.0), _EXPLORED * h)
+
+
+class MeanKernel(PassageKernel):
+    """The mean passage time."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        aim = self.settings.aim
+        self.by_wide = bool(aim and aim.wide) and self._pairs_stay_close()
 
 
 class SpreadKernel(PassageKernel):

@@ -231,7 +231,7 @@ class SplittingKernel(NoisyKernel):
             wide = Change(further.mean - shift.mean, np.hypot(further.mean_error, fine.doubt))
         order = 1.5 if self._pairs_stay_close() else 1
         ratio, stalled = convergence(fine, wide, rate, _COARSER**-order)
-        return (np.abs(fine.size) + fine.doubt) / rate * ratio / (1 - ratio), stalled
+        return fine.bound / rate * ratio / (1 - ratio), stalled
 
 
 def _blocks(steps: float) -> int:
