@@ -8,7 +8,10 @@ from hypothesis import strategies as st
 from scipy import special
 
 import nearcrit as nc
+from nearcrit.numeric._contract._measure import Tally
+from nearcrit.numeric._contract._moments import Moments
 from nearcrit.numeric._engine._precision import noisy
+from nearcrit.numeric._noise._estimates import SHIFT, WIDE_SHIFT, mean_summary
 from nearcrit.numeric._noise._kept import extended
 
 DRIFTING = nc.Model("x' = 1 + s*xi; s = 1")
@@ -49,6 +52,25 @@ def test_a_step_whose_error_is_too_large_is_shortened():
     data = noisy(run, None, 0.01, stepped=True, split=False)
     assert 0.001 < data["numerical_error"] <= 0.01 - data["sampling_error"]
     assert data["paths"] < 25_000
+
+
+@pytest.mark.parametrize("order", [0.5, 1, 2])
+def test_an_error_that_is_inferred_from_twice_the_step_covers_a_planted_one(order):
+    error = {h: 1e-3 * h**order for h in (0.5, 1, 2)}
+    shifts = {SHIFT: (error[0.5] - error[1], 256), WIDE_SHIFT: (error[1] - error[2], 4000)}
+    records = {kind + "samples": np.full((1, n), size) for kind, (size, n) in shifts.items()}
+    records["samples"] = np.random.default_rng(0).normal(1, 0.01, (1, 10_000))
+    moments = {name: Moments.of(record) for name, record in records.items()}
+    found = mean_summary(Tally(np.zeros(1), moments), by_wide=True)
+    assert error[1] <= found["numerical_error"] <= 4 * error[1]
+
+
+def test_a_step_is_kept_although_twice_as_long_a_one_is_unstable():
+    model = nc.Model("x' = 1 + (z - x) + xi/2; z' = 300*(x - z)")
+    data = nc.sweep(model, ARRIVED, precision=0.02)
+    assert 1 < 301 * data["dt"] < 2  # The scheme is stable up to 2.
+    assert data["sampling_error"] + data["numerical_error"] <= 0.02 * data["value"]
+    assert abs(data["value"] - 1) < 0.06  # z lags so little that the drift is 1, within 1/300.
 
 
 def test_paths_that_are_added_to_a_run_are_those_of_one_run_of_that_size():
