@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import mpmath
+import numpy as np
 import sympy as sp
 
 from ...model import Model
@@ -47,9 +48,10 @@ def ramp_delay(model: Model, fold: CriticalPoint) -> Law:
     delay, rate = ramp.states[-1], list(ramp.parameters)[-1]
     t = centre.terms(alpha=c.unfolding, beta=c.quadratic)
     product = abs(centre.number(c.unfolding) * centre.number(c.quadratic))
+    back = around.farthest(lambda d: all(np.isfinite(around.rest(-sign * d))), around.reach)
     # The rate at which the delay is as long as the normal form reaches.
-    unit = around.reach**1.5 * product**0.5
-    start = dict(zip(model.states, around.rest(-sign * around.reach), strict=True))
+    unit = back**1.5 * product**0.5
+    start = dict(zip(model.states, around.rest(-sign * back), strict=True))
     zero, a_1 = (
         float(mpmath.airyaizero(1)),
         sp.Dummy(unused_name("a_1", model.parameters), real=True),
@@ -71,7 +73,7 @@ def ramp_delay(model: Model, fold: CriticalPoint) -> Law:
         quantity="delay",
         symbol=r"|\Delta|",
         side="above",
-        model=ramp.with_values(**start, **{delay: -around.reach, rate: unit / 1000}),
+        model=ramp.with_values(**start, **{delay: -back, rate: unit / 1000}),
         limit=Limit(rate, 0.0, "above", unit),
         frozen=(fold.parameter, *moving_names(fold)),
         exponent=2 / 3,
