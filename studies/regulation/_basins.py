@@ -16,7 +16,8 @@ from .._sources import HALF, ZERO, from_paper
 from ._protocols import LEARNED_BEFORE, LEARNING, PERIOD, STRENGTHS, equalising, learning
 
 _ADDED = 20
-_MOST_NETWORKS = 256  # in one sweep. If 2% lose a memory, all the sweeps miss it once in 10,000.
+# Further networks, sweep by sweep. If 2% lose a memory, all the sweeps miss it once in 90,000.
+_MORE_NETWORKS = (16, 20, 25, 31, 39, 49, 61, 76, 95, 119)
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class Basins:
         )
 
 
-def _none_lost(networks: Sweep) -> Claim:
+def _none_lost(networks: Sweep, more: tuple[int, ...] = _MORE_NETWORKS) -> Claim:
     """One network that loses a memory refutes this. More are run until one does."""
     claim = Claim(
         Within(high=ZERO),
@@ -62,13 +63,14 @@ def _none_lost(networks: Sweep) -> Claim:
         name=f"Fig. 3: after {_ADDED} new memories, none is lost",
         note=from_paper(
             "a full memory system is obtained. A memory is lost if its overlap ends below one "
-            "half. While no network has lost one, twice as many are run."
+            "half. While no network has lost one, more are run."
         ),
         expected="refuted",
         reason="A few networks end without one or more of their 50 memories. The paper shows one.",
     )
-    if (more := 2 * networks.keywords["paths"]) <= _MOST_NETWORKS:
-        claim._mend = lambda _: _none_lost(Sweep(networks.model, networks.measure, paths=more))
+    if more:
+        further = Sweep(networks.model, networks.measure, paths=more[0])
+        claim._mend = lambda _: _none_lost(further, more[1:])
     return claim
 
 
