@@ -1,6 +1,6 @@
 """This checkout against version 0.1.0, in processor time. Each run is a new process with no cache.
 
-Usage: release.py [first] [checks] [studies]; all three by default. It needs the git history.
+Usage: release.py [first] [network] [checks] [studies]; all by default. It needs the git history.
 """
 
 import compileall
@@ -23,6 +23,7 @@ RELEASE = "939c39a"
 ROOT = Path(__file__).resolve().parent.parent
 LAYERS = "model", "analytic", "numeric", "validate", "studies", "cli", "examples"
 MODELS = [ROOT / "examples/hodgkin_huxley.model", *sorted(ROOT.glob("benchmarks/stiff/*.model"))]
+NODES = 40_000
 FIRST_SWEEP = """
 import numpy as np, nearcrit as nc
 nc.sweep(nc.example("memory"), nc.FirstPassage("I < C"), {"omega": np.linspace(0.03, 0.05, 15)})
@@ -77,6 +78,13 @@ def first(old: Version, new: Version) -> None:
     row(before, now, against(before / now, 2))
 
 
+def network(old: Version, new: Version) -> None:
+    header(f"A sparse network of {NODES:,} nodes, without noise", "0.1.0, s", "now, s", "speed-up")
+    command = ROOT / "benchmarks/scaling.py", "--one", "nodes", str(NODES)
+    before, now = (side.python(*command).seconds for side in (old, new))
+    row(before, now, against(before / now, 1))
+
+
 def checks(old: Version, new: Version) -> None:
     columns = "0.1.0, s", "no cycles, s", "speed-up", "with cycles, s", "speed-up", "laws that hold"
     header("`nearcrit check`", "model", *columns)
@@ -110,7 +118,7 @@ def studies(old: Version, new: Version) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (first, checks, studies)}
+    parts = {part.__name__: part for part in (first, network, checks, studies)}
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         subprocess.run(["git", "archive", "-o", scratch / "old.tar", RELEASE], cwd=ROOT, check=True)
