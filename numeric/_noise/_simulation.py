@@ -30,7 +30,7 @@ _NODES_ON_LANES, _FEWEST_LANES = 2**13, 8
 _LARGE_NETWORK, _SHORT_BLOCK = 2**12, 4  # variables, and steps
 _WORK_BETWEEN_TICKS = 2**22  # steps of one variable of one path
 _LARGEST_STIFF = 40  # variables; each step of each lane inverts a matrix of this size
-_LARGEST_NATIVE = 8  # variables, of a model whose passages are translated to machine code
+_LARGEST_NATIVE = 8  # variables, of a model that is translated to machine code
 _PILOT_CELL = 2**63  # beyond any sweep, so that no pilot shares noise with a sample
 
 
@@ -49,6 +49,7 @@ class Simulation:
         automatic = self.stepper.solver is not None and settings.solver is settings.dt is None
         small = 1 < self.variables <= _LARGEST_STIFF
         self._may_be_stiff = automatic and small
+        self.translated = self.nodes is None and self.variables <= _LARGEST_NATIVE
         # The shape depends on the model alone, so that the machine cannot change a sample.
         lanes = 2 ** int(np.log2(_NODES_ON_LANES / (size or 1)))
         self.width = int(np.clip(lanes, _FEWEST_LANES, WIDTH))
@@ -100,8 +101,8 @@ class Simulation:
         self, task: Task, stiff: bool, table: Table, paired: bool = False
     ) -> Driver | NativeDriver:
         driver = Driver(self.stepper_for(stiff), task, paired, self.width, self.block)
-        small = self.nodes is None and self.variables <= _LARGEST_NATIVE and not self.stepper.edges
-        return fastest(driver, table) if small and isinstance(task, Arrival) else driver
+        native = self.translated and not self.stepper.edges and isinstance(task, Arrival)
+        return fastest(driver, table) if native else driver
 
     def table(
         self, y: np.ndarray, parameters: np.ndarray, h: Any, steps: Any, options: Any = ()

@@ -273,7 +273,8 @@ def _fastest_rate(scout: Scout) -> float:
     """Of the drift at the start; 0 if it has none, as on a pole."""
     model, nodes = scout.simulation.model, scout.simulation.nodes
     start = np.array([model.t0]), scout.y[None], scout.parameters[None]
-    [rate] = compiled_probe(model.equations, Batching(0, 1))(*start, shared=nodes).rate
+    batching = Batching(int(scout.simulation.translated), 1)
+    [rate] = compiled_probe(model.equations, batching)(*start, shared=nodes).rate
     return float(rate) if np.isfinite(rate) else 0.0
 
 
