@@ -25,8 +25,6 @@ from ._measures._returns import ReturnDecay as ReturnDecay
 from ._measures._returns import ReturnPassage as ReturnPassage
 from ._measures._returns import ReturnTime as ReturnTime
 from ._measures._returns import SettledReturns as SettledReturns
-from ._noise._random import Stream as Stream
-from ._noise._random import normals as normals
 from ._ode._sensitivity import Response as Response
 from ._ode._sensitivity import Sensitivities as Sensitivities
 from ._storage import as_path as as_path

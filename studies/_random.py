@@ -4,16 +4,19 @@ On a CPU, JAX's own generator takes several times as long to run, and far longer
 """
 
 import math
+from functools import reduce
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.extend.random import define_prng_impl
+from numpy.polynomial import Chebyshev, Polynomial
 
-from ..numeric._internals import Stream, normals
-
-_LANES = 256  # streams of normal numbers that are drawn side by side
+# sin(x) for |x| <= pi/2, to the rounding of float32, with the highest power first.
+_SINE = (
+    Chebyshev.interpolate(np.sin, 9, (-np.pi / 2, np.pi / 2)).convert(kind=Polynomial).coef[::-2]
+)
 
 
 def _outputs(key: Array, numbers: Array) -> Array:
@@ -50,9 +53,10 @@ def fast_keys(key: Array, count: int = 2) -> Array:
 
 
 def fast_normal(key: Array, shape: tuple[int, ...]) -> Array:
-    """As `jax.random.normal` in float32, from the four times faster generator of noisy paths."""
-    keys, size = jax.random.bits(key, (_LANES,), jnp.uint64), math.prod(shape)
-    # XLA must not know the block's number, or it would merge the generator's loops.
-    block = (keys & 1).astype(int)
-    numbers = normals(keys, Stream.INCREMENTS, block, 2 * math.ceil(size / (2 * _LANES)))
-    return numbers.ravel()[:size].reshape(shape)
+    """As `jax.random.normal` in float32, but faster, by the method of Box and Muller."""
+    bits = jax.random.bits(key, (math.prod(shape),), jnp.uint64)
+    high, low = ((bits >> shift).astype(jnp.int32) for shift in (32, 0))
+    angle = low.astype(jnp.float32) * (math.pi * 2.0**-32)
+    sine = angle * reduce(lambda total, term: total * angle**2 + term, _SINE.tolist())
+    share = ((high & (2**31 - 1)).astype(jnp.float32) + 0.5) * 2.0**-31
+    return (jnp.sqrt(jnp.abs(2 * jnp.log(share))) * sine).reshape(shape)
