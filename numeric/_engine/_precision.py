@@ -86,7 +86,7 @@ def noisy(run: Run, keep: Run | None, precision: float, stepped: bool, split: bo
 
 
 def _surer(aim: Aim, excess: float) -> Aim:
-    """With finer or more pairs, or else a shorter step, for a step's error of so many times its share."""
+    """With other pairs or a shorter step, for an error of `excess` times its share."""
     if aim.wide and excess > _TOO_WIDE:
         return replace(aim, wide=False)
     if aim.kept is not None and excess < math.inf and aim.pairs < _MOST_PAIRS:

@@ -32,7 +32,7 @@ def deferred_interrupt() -> Iterator[Callable[..., None]]:
         check()
         pending = True
 
-    def check() -> None:
+    def check(fraction: float | None = None, /) -> None:  # so that it can serve as a `Tick`
         if pending or (stop and stop.is_set()):
             raise KeyboardInterrupt
 

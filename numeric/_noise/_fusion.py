@@ -29,4 +29,5 @@ def apart(compute: Callable[[], Any], counts: Array) -> Any:
 
 def only_if(needed: Array, compute: Callable[[], Any], otherwise: Any) -> Any:
     """As `lax.cond` for one lane. Machine code skips `compute` when none of its lanes needs it."""
-    return lax.while_loop(lambda c: c[0], lambda _: (False, compute()), (needed, otherwise))[1]
+    start: tuple[Any, Any] = needed, otherwise
+    return lax.while_loop(lambda carry: carry[0], lambda _: (False, compute()), start)[1]
