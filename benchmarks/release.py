@@ -24,6 +24,7 @@ ROOT = Path(__file__).resolve().parent.parent
 LAYERS = "model", "analytic", "numeric", "validate", "studies", "cli", "examples"
 MODELS = [ROOT / "examples/hodgkin_huxley.model", *sorted(ROOT.glob("benchmarks/stiff/*.model"))]
 NODES = 40_000
+ENOUGH = 100  # seconds of the release. Short checks are repeated until then, and medians are taken.
 FIRST_SWEEP = """
 import numpy as np, nearcrit as nc
 nc.sweep(nc.example("memory"), nc.FirstPassage("I < C"), {"omega": np.linspace(0.03, 0.05, 15)})
@@ -97,8 +98,12 @@ def checks(old: Version, new: Version) -> None:
 
     for path in MODELS:
         command = "check", path, "--vary", re.findall(r"--vary (\S+)", path.read_text())[0]
-        runs = old.nearcrit(*command), new.nearcrit(*command, "--no-cycles"), new.nearcrit(*command)
-        times.append(seconds := [run.seconds for run in runs])
+        sides = (old, ()), (new, ("--no-cycles",)), (new, ())
+        rounds: list[list[float]] = []
+        while sum(seconds[0] for seconds in rounds) < ENOUGH:
+            runs = [side.nearcrit(*command, *flags) for side, flags in sides]
+            rounds.append([run.seconds for run in runs])
+        times.append(seconds := list(map(statistics.median, zip(*rounds, strict=True))))
         show(path.stem, *seconds, ", ".join(str(run.holding) for run in runs))
     show("all", *map(sum, zip(*times, strict=True)), "")
 
