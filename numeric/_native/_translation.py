@@ -56,11 +56,12 @@ def translate(traced: Any, lanes: int, fused: bool = False) -> str:
 
 def word_views(table: np.ndarray, kinds: Sequence[Any]) -> list[np.ndarray]:
     """Each array's part of a table whose first axis has eight bytes for every element in turn."""
-    ends = np.cumsum([kind.size for kind in kinds]).tolist()
-    return [
-        table.view(float if kind.dtype.kind == "f" else np.int64)[end - kind.size : end]
-        for kind, end in zip(kinds, ends, strict=True)
-    ]
+    views, start, reals, whole = [], 0, table.view(float), table.view(np.int64)
+    for kind in kinds:
+        end = start + math.prod(kind.shape)
+        views.append((reals if kind.dtype.kind == "f" else whole)[start:end])
+        start = end
+    return views
 
 
 def _evaluate(walk: "_Walk", traced: Any, given: Sequence[Value], index: int | str) -> None:

@@ -35,12 +35,12 @@ def outcomes(
         fractions = _touching_fractions(before, after, h * has_bridge(stepper), keys)
     paths, hazard = np.arange(len(keys)), np.array(memory.hazard)
     # A clause is met when the last of its sides is reached. A tie goes to the deepest inside.
-    last = np.array([np.take(c, fractions[list(c)].argmax(axis=0)) for c in boundary.clauses])
+    last = np.array([np.take(c, _greatest(fractions[list(c)])) for c in boundary.clauses])
     when = np.where(hazard > 1, fractions[last, paths], np.inf)
-    first = np.lexsort((-after[last, paths], when), axis=0)[0]
+    first = _greatest(-when, after[last, paths])
     side, fraction = last[first, paths], when[first, paths]
     at_once = (memory.step == 0) & np.any(met_at_start := np.array(boundary.met(before)), axis=0)
-    first = np.where(at_once, met_at_start.argmax(axis=0), first)
+    first = np.where(at_once, _greatest(met_at_start), first)
     fraction = np.where(at_once, 0.0, fraction)
     value = np.full(len(keys), np.nan)
     if memory.after.value:
@@ -49,6 +49,13 @@ def outcomes(
     failure = np.where(np.isnan(hazard).any(axis=0), Status.NOT_FINITE, Status.CENSORED)
     status = np.where(np.isfinite(fraction), Status.OK, failure)
     return Outcomes(begun + fraction * h, np.take(boundary.owners, first), value, status)
+
+
+def _greatest(rows: np.ndarray, ties: np.ndarray | None = None) -> np.ndarray:
+    """The first row that is greatest in each column. NumPy is slow at this, even for one row."""
+    if len(rows) == 1:
+        return np.zeros(rows.shape[1], int)
+    return rows.argmax(axis=0) if ties is None else np.lexsort((-ties, -rows), axis=0)[0]
 
 
 def last_step(memory: Memory, h: Any, t0: float) -> np.ndarray:

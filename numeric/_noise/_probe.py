@@ -86,7 +86,8 @@ def probe(
 
 
 def _averaged(both: np.ndarray) -> np.ndarray:
-    return sum(np.split(both, 2, axis=-1), np.zeros(())) / 2
+    half = both.shape[-1] // 2
+    return (both[..., :half] + both[..., half:]) / 2
 
 
 def _smooth(stepper: Stepper, watched: Watched) -> np.ndarray:

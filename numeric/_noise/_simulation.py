@@ -74,7 +74,8 @@ class Simulation:
     def _solver(self) -> Any:
         settings, equations = self.settings, self.model.equations
         if equations.kind == "flow":
-            return checked_solver(settings.solver or default_solver(equations), equations)
+            chosen = settings.solver
+            return checked_solver(chosen, equations) if chosen else default_solver(equations)
         if settings.dt is not None or settings.solver is not None:
             raise InputError(
                 "a map takes whole steps and needs no solver: leave out dt and solver."

@@ -1,6 +1,7 @@
 """The solvers for noisy flows: which may be used, what each needs, and one for stiff models."""
 
 import math
+from functools import lru_cache
 from typing import Any, ClassVar
 
 import diffrax
@@ -73,8 +74,10 @@ def is_additive(equations: Equations) -> bool:
     return not any(entry.free_symbols & varying for row in equations.diffusion for entry in row)
 
 
+@lru_cache(maxsize=64)
 def default_solver(equations: Equations) -> Any:
-    return diffrax.ShARK() if is_additive(equations) else diffrax.Heun()
+    """Always the same object, since solvers key compiled code and are slow to compare."""
+    return checked_solver(diffrax.ShARK() if is_additive(equations) else diffrax.Heun(), equations)
 
 
 def calculus_of(solver: Any) -> Calculus:
