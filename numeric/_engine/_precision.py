@@ -77,10 +77,13 @@ def noisy(run: Run, keep: Run | None, precision: float, stepped: bool, split: bo
             surer = _surer(aim, math.inf if unsure else numerical / (1 - _SAMPLING))
             share = _SAMPLING if surer.shortening < aim.shortening else _SAMPLING_AT_FIRST
             aim = surer
-        elif paths < _MOST_PATHS:
-            share = _SPARE * (1 - numerical) if adds else _SAMPLING
-        else:
+        elif paths == _MOST_PATHS:
             break
+        elif aim and adds:  # The pairs stay as they are, and so does their error.
+            share = _SPARE * (1 - numerical)
+            aim = replace(aim, pairs=aim.pairs * paths / _enough(paths, sampling, share))
+        else:
+            share = _SAMPLING
         paths = _enough(paths, sampling, share)
     return _remarked(data, precision)
 

@@ -192,8 +192,8 @@ class LaneKernel(NoisyKernel):
     def _pair_counts(self) -> tuple[int, int]:
         """Of pairs at the step, and of wide ones."""
         most = self.refined_paths
-        if self.by_wide:
-            return min(most, _FEWEST_PAIRS), most
+        if self.by_wide:  # They take half the steps, so twice as many cost the same.
+            return min(most, _FEWEST_PAIRS), min(2 * most, self.paths)
         return most, min(max(most // (4 if self.settings.aim else 2), _FEWEST_PAIRS), most)
 
     @np.errstate(all="ignore")
