@@ -17,7 +17,7 @@ STEP, STEPS = 0.01, 1e8  # Euler's step, and about how many of them a fast solve
 BATCH = 256  # of diffrax
 REFERENCE_PATHS, REFERENCE_STEPS = 1_000_000, 600  # and the steps of a mean path
 FITTED_STEPS = 4e8  # for each point of the fit of Euler's bias
-SEEDS = 10  # A run that misses its precision is repeated, so times are means over seeds.
+SEEDS = 30  # A run that misses its precision is extended, so times are means over seeds.
 MODELS = {case: nc.Model(case.text) for case in CASES}
 
 
