@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 class Timing(NamedTuple):
     cold: float  # seconds of the first call, with its compilation
-    warm: float  # of the fastest later call
+    warm: float  # of the fastest later call, if there is one
     result: Any
 
 
@@ -34,7 +34,7 @@ def side_by_side(
             began = clock()
             results[name] = call()
             seconds[name].append(clock() - began)
-    return {name: Timing(s[0], min(s[1:]), results[name]) for name, s in seconds.items()}
+    return {name: Timing(s[0], min(s[1:] or s), results[name]) for name, s in seconds.items()}
 
 
 def header(title: str, *columns: str) -> None:

@@ -80,14 +80,15 @@ def same_accuracy(case: Case, times: np.ndarray) -> None:
         "1% each, against precision=0.02": (steps[-1], (spread / 0.01) ** 2, 0.02),
         "1% each, against precision=0.01": (steps[-1], (spread / 0.01) ** 2, 0.01),
     }
-    # Numba's time is in proportion to its paths, so a long run is timed in part.
-    parts = {name: math.ceil(min(n, STEPS * h / mean / 2)) for name, (h, n, _) in terms.items()}
     peer = with_numba(case)
     calls: dict[str, Callable[[], Any]] = {str(p): over_seeds(case, p) for p in (0.01, 0.02)}
-    calls |= {name: partial(peer, parts[name], h, 0) for name, (h, *_) in terms.items()}
-    timings = side_by_side(calls)
+    long = {}  # These are timed once, after Numba has compiled.
+    for name, (h, paths, _) in terms.items():
+        (long if paths * mean / h > STEPS else calls)[name] = partial(peer, math.ceil(paths), h, 0)
+    peer(1, STEP, 0)
+    timings = side_by_side(calls) | side_by_side(long, repeats=0)
     for name, (step, paths, precision) in terms.items():
-        theirs, own = timings[name].warm * paths / parts[name], timings[str(precision)]
+        theirs, own = timings[name].warm, timings[str(precision)]
         error = f"{np.sqrt(np.mean((own.result / mean - 1) ** 2)):.2%}"
         cells = f"{step:.2g}", round(paths), float(theirs), own.warm / SEEDS, error
         row(case.name, name, *cells, against(float(theirs * SEEDS / own.warm), 2))
