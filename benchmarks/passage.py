@@ -15,8 +15,9 @@ import nearcrit as nc
 
 STEP, STEPS = 0.01, 1e8  # Euler's step, and about how many of them a fast solver takes in a run
 BATCH = 256  # of diffrax
-REFERENCE_PATHS, REFERENCE_STEPS = 1_000_000, 600  # and the steps of a mean path
-FITTED_STEPS = 4e8  # for each point of the fit of Euler's bias
+# Numba's best step has a bias of about 0.3%, so the mean must be known far better than that.
+REFERENCE_PATHS, REFERENCE_STEPS = 5_000_000, 600  # and the steps of a mean path
+FITTED_STEPS = 2e9  # for each point of the fit of Euler's bias
 SEEDS = 30  # A run that misses its precision is extended, so times are means over seeds.
 MODELS = {case: nc.Model(case.text) for case in CASES}
 
