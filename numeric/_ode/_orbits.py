@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._contract._measure import Status, Tick
+from .._contract._measure import Status, Tick, part_of
 from ._integrator import Integrator
 from ._lane import Controls, Lane, Trigger
 from ._loop import Record
@@ -113,8 +113,7 @@ class Orbits:
         self.longest, self.shake = runs.dt.copy(), runs.shake.copy()
         self.cap = np.full(count, np.inf)  # on the step; unlike `longest`, whatever the method
         self.stiff = np.zeros(count, bool)
-        self.everyone = np.arange(count)
-        self._awaited: np.ndarray | None = None
+        self.everyone = self._awaited = np.arange(count)
         self._reviewed_steps, self._reviewed_t = np.zeros(count, np.int64), self.t.copy()
         self._stalls = np.zeros(count, int)
         # Tries of the stiff method that did not repay, and the count of steps at the next one.
@@ -122,7 +121,7 @@ class Orbits:
 
     def offshoot(self, rows: np.ndarray, runs: Runs) -> "Orbits":
         """Other runs near these rows' solutions, which keep to the method that suited them."""
-        other = Orbits(self.integrator, runs, self.tick)
+        other = Orbits(self.integrator, runs, part_of(self.tick, 0, 0))
         other.stiff[:], other._vain[:] = self.stiff[rows], self._vain[rows]
         other._retry[:] = other.budget(other.everyone) // _SPARE * (other._vain > 0)
         return other
@@ -140,11 +139,12 @@ class Orbits:
         self._awaited = rows
         return len(rows) > 0
 
-    def _progress(self) -> float | None:
-        if (rows := self._awaited) is None:
-            return None
-        span = self.integrator.horizon - self.integrator.t0
-        return 1 - float((self.integrator.horizon - self.t[rows]).sum()) / (span * len(self.t))
+    def _progress(self) -> float:
+        """A solution that is still awaited counts by its share of the time to the horizon."""
+        horizon = self.integrator.horizon
+        left = float(np.maximum(horizon - self.t[self._awaited], 0).sum())
+        whole = (horizon - self.integrator.t0) * len(self.t)  # 0 for less than one step of a map
+        return 1 - left / whole if whole else 1.0
 
     def exhausted(self, rows: np.ndarray) -> np.ndarray:
         """Whether each has reached the horizon or, if none was given, used up its steps."""

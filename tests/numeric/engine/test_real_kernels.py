@@ -77,9 +77,10 @@ def test_a_notebook_shows_progress_and_survives_an_interrupt(tmp_path, monkeypat
         manager.shutdown_kernel(now=True)
 
 
-def test_one_noise_free_cell_reports_how_far_it_has_come():
+@pytest.mark.parametrize("measure", [nc.FirstPassage("x > 2"), nc.FinalState()])
+def test_one_noise_free_cell_reports_how_far_it_has_come(measure):
     model, seen = nc.Model("x' = -x + sin(t)"), []
-    kernel = nc.FirstPassage("x > 2").kernel(model, Settings(t_max=1e5))
+    kernel = measure.kernel(model, Settings(t_max=2e4))
     with float64():
         kernel.run(read_grid(None, []).cells((), model.parameters), range(1), seen.append)
     told = [fraction for fraction in seen if fraction is not None]
