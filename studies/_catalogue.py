@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ..validate import Study
 
 # Core-minutes at the paper's sizes. Adaptation's is scaled up from its default sizes.
-_FULL_COST = {"memory": 14, "netlet": 6, "retrieval": 7, "adaptation": 95, "regulation": 53}
+_FULL_COST = {"memory": 14, "netlet": 6, "retrieval": 7, "adaptation": 95, "regulation": 42}
 
 NAMES = tuple(_FULL_COST)
 
