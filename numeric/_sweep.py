@@ -100,7 +100,7 @@ def sweep(
 
     def run(store: str | os.PathLike[str] | None = None, **chosen: Any) -> xr.Dataset:
         layout = Layout(Job(model, measure, replace(settings, **chosen), maker), grid)
-        share = 1.0 if precision is None else _precision.share(layout.job.settings)
+        share = 1.0 if precision is None else _precision.share_of_time(layout.job.settings)
         with (
             caching(),
             closing(_workers(layout.job, client, threads)) as workers,

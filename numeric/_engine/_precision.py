@@ -34,7 +34,7 @@ _FIRST_TOLERANCE, _TIGHTER, _TOLERANCES = 1e-3, 1e-3, (1e-13, 1e-5)
 _PILOT_TIME, _RUN_TIME = 0.04, 0.8
 
 
-def share(settings: Settings) -> float:
+def share_of_time(settings: Settings) -> float:
     """How much of the time that is left a run with these settings can be expected to take."""
     return _RUN_TIME if settings.refine else _PILOT_TIME
 

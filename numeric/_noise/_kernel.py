@@ -193,7 +193,7 @@ class LaneKernel(NoisyKernel):
         """Of pairs at the step, and of wide ones."""
         most = self.refined_paths
         if self.by_wide:  # They take half the steps, so twice as many cost the same.
-            return min(most, _FEWEST_PAIRS), min(2 * most, self.paths)
+            return min(most, _FEWEST_PAIRS), min(2 * most, self.paths or most)
         return most, min(max(most // (4 if self.settings.aim else 2), _FEWEST_PAIRS), most)
 
     @np.errstate(all="ignore")
